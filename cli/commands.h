@@ -1,0 +1,28 @@
+/* The table of subcommands. */
+#pragma once
+
+#include "base/error.h"
+
+#include <stddef.h>
+
+enum exit_status {
+    EXIT_DONE = 0,
+    EXIT_FAILED = 1,
+    EXIT_USAGE = 2, /* wrong usage or configuration */
+};
+
+struct command {
+    const char *name;
+    const char *summary; /* one line, for `tombship --help` */
+    /* argv[0] is the subcommand's name. It answers its own --help. By now curl_global_init has
+     * been called, and SIGPIPE and SIGXFSZ are ignored. */
+    enum exit_status (*run)(int argc, char **argv);
+};
+
+const struct command *commands_list(size_t *count);
+
+/* Prints "tombship: <message>" to standard error, and returns `status`. */
+enum exit_status command_fail(enum exit_status status, const struct error *error);
+
+enum exit_status command_serve(int argc, char **argv);
+enum exit_status command_check_config(int argc, char **argv);

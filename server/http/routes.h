@@ -1,0 +1,48 @@
+/* The table of HTTP routes, and their handlers. `docs/http.md` describes each. */
+#pragma once
+
+#include "server/http/request.h"
+
+#define ROUTE_PARAMETERS_MAX 4
+
+struct route {
+    const char *method;
+    /* May hold {namespace}, {name}, and at its end {key}, which takes the rest of the path. */
+    const char *path;
+    http_handler_fn handler;
+    enum node_state needs; /* before this state the router answers 503 */
+    bool takes_body;       /* if not, the router refuses one */
+    const char *parameters[ROUTE_PARAMETERS_MAX]; /* of the query; the router refuses others */
+};
+
+const struct route *routes_list(size_t *count);
+
+/* health.c */
+void route_health(struct http_request *request);
+void route_readiness(struct http_request *request);
+void route_metrics(struct http_request *request);
+void route_status(struct http_request *request);
+
+/* records.c */
+void route_get_record(struct http_request *request);
+void route_put_record(struct http_request *request);
+void route_patch_record(struct http_request *request);
+void route_delete_record(struct http_request *request);
+
+/* maintenance.c */
+void route_tombstone(struct http_request *request);
+void route_raid(struct http_request *request);
+void route_truncate(struct http_request *request);
+void route_quarantine(struct http_request *request);
+void route_trust_clock(struct http_request *request);
+
+/* shipping.c */
+void route_ship(struct http_request *request);
+void route_pause(struct http_request *request);
+void route_resume(struct http_request *request);
+void route_rewind(struct http_request *request);
+void route_reconcile(struct http_request *request);
+void route_subtract(struct http_request *request);
+void route_refill(struct http_request *request);
+void route_retire(struct http_request *request);
+void route_verify(struct http_request *request);

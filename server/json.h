@@ -1,0 +1,29 @@
+/* JSON text in and out, on top of Jansson. Safe on any thread. Every failure is ERROR_INVALID. */
+#pragma once
+
+#include "base/buffer.h"
+#include "base/error.h"
+
+#include <jansson.h>
+
+/* How deeply the lists and maps of a document may nest. */
+#define JSON_DEPTH_MAX 128
+
+/* Parses one document, after a byte-order mark if there is one. Strings may hold NULs; a repeated
+ * field is refused. The caller owns the result. */
+json_t *json_parse(struct slice text, struct error *error);
+
+/* Appends a value as compact text, with no more digits than its numbers need. */
+void json_print(const json_t *value, struct buffer *into);
+
+/* Checks that a value is an object with no fields but `known`, which ends in NULL. */
+bool json_check_fields(json_t *value, const char *const *known, struct error *error);
+
+/* A string for people to read: bytes that are not UTF-8 become '?'. NULL gives null. */
+json_t *json_text(const char *text);
+
+/* Stops at the largest integer that JSON is given here, INT64_MAX. */
+json_t *json_count(uint64_t count);
+
+/* Unix ns; 0 gives null. */
+json_t *json_time(uint64_t unix_ns);

@@ -1,0 +1,52 @@
+/* One node: the stores of its namespaces, its shipper, and the servers in front of them. All of it
+ * runs on the loop. */
+#pragma once
+
+#include "base/system.h"
+#include "shipper/shipper.h"
+
+struct node;
+
+/* Runs a node on the system's loop until SIGTERM or SIGINT, and frees it. Fails if it cannot start,
+ * or if its last commit is lost. curl_global_init must have been called. */
+bool node_run(struct system *system, const struct config *config, struct error *error);
+
+const struct config *node_config(const struct node *node);
+struct system *node_system(const struct node *node);
+struct env *node_env(const struct node *node);
+
+enum node_state {
+    NODE_OPENING,  /* the cold start: it listens, but has no store and no shipper */
+    NODE_LOADING,  /* it asks its destinations, or is being refilled: all but records is served */
+    NODE_READY,    /* clients are served */
+    NODE_STOPPING, /* pending callbacks run for the last time, and must begin nothing new */
+};
+
+/* It is cheap, and only ever moves down the list. */
+enum node_state node_state(const struct node *node);
+
+/* "opening", "loading", "ready" or "stopping". */
+const char *node_state_name(enum node_state state);
+
+static inline bool node_is_ready(const struct node *node)
+{
+    return node_state(node) == NODE_READY;
+}
+
+/* Says what a node that is not ready is doing, as ERROR_BUSY. Returns false. */
+bool node_explain_wait(const struct node *node, struct error *error);
+
+/* Namespaces are numbered as in the configuration. Fails with ERROR_NOT_FOUND. */
+bool node_find_namespace(const struct node *node, struct slice name, size_t *index,
+                         struct error *error);
+
+/* Both are NULL while the node opens. While it stops, each is NULL once its closing has begun. */
+struct store *node_store(const struct node *node, size_t index);
+struct shipper *node_shipper(const struct node *node);
+
+/* The disk that holds a namespace, and its folder there. */
+struct disk *node_disk(const struct node *node, size_t index);
+struct path node_folder(const struct node *node, size_t index);
+
+/* Unix ns. */
+uint64_t node_started_at(const struct node *node);
