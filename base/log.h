@@ -4,6 +4,8 @@
 
 #include <stdint.h>
 
+#define LOG_MESSAGE_SIZE 2048 /* a longer message is cut */
+
 enum log_level {
     LOG_DEBUG,
     LOG_INFO,

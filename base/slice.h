@@ -31,6 +31,9 @@ int slice_compare(struct slice a, struct slice b);
 
 bool slice_is_utf8(struct slice text);
 
+/* The size of the UTF-8 character that begins `text`, or 0 if none does. */
+size_t slice_character_size(struct slice text);
+
 /* Spells any bytes as one short line of printable ASCII, for a message: other bytes become \xNN,
  * and a long text ends in "...". Use it in place: `printf("%s", slice_printable(key).text)`. */
 struct printable {
