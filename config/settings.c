@@ -1,0 +1,218 @@
+#include "config/settings.h"
+
+#include "base/env.h"
+#include "base/memory.h"
+#include "config/config.h"
+
+#include <ctype.h>
+
+/* Low enough that a time plus a duration, and a size times a percentage, fit in 64 bits. */
+#define DURATION_MAX (36500 * DAY)
+#define BYTES_MAX ((uint64_t)1 << 50)
+
+#define PAUSE_MAX MINUTE
+#define PERCENT_MAX 99
+#define KEY_LENGTH_MAX 63
+
+#define OF_NODE(field) offsetof(struct config, field)
+#define OF_NAMESPACE(field) offsetof(struct namespace_config, field)
+#define OF_DESTINATION(field) offsetof(struct destination_config, field)
+#define RANGE(low, high) .least = (low), .most = (high)
+#define SECTION(where, table) .place = (where), .settings = (table), .count = COUNT_OF(table)
+
+static const char *const STORAGES[] = {"device", "memory", NULL};
+static const char *const COMMIT_MODES[] = {"device", "async", NULL};
+static const char *const CONFLICT_POLICIES[] = {"last-update-time", "generation", NULL};
+static const char *const LOG_LEVELS[] = {"debug", "info", "warning", "error", NULL};
+
+static const struct setting NODE_SETTINGS[] = {
+    {"site", SETTING_NAME, OF_NODE(site), .preset = "local"},
+    {"name", SETTING_NAME, OF_NODE(node_name), .preset = NULL},
+    {"data-dir", SETTING_PATH, OF_NODE(data_dir), .preset = "./tombship-data"},
+    {"max-clock-skew", SETTING_DURATION, OF_NODE(max_clock_skew_ns), "30s",
+     RANGE(MILLISECOND, DURATION_MAX)},
+};
+
+static const struct setting LISTEN_SETTINGS[] = {
+    {"resp", SETTING_ADDRESS, OF_NODE(resp_address), .preset = "127.0.0.1:6379"},
+    {"http", SETTING_ADDRESS, OF_NODE(http_address), .preset = "127.0.0.1:8480"},
+};
+
+static const struct setting LOG_SETTINGS[] = {
+    {"level", SETTING_CHOICE, OF_NODE(log_level), "info", .choices = LOG_LEVELS},
+};
+
+static const struct setting NAMESPACE_SETTINGS[] = {
+    {"name", SETTING_NAME, OF_NAMESPACE(name), .preset = "default"},
+    {"storage", SETTING_CHOICE, OF_NAMESPACE(storage), "device", .choices = STORAGES},
+    {"commit", SETTING_CHOICE, OF_NAMESPACE(commit), "device", .choices = COMMIT_MODES},
+    {"durable-delete", SETTING_SWITCH, OF_NAMESPACE(durable_delete), .preset = "true"},
+    {"conflict-resolution-policy", SETTING_CHOICE, OF_NAMESPACE(conflict_policy),
+     "last-update-time", .choices = CONFLICT_POLICIES},
+    {"default-ttl", SETTING_DURATION, OF_NAMESPACE(default_ttl_ns), "0",
+     RANGE(MILLISECOND, DURATION_MAX)},
+    {"segment-size", SETTING_SIZE, OF_NAMESPACE(segment_size), "8MiB",
+     RANGE(SEGMENT_SIZE_MIN, SEGMENT_SIZE_MAX)},
+    {"max-record-size", SETTING_SIZE, OF_NAMESPACE(max_record_size), "1MiB",
+     RANGE(1, RECORD_SIZE_MAX)},
+    {"max-disk-size", SETTING_SIZE, OF_NAMESPACE(max_disk_size), "0",
+     RANGE(2 * SEGMENT_SIZE_MIN, BYTES_MAX)},
+    {"max-memory-size", SETTING_SIZE, OF_NAMESPACE(max_memory_size), "0",
+     RANGE(2 * SEGMENT_SIZE_MIN, BYTES_MAX)},
+    {"evict-disk-pct", SETTING_PERCENT, OF_NAMESPACE(evict_disk_pct), "0", RANGE(0, PERCENT_MAX)},
+    {"evict-memory-pct", SETTING_PERCENT, OF_NAMESPACE(evict_memory_pct), "0",
+     RANGE(0, PERCENT_MAX)},
+    {"defrag-lwm-pct", SETTING_PERCENT, OF_NAMESPACE(defrag_lwm_pct), "50", RANGE(0, PERCENT_MAX)},
+    {"defrag-sleep", SETTING_PAUSE, OF_NAMESPACE(defrag_sleep_ns), "1000", RANGE(0, PAUSE_MAX)},
+    {"erase-within", SETTING_DURATION, OF_NAMESPACE(erase_within_ns), "1d",
+     RANGE(MILLISECOND, DURATION_MAX)},
+    {"tomb-raider-period", SETTING_DURATION, OF_NAMESPACE(tomb_raider_period_ns), "1m",
+     RANGE(MILLISECOND, DURATION_MAX)},
+    {"tomb-raider-eligible-age", SETTING_DURATION, OF_NAMESPACE(tomb_raider_eligible_age_ns), "1h",
+     RANGE(0, DURATION_MAX)},
+    {"tomb-raider-sleep", SETTING_PAUSE, OF_NAMESPACE(tomb_raider_sleep_ns), "1000",
+     RANGE(0, PAUSE_MAX)},
+};
+
+static const struct setting DIGEST_LOG_SETTINGS[] = {
+    {"size", SETTING_SIZE, OF_NODE(digest_log_size), "1GiB", RANGE(64 * KIB, BYTES_MAX)},
+};
+
+static const struct setting DESTINATION_SETTINGS[] = {
+    {"name", SETTING_NAME, OF_DESTINATION(name), .preset = NULL},
+    {"url", SETTING_URL, OF_DESTINATION(url), .preset = NULL},
+    {"delete-shipping-enabled", SETTING_SWITCH, OF_DESTINATION(delete_shipping_enabled),
+     .preset = "true"},
+    {"reconcile-period", SETTING_DURATION, OF_DESTINATION(reconcile_period_ns), "1d",
+     RANGE(MILLISECOND, DURATION_MAX)},
+    {"max-bytes-per-second", SETTING_SIZE, OF_DESTINATION(max_bytes_per_second), "0",
+     RANGE(KIB, BYTES_MAX)},
+    {"sets", SETTING_SETS, OF_DESTINATION(sets), .most = FILTER_SETS_MAX},
+    {"ignore-sets", SETTING_SETS, OF_DESTINATION(ignore_sets), .most = FILTER_SETS_MAX},
+    {"namespaces", SETTING_NAMES, OF_DESTINATION(namespaces), .most = NAMESPACES_MAX},
+    {"kafka", .kind = SETTING_UNSUPPORTED},
+};
+
+static void *append_namespace(struct config *config)
+{
+    size_t index = config->namespace_count++;
+    config->namespaces = memory_resize(config->namespaces, index + 1, sizeof *config->namespaces);
+    config->namespaces[index] = (struct namespace_config){0};
+    return &config->namespaces[index];
+}
+
+static void *append_destination(struct config *config)
+{
+    size_t index = config->destination_count++;
+    config->destinations =
+        memory_resize(config->destinations, index + 1, sizeof *config->destinations);
+    config->destinations[index] = (struct destination_config){0};
+    return &config->destinations[index];
+}
+
+static const struct section NODE = {SECTION("under `node`", NODE_SETTINGS)};
+static const struct section LISTEN = {SECTION("under `listen`", LISTEN_SETTINGS)};
+static const struct section LOG = {SECTION("under `log`", LOG_SETTINGS)};
+static const struct section DIGEST_LOG = {SECTION("under `digest-log`", DIGEST_LOG_SETTINGS)};
+static const struct section NAMESPACE = {SECTION("in an item of `namespaces`", NAMESPACE_SETTINGS),
+                                         .append = append_namespace};
+static const struct section DESTINATION = {
+    SECTION("in an item of `destinations`", DESTINATION_SETTINGS), .append = append_destination};
+
+static const struct setting TOP_SETTINGS[] = {
+    {"node", SETTING_GROUP, .section = &NODE},
+    {"listen", SETTING_GROUP, .section = &LISTEN},
+    {"log", SETTING_GROUP, .section = &LOG},
+    {"namespaces", SETTING_LIST, RANGE(1, NAMESPACES_MAX), .section = &NAMESPACE},
+    {"digest-log", SETTING_GROUP, .section = &DIGEST_LOG},
+    {"destinations", SETTING_LIST, RANGE(0, DESTINATIONS_MAX), .section = &DESTINATION},
+    {"cluster", .kind = SETTING_UNSUPPORTED},
+    {"users", .kind = SETTING_UNSUPPORTED},
+    {"tls", .kind = SETTING_UNSUPPORTED},
+};
+
+const struct section SETTINGS = {SECTION("at the top level", TOP_SETTINGS)};
+
+const struct setting *settings_find(const struct section *section, const char *key)
+{
+    for (size_t i = 0; i < section->count; i++) {
+        if (strcmp(section->settings[i].key, key) == 0) {
+            return &section->settings[i];
+        }
+    }
+    return NULL;
+}
+
+/* Levenshtein's, blind to case and to `_` for `-`. */
+static size_t edit_distance(const char *typed, const char *key)
+{
+    size_t length = strnlen(key, KEY_LENGTH_MAX);
+    size_t row[KEY_LENGTH_MAX + 1] = {0};
+    for (size_t j = 0; j <= length; j++) {
+        row[j] = j;
+    }
+
+    for (size_t i = 0; typed[i] != '\0'; i++) {
+        int letter = typed[i] == '_' ? '-' : tolower((unsigned char)typed[i]);
+        size_t diagonal = row[0]++;
+        for (size_t j = 1; j <= length; j++) {
+            size_t replaced = diagonal + (letter != key[j - 1]);
+            size_t added_or_dropped = MIN(row[j], row[j - 1]) + 1;
+            diagonal = row[j];
+            row[j] = MIN(replaced, added_or_dropped);
+        }
+    }
+    return row[length];
+}
+
+/* NULL if none is near enough to have been meant. */
+static const char *nearest_key(const struct section *section, const char *typed)
+{
+    const char *nearest = NULL;
+    size_t best = SIZE_MAX;
+    for (size_t i = 0; i < section->count; i++) {
+        const char *key = section->settings[i].key;
+        size_t distance = edit_distance(typed, key);
+        if (distance < best && distance <= strlen(key) / 2) {
+            nearest = key;
+            best = distance;
+        }
+    }
+    return nearest;
+}
+
+static const struct section *home_of(const char *key)
+{
+    if (settings_find(&SETTINGS, key) != NULL) {
+        return &SETTINGS;
+    }
+    for (size_t i = 0; i < SETTINGS.count; i++) {
+        const struct section *section = SETTINGS.settings[i].section;
+        if (section != NULL && settings_find(section, key) != NULL) {
+            return section;
+        }
+    }
+    return NULL;
+}
+
+void settings_suggest(const struct section *section, const char *key, struct buffer *advice)
+{
+    const struct section *home = home_of(key);
+    if (home != NULL) {
+        buffer_printf(advice, "it belongs %s", home->place);
+        return;
+    }
+
+    const char *nearest = nearest_key(section, key);
+    if (nearest != NULL) {
+        buffer_printf(advice, "did you mean `%s`?", nearest);
+        return;
+    }
+
+    buffer_printf(advice, "use one of");
+    for (size_t i = 0; i < section->count; i++) {
+        if (section->settings[i].kind != SETTING_UNSUPPORTED) {
+            buffer_printf(advice, "%s%s", i == 0 ? " " : ", ", section->settings[i].key);
+        }
+    }
+}
