@@ -2,6 +2,11 @@
 add_library(sim_world STATIC disk.c disk_calls.c inode.c names.c process.c scheduler.c)
 target_link_libraries(sim_world PUBLIC tombship_base)
 
+add_executable(world_test world_test.c)
+target_link_libraries(world_test PRIVATE sim_world unit_support)
+add_test(NAME world_test COMMAND world_test)
+set_tests_properties(world_test PROPERTIES LABELS unit)
+
 if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/sites/CMakeLists.txt)
     add_subdirectory(sites)
 endif()
