@@ -1,5 +1,5 @@
 # The simulated world: virtual time, processes and disks.
-add_library(sim_world STATIC disk.c disk_calls.c inode.c names.c process.c scheduler.c)
+add_library(sim_world STATIC disk.c disk_calls.c inode.c name_tree.c process.c scheduler.c)
 target_link_libraries(sim_world PUBLIC tombship_base)
 
 add_executable(world_test world_test.c)

@@ -22,7 +22,7 @@ static void require_closed(const struct sim_disk *disk)
 void sim_disk_free(struct sim_disk *disk)
 {
     require_closed(disk);
-    names_free(&disk->names);
+    name_tree_free(&disk->names);
     free(disk->files.items);
     free(disk);
 }
@@ -60,7 +60,7 @@ bool sim_disk_is_dead(const struct sim_disk *disk)
 void sim_disk_cut_power(struct sim_disk *disk, enum sim_loss loss)
 {
     require_closed(disk);
-    names_cut_power(&disk->names, loss, &disk->random);
+    name_tree_cut_power(&disk->names, loss, &disk->random);
 }
 
 void sim_disk_revive(struct sim_disk *disk)
@@ -72,7 +72,7 @@ void sim_disk_revive(struct sim_disk *disk)
 
 bool sim_disk_flip_bit(struct sim_disk *disk, const char *path, uint64_t offset, unsigned bit)
 {
-    struct inode *inode = names_find(&disk->names, path);
+    struct inode *inode = name_tree_find(&disk->names, path);
     if (inode == NULL || offset >= inode->cached.size) {
         return false;
     }
@@ -97,15 +97,15 @@ void sim_disk_set_file(struct sim_disk *disk, const char *path, struct slice byt
     struct inode *inode = durable_inode(false, bytes);
     char *name = memory_copy_text(path);
 
-    names_wipe(&disk->names, name);
-    names_set(&disk->names, name, inode);
+    name_tree_wipe(&disk->names, name);
+    name_tree_set(&disk->names, name, inode);
     free(name);
 }
 
 void sim_disk_wipe(struct sim_disk *disk, const char *path)
 {
     char *name = memory_copy_text(path);
-    names_wipe(&disk->names, name);
+    name_tree_wipe(&disk->names, name);
     free(name);
 }
 
@@ -114,8 +114,8 @@ struct sim_disk *sim_disk_clone(const struct sim_disk *disk, uint64_t seed)
     struct sim_disk *clone = sim_disk_new(seed);
     for (size_t i = 0; i < disk->names.visible.count; i++) {
         const struct name *name = &disk->names.visible.items[i];
-        names_set(&clone->names, name->path,
-                  durable_inode(name->inode->is_folder, buffer_slice(&name->inode->cached)));
+        name_tree_set(&clone->names, name->path,
+                      durable_inode(name->inode->is_folder, buffer_slice(&name->inode->cached)));
     }
     return clone;
 }

@@ -86,10 +86,10 @@ static struct file *open_file(struct disk *interface, const char *path, enum ope
         return NULL;
     }
 
-    struct inode *inode = names_find(&disk->names, path);
-    if (inode == NULL && mode == OPEN_CREATE && names_has_parent(&disk->names, path)) {
+    struct inode *inode = name_tree_find(&disk->names, path);
+    if (inode == NULL && mode == OPEN_CREATE && name_tree_has_parent(&disk->names, path)) {
         inode = inode_new(false);
-        names_change(&disk->names, NULL, path, inode);
+        name_tree_change(&disk->names, NULL, path, inode);
     }
     if (inode == NULL || inode->is_folder) {
         refuse(SIM_OPEN, path, inode == NULL ? ENOENT : EISDIR, error);
@@ -244,9 +244,9 @@ static bool make_folder(struct disk *interface, const char *path, struct error *
         }
 
         part[end] = 0;
-        const struct inode *inode = names_find(&disk->names, part);
+        const struct inode *inode = name_tree_find(&disk->names, part);
         if (inode == NULL) {
-            names_set(&disk->names, part, inode_new(true));
+            name_tree_set(&disk->names, part, inode_new(true));
         }
         is_folder = inode == NULL || inode->is_folder;
         part[end] = path[end];
@@ -263,7 +263,7 @@ static bool admit_folder(struct sim_disk *disk, enum sim_operation operation, co
         return false;
     }
 
-    const struct inode *inode = names_find(&disk->names, path);
+    const struct inode *inode = name_tree_find(&disk->names, path);
     if (inode == NULL || !inode->is_folder) {
         return refuse(operation, path, inode == NULL ? ENOENT : ENOTDIR, error);
     }
@@ -275,7 +275,7 @@ static bool sync_folder(struct disk *interface, const char *path, struct error *
     if (!admit_folder(disk_of(interface), SIM_SYNC_FOLDER, path, error)) {
         return false;
     }
-    names_sync(&disk_of(interface)->names, path);
+    name_tree_sync(&disk_of(interface)->names, path);
     return true;
 }
 
@@ -289,7 +289,7 @@ static bool list_folder(struct disk *interface, const char *path, disk_name_fn v
 
     LIST(const char *) found = {0};
     for (size_t i = 0; i < disk->names.visible.count; i++) {
-        const char *name = names_within(path, disk->names.visible.items[i].path);
+        const char *name = name_tree_within(path, disk->names.visible.items[i].path);
         if (name != NULL) {
             LIST_PUSH(found, name);
         }
@@ -312,13 +312,13 @@ static bool rename_file(struct disk *interface, const char *from, const char *to
         return false;
     }
 
-    struct inode *inode = names_find(&disk->names, from);
-    if (inode == NULL || !names_has_parent(&disk->names, to)) {
+    struct inode *inode = name_tree_find(&disk->names, from);
+    if (inode == NULL || !name_tree_has_parent(&disk->names, to)) {
         return refuse(SIM_RENAME, from, ENOENT, error);
     }
 
     assert(!inode->is_folder);
-    names_change(&disk->names, from, to, inode);
+    name_tree_change(&disk->names, from, to, inode);
     return true;
 }
 
@@ -329,21 +329,21 @@ static bool remove_name(struct disk *interface, const char *path, struct error *
         return false;
     }
 
-    struct inode *inode = names_find(&disk->names, path);
+    struct inode *inode = name_tree_find(&disk->names, path);
     if (inode == NULL) {
         return true;
     }
     if (!inode->is_folder) {
-        names_change(&disk->names, path, NULL, inode);
+        name_tree_change(&disk->names, path, NULL, inode);
         return true;
     }
 
     for (size_t i = 0; i < disk->names.visible.count; i++) {
-        if (names_within(path, disk->names.visible.items[i].path) != NULL) {
+        if (name_tree_within(path, disk->names.visible.items[i].path) != NULL) {
             return refuse(SIM_REMOVE, path, ENOTEMPTY, error);
         }
     }
-    names_wipe(&disk->names, path);
+    name_tree_wipe(&disk->names, path);
     return true;
 }
 

@@ -1,7 +1,7 @@
 /* What the calls of the simulated disk (`disk_calls.c`) share with its controls (`disk.c`). */
 #pragma once
 
-#include "tests/sim/names.h"
+#include "tests/sim/name_tree.h"
 
 struct file {
     struct sim_disk *disk;

@@ -1,4 +1,4 @@
-#include "tests/sim/names.h"
+#include "tests/sim/name_tree.h"
 
 #include "base/hash.h"
 
@@ -82,21 +82,21 @@ static void change_free(struct name_change *change)
     free(change->to);
 }
 
-void names_free(struct name_tree *tree)
+void name_tree_free(struct name_tree *tree)
 {
-    names_wipe(tree, "");
+    name_tree_wipe(tree, "");
     free(tree->visible.items);
     free(tree->durable.items);
     free(tree->changes.items);
 }
 
-struct inode *names_find(const struct name_tree *tree, const char *path)
+struct inode *name_tree_find(const struct name_tree *tree, const char *path)
 {
     const struct name *name = table_find(&tree->visible, path);
     return name == NULL ? NULL : name->inode;
 }
 
-const char *names_within(const char *folder, const char *path)
+const char *name_tree_within(const char *folder, const char *path)
 {
     size_t size = strlen(folder);
     if (strncmp(folder, path, size) != 0 || path[size] != '/') {
@@ -105,7 +105,7 @@ const char *names_within(const char *folder, const char *path)
     return strchr(path + size + 1, '/') == NULL ? path + size + 1 : NULL;
 }
 
-bool names_has_parent(const struct name_tree *tree, const char *path)
+bool name_tree_has_parent(const struct name_tree *tree, const char *path)
 {
     const char *slash = strrchr(path, '/');
     if (slash == NULL || slash == path) {
@@ -114,12 +114,12 @@ bool names_has_parent(const struct name_tree *tree, const char *path)
 
     char *parent = memory_copy_text(path);
     parent[slash - path] = 0;
-    const struct inode *inode = names_find(tree, parent);
+    const struct inode *inode = name_tree_find(tree, parent);
     free(parent);
     return inode != NULL && inode->is_folder;
 }
 
-void names_change(struct name_tree *tree, const char *from, const char *to, struct inode *inode)
+void name_tree_change(struct name_tree *tree, const char *from, const char *to, struct inode *inode)
 {
     struct name_change change = {
         .from = from == NULL ? NULL : memory_copy_text(from),
@@ -130,13 +130,13 @@ void names_change(struct name_tree *tree, const char *from, const char *to, stru
     LIST_PUSH(tree->changes, change);
 }
 
-void names_set(struct name_tree *tree, const char *path, struct inode *inode)
+void name_tree_set(struct name_tree *tree, const char *path, struct inode *inode)
 {
     table_set(tree, &tree->visible, path, inode);
     table_set(tree, &tree->durable, path, inode);
 }
 
-void names_wipe(struct name_tree *tree, const char *path)
+void name_tree_wipe(struct name_tree *tree, const char *path)
 {
     size_t kept = 0;
     for (size_t i = 0; i < tree->changes.count; i++) {
@@ -153,12 +153,12 @@ void names_wipe(struct name_tree *tree, const char *path)
     table_wipe(tree, &tree->durable, path);
 }
 
-void names_sync(struct name_tree *tree, const char *folder)
+void name_tree_sync(struct name_tree *tree, const char *folder)
 {
     size_t kept = 0;
     for (size_t i = 0; i < tree->changes.count; i++) {
         struct name_change *change = &tree->changes.items[i];
-        if (names_within(folder, change_path(change)) != NULL) {
+        if (name_tree_within(folder, change_path(change)) != NULL) {
             table_apply(tree, &tree->durable, change);
             change_free(change);
         } else {
@@ -168,7 +168,7 @@ void names_sync(struct name_tree *tree, const char *folder)
     tree->changes.count = kept;
 }
 
-void names_cut_power(struct name_tree *tree, enum sim_loss loss, struct sim_random *random)
+void name_tree_cut_power(struct name_tree *tree, enum sim_loss loss, struct sim_random *random)
 {
     for (size_t i = 0; i < tree->changes.count; i++) {
         if (loss == SIM_LOSE_NONE || (loss == SIM_LOSE_SOME && sim_random_chance(random, 50))) {

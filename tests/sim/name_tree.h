@@ -29,23 +29,24 @@ struct name_tree {
     LIST(struct name_change) changes;
 };
 
-void names_free(struct name_tree *tree);
+void name_tree_free(struct name_tree *tree);
 
 /* What a reader finds at a path, or NULL. */
-struct inode *names_find(const struct name_tree *tree, const char *path);
+struct inode *name_tree_find(const struct name_tree *tree, const char *path);
 
 /* The name of `path` within `folder`, or NULL if it is not directly in it. */
-const char *names_within(const char *folder, const char *path);
+const char *name_tree_within(const char *folder, const char *path);
 
 /* Whether the folder of `path` exists. */
-bool names_has_parent(const struct name_tree *tree, const char *path);
+bool name_tree_has_parent(const struct name_tree *tree, const char *path);
 
 /* Either path may be NULL, as in a name_change. */
-void names_change(struct name_tree *tree, const char *from, const char *to, struct inode *inode);
+void name_tree_change(struct name_tree *tree, const char *from, const char *to,
+                      struct inode *inode);
 
 /* These two are durable at once. Wiping takes all below the path too. */
-void names_set(struct name_tree *tree, const char *path, struct inode *inode);
-void names_wipe(struct name_tree *tree, const char *path);
+void name_tree_set(struct name_tree *tree, const char *path, struct inode *inode);
+void name_tree_wipe(struct name_tree *tree, const char *path);
 
-void names_sync(struct name_tree *tree, const char *folder);
-void names_cut_power(struct name_tree *tree, enum sim_loss loss, struct sim_random *random);
+void name_tree_sync(struct name_tree *tree, const char *folder);
+void name_tree_cut_power(struct name_tree *tree, enum sim_loss loss, struct sim_random *random);
