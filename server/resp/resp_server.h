@@ -14,8 +14,8 @@
 struct node;
 struct resp_server;
 
-/* Listens at the configured address. The node must have its shipper, whose shipper_on_progress it
- * takes; the stores are not touched until the node is ready. */
+/* Listens at the configured address. It leaves the stores and the shipper alone until the node is
+ * ready; from then on shipper_on_progress is its own. */
 struct resp_server *resp_server_new(struct node *node, struct error *error);
 
 /* Stops listening and closes every connection. No command runs after this. */

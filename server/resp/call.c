@@ -1,0 +1,151 @@
+#include "server/resp/call.h"
+
+#include "base/format.h"
+#include "server/resp/commands.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#define FETCH_SIZE_MAX (64 * MIB)
+
+void call_free_scratch(struct call *call)
+{
+    buffer_free(&call->scratch);
+    free(call->changes.items);
+    memset(&call->changes, 0, sizeof call->changes);
+}
+
+void progress_clear(struct progress *progress)
+{
+    buffer_free(&progress->gathered.bytes);
+    *progress = (struct progress){0};
+}
+
+bool call_error(struct call *call, const char *format, ...)
+{
+    struct error_line line;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line.text, sizeof line.text, format, arguments);
+    va_end(arguments);
+
+    call->reply->bytes.size = call->reply_start;
+    reply_error(call->reply, line.text);
+    call->outcome = CALL_DONE;
+    return false;
+}
+
+bool call_syntax_error(struct call *call)
+{
+    return call_error(call, "ERR syntax error");
+}
+
+bool call_arity_error(struct call *call)
+{
+    return call_error(call, "ERR wrong number of arguments for '%s' command", call->command->name);
+}
+
+bool call_check(struct call *call, enum store_result result, const struct digest *digest)
+{
+    if (result == STORE_FAILED) {
+        return call_error(call, "%s", error_line_of(&call->access.error).text);
+    }
+    if (result != STORE_COLD) {
+        return true;
+    }
+
+    call->outcome = CALL_FETCH;
+    if (digest != NULL) {
+        call_want(call, digest);
+    }
+    return false;
+}
+
+bool call_integer(struct call *call, struct slice text, int64_t *value)
+{
+    return parse_integer(text, value) ||
+           call_error(call, "ERR value is not an integer or out of range");
+}
+
+bool call_check_pattern(struct call *call, struct slice pattern)
+{
+    return pattern.size <= PATTERN_SIZE_MAX ||
+           call_error(call, "ERR a pattern may have %d bytes at most", PATTERN_SIZE_MAX);
+}
+
+bool call_check_reply_size(struct call *call)
+{
+    size_t size = call->reply->bytes.size - call->reply_start;
+    return MAX(size, call->session->progress.gathered.bytes.size) <= REPLY_SIZE_MAX ||
+           call_error(call, "ERR the reply would be larger than %s; ask for less at a time",
+                      format_size(REPLY_SIZE_MAX).text);
+}
+
+static bool check_found(struct call *call, enum store_result result, const struct record *record,
+                        enum record_kind kind)
+{
+    if (result != STORE_OK) {
+        return call_check(call, result, &call->key->digest);
+    }
+    return record->kind == kind ||
+           call_error(call, "WRONGTYPE Operation against a key holding the wrong kind of value");
+}
+
+bool call_check_kind(struct call *call, enum record_kind kind)
+{
+    struct record record;
+    enum store_result result = store_stat(call->store, &call->key->digest, &call->access, &record);
+    return check_found(call, result, &record, kind);
+}
+
+bool call_read(struct call *call, enum record_kind kind, struct record *record, bool *exists)
+{
+    enum store_result result = store_get(call->store, &call->key->digest, &call->access, record);
+    *exists = result == STORE_OK;
+    return check_found(call, result, record, kind);
+}
+
+size_t call_fetch_limit(const struct call *call)
+{
+    uint64_t fitting = FETCH_SIZE_MAX / store_config(call->store)->max_record_size;
+    return MAX(MIN(fitting, FETCH_COUNT_MAX), 1);
+}
+
+bool call_want(struct call *call, const struct digest *digest)
+{
+    call->outcome = CALL_FETCH;
+    if (call->wanted_count >= call_fetch_limit(call)) {
+        return false;
+    }
+
+    call->wanted[call->wanted_count++] = *digest;
+    return true;
+}
+
+void call_use_namespace(struct call *call, size_t index)
+{
+    outbox_add_condition(&call->session->outbox, call->reply_start, call->store,
+                         call->access.commit);
+    call->access.commit = 0;
+
+    call->namespace_index = index;
+    if (call->store != NULL) {
+        call->store = node_store(call->node, index);
+    }
+}
+
+bool call_expiry_error(struct call *call)
+{
+    return call_error(call, "ERR invalid expire time in '%s' command", call->command->name);
+}
+
+bool call_deadline(struct call *call, int64_t time, struct time_form form, int64_t *deadline_ms)
+{
+    int64_t base_ms = form.is_relative ? (int64_t)store_now_ms(call->store) : 0;
+    if (__builtin_mul_overflow(time, form.unit_ms, deadline_ms) ||
+        __builtin_add_overflow(*deadline_ms, base_ms, deadline_ms)) {
+        return call_expiry_error(call);
+    }
+    return true;
+}

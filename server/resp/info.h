@@ -1,0 +1,5 @@
+/* What the server says about itself. */
+#pragma once
+
+/* Clients choose their commands by this version, which is the one whose replies are given. */
+#define REDIS_VERSION "7.0.0"

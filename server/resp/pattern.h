@@ -1,0 +1,10 @@
+/* The glob patterns of KEYS, SCAN and CONFIG GET: `*`, `?`, `[a-z]`, `[^a]` and `\`. */
+#pragma once
+
+#include "base/slice.h"
+
+/* Takes at most the product of the two sizes in steps. */
+bool pattern_matches(struct slice pattern, struct slice text);
+
+/* Whether every match is a key of one set, which then points into the pattern. */
+bool pattern_set(struct slice pattern, struct slice *set);

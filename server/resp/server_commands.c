@@ -1,0 +1,176 @@
+/* COMMAND and CONFIG GET, which tools ask as they connect. */
+#include "server/resp/commands.h"
+#include "server/resp/handlers.h"
+#include "server/resp/pattern.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+#define DESCRIPTION_FIELD_COUNT 10
+
+static void reply_flags(struct reply *reply, unsigned flags)
+{
+    static const struct {
+        enum command_flag flag;
+        const char *name;
+    } names[] = {
+        {COMMAND_WRITE, "write"},
+        {COMMAND_READ, "readonly"},
+        {COMMAND_LOADING, "loading"},
+    };
+
+    size_t count = 0;
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        count += (flags & names[i].flag) != 0;
+    }
+
+    reply_set(reply, count);
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        if ((flags & names[i].flag) != 0) {
+            reply_status(reply, names[i].name);
+        }
+    }
+}
+
+/* All of a description but its subcommands, which the caller adds. */
+static void begin_description(struct reply *reply, const struct command *command)
+{
+    static const struct {
+        int first;
+        int last;
+        int step;
+    } positions[] = {
+        [KEYS_NONE] = {0, 0, 0},
+        [KEYS_FIRST] = {1, 1, 1},
+        [KEYS_ALL] = {1, -1, 1},
+        [KEYS_PAIRED] = {1, -1, 2},
+    };
+
+    reply_array(reply, DESCRIPTION_FIELD_COUNT);
+    reply_text(reply, command->name);
+    reply_integer(reply, command->arity);
+    reply_flags(reply, command->flags);
+    reply_integer(reply, positions[command->keys].first);
+    reply_integer(reply, positions[command->keys].last);
+    reply_integer(reply, positions[command->keys].step);
+    reply_set(reply, 0); /* access control categories */
+    reply_set(reply, 0); /* tips */
+    reply_set(reply, 0); /* key specifications */
+    reply_array(reply, command_subcommand_count(command));
+}
+
+static void reply_description(struct reply *reply, const struct command *command)
+{
+    size_t count = command_subcommand_count(command);
+    for (size_t i = 0; i <= count; i++) {
+        begin_description(reply, &command[i]);
+    }
+}
+
+static size_t count_commands(void)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < command_count; i++) {
+        count += !command_is_subcommand(&command_table[i]);
+    }
+    return count;
+}
+
+void run_command(struct call *call)
+{
+    reply_array(call->reply, count_commands());
+    for (size_t i = 0; i < command_count; i++) {
+        begin_description(call->reply, &command_table[i]);
+    }
+}
+
+void run_command_count(struct call *call)
+{
+    reply_integer(call->reply, (int64_t)count_commands());
+}
+
+void run_command_info(struct call *call)
+{
+    if (call->count == 2) {
+        run_command(call);
+        return;
+    }
+
+    reply_array(call->reply, call->count - 2);
+    for (size_t i = 2; i < call->count && call_check_reply_size(call); i++) {
+        const struct command *command = command_find(call->commands, call->arguments[i]);
+        if (command == NULL) {
+            reply_null(call->reply);
+        } else {
+            reply_description(call->reply, command);
+        }
+    }
+}
+
+struct parameter {
+    const char *name;
+    const char *text; /* NULL: it is a number */
+    uint64_t number;
+};
+
+static bool is_asked_for(struct call *call, const char *name)
+{
+    for (size_t i = 2; i < call->count; i++) {
+        struct slice pattern = call->arguments[i];
+        call->scratch.size = 0;
+        for (size_t at = 0; at < pattern.size; at++) {
+            buffer_put_u8(&call->scratch, (uint8_t)tolower(pattern.data[at]));
+        }
+
+        if (pattern_matches(buffer_slice(&call->scratch), slice_of_text(name))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void reply_parameters(struct call *call, const struct parameter *parameters, size_t count)
+{
+    struct reply found = {0};
+    size_t found_count = 0;
+
+    for (const struct parameter *next = parameters; next < parameters + count; next++) {
+        if (is_asked_for(call, next->name)) {
+            char number[sizeof "18446744073709551615"];
+            snprintf(number, sizeof number, "%" PRIu64, next->number);
+            reply_text(&found, next->name);
+            reply_text(&found, next->text != NULL ? next->text : number);
+            found_count++;
+        }
+    }
+
+    reply_map(call->reply, found_count);
+    buffer_put_slice(&call->reply->bytes, buffer_slice(&found.bytes));
+    buffer_free(&found.bytes);
+}
+
+/* Gives the settings of the selected namespace under Redis's nearest names. */
+void run_config_get(struct call *call)
+{
+    for (size_t i = 2; i < call->count; i++) {
+        if (!call_check_pattern(call, call->arguments[i])) {
+            return;
+        }
+    }
+
+    const struct config *config = node_config(call->node);
+    const struct namespace_config *selected = &config->namespaces[call->namespace_index];
+    const struct parameter parameters[] = {
+        {"appendonly", .text = selected->storage == STORAGE_DEVICE ? "yes" : "no"},
+        {"appendfsync", .text = selected->commit == COMMIT_DEVICE ? "always" : "everysec"},
+        {"save", .text = ""},
+        {"databases", .number = config->namespace_count},
+        {"maxclients", .number = call->limits.connections},
+        {"maxmemory", .number = selected->max_memory_size},
+        {"port", .number = call->port},
+        {"proto-max-bulk-len", .number = call->limits.request_size},
+        {"timeout", .number = 0},
+    };
+    reply_parameters(call, parameters, COUNT_OF(parameters));
+}
