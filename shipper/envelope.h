@@ -13,6 +13,7 @@
 #include "base/buffer.h"
 #include "base/error.h"
 
+#define ENVELOPE_MAGIC "TSHP"
 #define WIRE_VERSION 1
 #define ENVELOPE_HEADER_SIZE 20
 
@@ -31,3 +32,6 @@ bool envelope_open(struct envelope_codec *codec, struct slice sealed, size_t siz
 
 /* The size that the header claims for the message, unchecked; 0 if there is no header. */
 size_t envelope_message_size(struct slice sealed);
+
+/* Whether bytes begin like an envelope, of any version. */
+bool envelope_has_magic(struct slice bytes);
