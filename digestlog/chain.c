@@ -80,7 +80,10 @@ bool chain_append(struct digestlog *log, const struct digestlog_entry *entry)
     struct newest_cut *cut = &log->cut;
     size_t needed = BLOCK_ITEM_SIZE + (cut->serial == 0 ? 0 : BLOCK_ITEM_SIZE + cut->marks.size);
     size_t used = block_size(log->filling);
-    bool is_full = used > 0 && used + needed > block_size_max(log);
+
+    /* Replayed entries can share a time, and a block must have all of the time that it reaches. */
+    bool is_full = used > 0 && used + needed > block_size_max(log) &&
+                   entry->applied > log->filling->header.reaches;
     if (is_full) {
         seal(log);
     }

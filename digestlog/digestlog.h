@@ -17,13 +17,13 @@ struct digestlog_cursor;
 
 struct digestlog_entry {
     struct digest digest;
-    uint64_t applied; /* above 0, and rising from entry to entry */
+    uint64_t applied; /* above 0, and rising from entry to entry; replayed ones can tie */
     uint64_t origin;  /* who wrote the change */
 };
 
 /* ---- Opening: these block, and use only the clocks and the log of the env ---- */
 
-/* Finds the longest unbroken run of valid blocks, from the oldest on. Never fails: a log that
+/* Finds the longest unbroken run of valid blocks, and changes no file. Never fails: a log that
  * cannot be read is an empty one. */
 struct digestlog *digestlog_open(struct env *env, struct disk *disk, const char *folder,
                                  uint64_t size_max);

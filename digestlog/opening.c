@@ -163,7 +163,8 @@ static int compare_entries(const void *a, const void *b)
 {
     const struct digestlog_entry *left = a;
     const struct digestlog_entry *right = b;
-    return compare_numbers(&left->applied, &right->applied);
+    int order = compare_numbers(&left->applied, &right->applied);
+    return order != 0 ? order : memcmp(left->digest.bytes, right->digest.bytes, DIGEST_SIZE);
 }
 
 static void join_replayed(struct digestlog *log)
@@ -177,8 +178,9 @@ static void join_replayed(struct digestlog *log)
     }
 
     for (size_t i = 0; i < log->replayed.count; i++) {
-        if (log->replayed.items[i].applied > log->filling->header.reaches) {
-            chain_append(log, &log->replayed.items[i]);
+        const struct digestlog_entry *entry = &log->replayed.items[i];
+        if (i == 0 || compare_entries(entry - 1, entry) != 0) {
+            chain_append(log, entry);
         }
     }
 
