@@ -6,6 +6,7 @@
 #include "shipper/shipper.h"
 
 struct node;
+struct resp_server;
 
 /* Runs a node on the system's loop until SIGTERM or SIGINT, and frees it. Fails if it cannot start,
  * or if its last commit is lost. curl_global_init must have been called. */
@@ -16,7 +17,7 @@ struct system *node_system(const struct node *node);
 struct env *node_env(const struct node *node);
 
 enum node_state {
-    NODE_OPENING,  /* the cold start: it listens, but has no store and no shipper */
+    NODE_OPENING,  /* the cold start: it listens, but has no store yet */
     NODE_LOADING,  /* it asks its destinations, or is being refilled: all but records is served */
     NODE_READY,    /* clients are served */
     NODE_STOPPING, /* pending callbacks run for the last time, and must begin nothing new */
@@ -40,13 +41,17 @@ bool node_explain_wait(const struct node *node, struct error *error);
 bool node_find_namespace(const struct node *node, struct slice name, size_t *index,
                          struct error *error);
 
-/* Both are NULL while the node opens. While it stops, each is NULL once its closing has begun. */
+/* NULL while the node opens, and once the closing of that store has begun. */
 struct store *node_store(const struct node *node, size_t index);
+
+/* While the node opens, only shipper_on_progress may be called. NULL once its closing has begun. */
 struct shipper *node_shipper(const struct node *node);
 
 /* The disk that holds a namespace, and its folder there. */
 struct disk *node_disk(const struct node *node, size_t index);
 struct path node_folder(const struct node *node, size_t index);
+
+const struct resp_server *node_resp_server(const struct node *node);
 
 /* Unix ns. */
 uint64_t node_started_at(const struct node *node);

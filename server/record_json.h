@@ -5,8 +5,7 @@
  * keep all 64 bits. Any other list or map is a BIN_JSON. Every failure is ERROR_INVALID. */
 #pragma once
 
-#include "base/error.h"
-#include "store/bins.h"
+#include "server/records.h"
 
 #include <jansson.h>
 
@@ -14,14 +13,26 @@
  * "expires_at": Unix ms or null}. The caller owns the result, here and below. */
 json_t *record_to_json(const struct record *record);
 
+/* The same without "kind" and "bins". */
+json_t *record_metadata_to_json(const struct record *record);
+
 json_t *bytes_to_json(struct slice bytes);
 
 /* Replaces the content of `bytes`. */
 bool bytes_from_json(const json_t *value, struct buffer *bytes, struct error *error);
 
-/* Makes the kind and body of `record` from an object of bins, laid over the bins of `old` if that
- * is not NULL: there a null removes a bin, and without `old` it is refused. The body is kept in
- * `body`, whose content is replaced. The kind is RECORD_EMPTIED if no bin is left. It is
- * RECORD_STRING if `as_string` is set and the bins are just `value`, holding bytes. */
-bool record_bins_from_json(json_t *bins, const struct record *old, bool as_string,
-                           struct buffer *body, struct record *record, struct error *error);
+/* Makes the kind and body of `record` from an object of one bin or more. The body is kept in
+ * `body`, whose content is replaced. With `as_string` the bins must be just `value`, of bytes. */
+bool record_bins_from_json(json_t *bins, bool as_string, struct buffer *body, struct record *record,
+                           struct error *error);
+
+/* The changes that an object of bins asks for, where a null removes a bin. */
+struct bin_changes {
+    struct bin_change *items;
+    size_t count;
+    struct buffer bytes; /* that the items point into */
+};
+
+/* Free `changes` whatever the result. */
+bool bin_changes_from_json(json_t *bins, struct bin_changes *changes, struct error *error);
+void bin_changes_free(struct bin_changes *changes);

@@ -71,6 +71,9 @@ void http_reply_refusal(struct http_request *request, enum http_status status, c
 void http_reply_when_durable(struct http_request *request, const struct store_access *access,
                              json_t *value);
 
+/* For a callback that may come from a closing store or shipper. Returns whether it replied. */
+bool http_reply_if_stopping(struct http_request *request);
+
 /* Fetches cold records of the request's store, and calls `resume`. If the node stops meanwhile, it
  * replies with an error instead. */
 void http_fetch(struct http_request *request, const struct digest *digests, size_t count,

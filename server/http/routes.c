@@ -9,7 +9,7 @@
 
 static const struct route routes[] = {
     {"GET", "/healthz", route_health, .needs = NODE_OPENING},
-    {"GET", "/readyz", route_readiness, .needs = NODE_READY},
+    {"GET", "/readyz", route_health, .needs = NODE_READY},
     {"GET", "/metrics", route_metrics, .needs = NODE_OPENING},
     {"GET", "/v1/status", route_status, .needs = NODE_OPENING},
     {"POST", SHIP_PATH, route_ship, .needs = NODE_LOADING, .takes_body = true},

@@ -17,26 +17,27 @@ struct route {
 
 const struct route *routes_list(size_t *count);
 
-/* health.c */
+/* health_routes.c */
 void route_health(struct http_request *request);
-void route_readiness(struct http_request *request);
 void route_metrics(struct http_request *request);
 void route_status(struct http_request *request);
 
-/* records.c */
+/* record_routes.c */
 void route_get_record(struct http_request *request);
 void route_put_record(struct http_request *request);
 void route_patch_record(struct http_request *request);
 void route_delete_record(struct http_request *request);
 
-/* maintenance.c */
+/* tombstone_routes.c */
 void route_tombstone(struct http_request *request);
 void route_raid(struct http_request *request);
+
+/* maintenance_routes.c */
 void route_truncate(struct http_request *request);
 void route_quarantine(struct http_request *request);
 void route_trust_clock(struct http_request *request);
 
-/* shipping.c */
+/* shipping_routes.c */
 void route_ship(struct http_request *request);
 void route_pause(struct http_request *request);
 void route_resume(struct http_request *request);

@@ -1,0 +1,68 @@
+#include "server/metrics/sample.h"
+
+#include <stdlib.h>
+
+static void add_streams(struct sample *sample, const struct shipper *shipper, size_t index)
+{
+    for (size_t i = 0; i < sample->config->destination_count; i++) {
+        struct stream_sample stream = {
+            .namespace = &sample->config->namespaces[index],
+            .destination = &sample->config->destinations[i],
+        };
+        if (shipper_get_stream_stats(shipper, index, i, &stream.stats)) {
+            stream.is_in_state[stream.stats.state] = 1;
+            stream.has_problem = stream.stats.problem != NULL;
+            LIST_PUSH(sample->streams, stream);
+        }
+    }
+}
+
+static void add_namespace(struct sample *sample, const struct node *node, size_t index)
+{
+    struct namespace_sample namespace = {.config = &sample->config->namespaces[index]};
+
+    /* The shipper may call into the store, which would end the texts of its alarms. */
+    shipper_get_stats(node_shipper(node), index, &namespace.shipper);
+    store_get_stats(node_store(node, index), &namespace.store);
+
+    uint64_t since = namespace.store.unerased_since;
+    namespace.unerased_age_ns = since == 0 || since > sample->time ? 0 : sample->time - since;
+
+    namespace.alarms[ALARM_WRITE] = namespace.store.write_alarm;
+    namespace.alarms[ALARM_DAMAGE] = namespace.store.damage_alarm;
+    namespace.alarms[ALARM_CLOCK] = namespace.store.clock_alarm;
+    for (enum alarm alarm = 0; alarm < ALARM_COUNT; alarm++) {
+        namespace.has_alarm[alarm] = namespace.alarms[alarm] != NULL;
+    }
+    LIST_PUSH(sample->namespaces, namespace);
+}
+
+struct sample *sample_take(const struct node *node, const struct http_server *http)
+{
+    struct env *env = node_env(node);
+    struct sample *sample = memory_new(1, sizeof *sample);
+
+    sample->config = node_config(node);
+    sample->state = node_state(node);
+    sample->is_ready = sample->state == NODE_READY;
+    sample->time = env->wall_ns(env);
+    sample->started_at = node_started_at(node);
+    if (!sample->is_ready) {
+        node_explain_wait(node, &sample->waiting);
+    }
+    resp_server_get_stats(node_resp_server(node), &sample->resp);
+    http_server_get_stats(http, &sample->http);
+
+    for (size_t i = 0; sample->state != NODE_OPENING && i < sample->config->namespace_count; i++) {
+        add_streams(sample, node_shipper(node), i);
+        add_namespace(sample, node, i);
+    }
+    return sample;
+}
+
+void sample_free(struct sample *sample)
+{
+    free(sample->namespaces.items);
+    free(sample->streams.items);
+    free(sample);
+}

@@ -1,0 +1,118 @@
+#include "server/metrics/table.h"
+
+#define OF_NODE(field) SCOPE_NODE, offsetof(struct sample, field)
+#define OF_NAMESPACE(field) SCOPE_NAMESPACE, offsetof(struct namespace_sample, field)
+#define OF_STREAM(field) SCOPE_STREAM, offsetof(struct stream_sample, field)
+
+static const char *reason_at(size_t index)
+{
+    return hold_reason_name((enum hold_reason)index);
+}
+
+static const char *state_at(size_t index)
+{
+    return stream_state_name((enum stream_state)index);
+}
+
+static const char *alarm_at(size_t index)
+{
+    static const char *const names[ALARM_COUNT] = {
+        [ALARM_WRITE] = "write",
+        [ALARM_DAMAGE] = "damage",
+        [ALARM_CLOCK] = "clock",
+    };
+    return names[index];
+}
+
+static const struct metric_label reason_label = {"reason", HOLD_REASON_COUNT, reason_at};
+static const struct metric_label state_label = {"state", STREAM_STATE_COUNT, state_at};
+static const struct metric_label alarm_label = {"kind", ALARM_COUNT, alarm_at};
+
+static const struct metric metrics[] = {
+    {"ready", OF_NODE(is_ready), .help = "1 once the node serves clients."},
+    {"start_time_seconds", OF_NODE(started_at), .help = "When the node started, in Unix time."},
+    {"resp_connections", OF_NODE(resp.connections), .help = "Open Redis protocol connections."},
+    {"resp_connections_accepted_total", OF_NODE(resp.connections_accepted), .help = "Redis protocol connections accepted."},
+    {"resp_connections_refused_total", OF_NODE(resp.connections_refused), .help = "Redis protocol connections refused at a limit."},
+    {"resp_commands_total", OF_NODE(resp.commands), .help = "Redis commands run."},
+    {"resp_protocol_errors_total", OF_NODE(resp.protocol_errors), .help = "Connections closed for breaking the Redis protocol."},
+    {"http_connections", OF_NODE(http.connections), .help = "Open HTTP connections."},
+    {"http_connections_refused_total", OF_NODE(http.connections_refused), .help = "HTTP connections closed at a limit."},
+    {"http_requests_total", OF_NODE(http.requests), .help = "HTTP requests, those of other sites included."},
+
+    {"records", OF_NAMESPACE(store.records), .help = "Live records."},
+    {"tombstones", OF_NAMESPACE(store.tombstones), .help = "Tombstones, with the expired records that are not forgotten yet."},
+    {"tombstones_held", OF_NAMESPACE(store.last_raid.held), .help = "Tombstones that the last raid kept, each under the first reason that held it.", .label = &reason_label},
+    {"last_raid_reaped", OF_NAMESPACE(store.last_raid.reaped), .help = "Tombstones that the last raid reaped."},
+    {"last_raid_segments_erased", OF_NAMESPACE(store.last_raid.segments_erased), .help = "Segments that the last raid rewrote to erase deleted bytes."},
+    {"raids_total", OF_NAMESPACE(store.raids), .help = "Finished raids."},
+    {"reaped_tombstones_total", OF_NAMESPACE(store.reaped), .help = "Tombstones reaped."},
+    {"expired_records_total", OF_NAMESPACE(store.expired), .help = "Records that expired."},
+    {"evicted_records_total", OF_NAMESPACE(store.evicted), .help = "Records evicted at a high-water mark."},
+    {"unerased_age_seconds", OF_NAMESPACE(unerased_age_ns), .help = "The age of the oldest delete whose bytes are still on disk; 0 with none."},
+
+    {"segments", OF_NAMESPACE(store.segments), .help = "Segment files."},
+    {"disk_bytes", OF_NAMESPACE(store.disk_bytes), .help = "The size of the segments."},
+    {"live_bytes", OF_NAMESPACE(store.live_bytes), .help = "The part of the segments that is still needed."},
+    {"index_bytes", OF_NAMESPACE(store.index_bytes), .help = "The memory of the index."},
+    {"memory_bytes", OF_NAMESPACE(store.memory_bytes), .help = "The memory that max-memory-size limits."},
+    {"marks_bytes", OF_NAMESPACE(store.marks_bytes), .help = "The size of the marks."},
+    {"commits_total", OF_NAMESPACE(store.commits), .help = "Commits, each of which serves all the writes that waited."},
+    {"commit_failures_total", OF_NAMESPACE(store.commit_failures), .help = "Commits that failed, and whose writes were undone."},
+    {"segments_rewritten_total", OF_NAMESPACE(store.segments_rewritten), .help = "Segments rewritten by defrag or erasure."},
+    {"segments_read_total", OF_NAMESPACE(store.segments_read), .help = "Segments read by defrag, erasure and the raider."},
+    {"cold_reads_total", OF_NAMESPACE(store.cold_reads), .help = "Records that had to be fetched from the disk."},
+    {"damaged_total", OF_NAMESPACE(store.damaged), .help = "Records, summaries and segments that failed their checks."},
+    {"alarm", OF_NAMESPACE(has_alarm), .help = "1 while writes are refused, damage is known, or the clock is doubted.", .label = &alarm_label},
+
+    {"received_records_total", OF_NAMESPACE(shipper.received_records), .help = "Records and tombstones received from other sites."},
+    {"refused_requests_total", OF_NAMESPACE(shipper.refused_requests), .help = "Requests of other sites that were refused."},
+    {"conflicts_total", OF_NAMESPACE(store.conflicts), .help = "Writes of other sites that lost to a newer version here."},
+    {"fenced_records_total", OF_NAMESPACE(store.fenced), .help = "Incoming versions dropped because the marks cover them."},
+    {"late_writes_total", OF_NAMESPACE(store.late_writes), .help = "Writes that arrived after the time of their stamp was settled."},
+    {"subtracted_records_total", OF_NAMESPACE(store.subtracted), .help = "Records that a reconcile removed, and put in quarantine."},
+    {"digest_log_bytes", OF_NAMESPACE(shipper.digest_log_bytes), .help = "The size of the digest log, in memory and on disk."},
+    {"digest_log_overflows_total", OF_NAMESPACE(shipper.digest_log_overflows), .help = "Times that the digest log dropped entries that a destination still needed."},
+
+    {"ship_state", OF_STREAM(is_in_state), .help = "1 for the state that the stream is in.", .label = &state_label},
+    {"ship_problem", OF_STREAM(has_problem), .help = "1 while the stream has a problem, which the status puts in words."},
+    {"last_ship_time_seconds", OF_STREAM(stats.last_ship_time), .help = "The destination has all that was applied here before this Unix time; 0 if never reached."},
+    {"ship_lag_seconds", OF_STREAM(stats.lag_ns), .help = "The age of the oldest unshipped change; 0 with none."},
+    {"clock_skew_seconds", OF_STREAM(stats.clock_skew_ns), .help = "The destination's clock minus this node's, as last measured."},
+    {"oversized_records", OF_STREAM(stats.oversized), .help = "Records that wait because the destination's max-record-size is lower."},
+    {"withheld_records", OF_STREAM(stats.withheld), .help = "Records at the destination that await the order to subtract or refill."},
+    {"shipped_records_total", OF_STREAM(stats.shipped_records), .help = "Records and tombstones that the destination acknowledged."},
+    {"shipped_bytes_total", OF_STREAM(stats.shipped_bytes), .help = "Bytes on the wire, of acknowledged requests."},
+    {"ship_errors_total", OF_STREAM(stats.errors), .help = "Requests to the destination that failed."},
+    {"ship_scans_total", OF_STREAM(stats.scans), .help = "Scans of the store, where the digest log did not reach back far enough."},
+    {"reconciles_total", OF_STREAM(stats.reconciles), .help = "Finished reconciles."},
+};
+
+const struct metric *metrics_list(size_t *count)
+{
+    *count = COUNT_OF(metrics);
+    return metrics;
+}
+
+static bool ends_in(const struct metric *metric, const char *suffix)
+{
+    const char *last_word = strrchr(metric->name, '_');
+    return last_word != NULL && strcmp(last_word, suffix) == 0;
+}
+
+bool metric_is_counter(const struct metric *metric)
+{
+    return ends_in(metric, "_total");
+}
+
+bool metric_is_time(const struct metric *metric)
+{
+    return ends_in(metric, "_seconds");
+}
+
+int64_t metric_value(const struct metric *metric, const void *sample, size_t index)
+{
+    int64_t value = 0;
+    memcpy(&value, (const char *)sample + metric->offset + index * sizeof value, sizeof value);
+    return metric_is_time(metric) ? value / (int64_t)MICROSECOND : value;
+}

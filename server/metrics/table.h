@@ -1,0 +1,40 @@
+/* The table of metrics, from which both /metrics and /v1/status are made. `docs/metrics.md` lists
+ * each. */
+#pragma once
+
+#include "server/metrics/sample.h"
+
+#define METRIC_PREFIX "tombship_"
+
+/* What a metric is measured for, and so which struct its offset is in. */
+enum metric_scope {
+    SCOPE_NODE,      /* struct sample */
+    SCOPE_NAMESPACE, /* struct namespace_sample */
+    SCOPE_STREAM,    /* struct stream_sample */
+};
+
+/* Makes a metric an array of values, told apart by one more label. */
+struct metric_label {
+    const char *name;
+    size_t count;
+    const char *(*value)(size_t index);
+};
+
+/* The name says the rest: one that ends in "_total" is a counter, and any other a gauge. The field
+ * of one that ends in "_seconds" holds nanoseconds, which may be below 0. */
+struct metric {
+    const char *name; /* after METRIC_PREFIX */
+    enum metric_scope scope;
+    size_t offset; /* of a 64-bit integer */
+    const char *help;
+    const struct metric_label *label; /* or NULL */
+};
+
+const struct metric *metrics_list(size_t *count);
+
+bool metric_is_counter(const struct metric *metric);
+bool metric_is_time(const struct metric *metric);
+
+/* The value at `index` of its label, or at 0, in a sample of its scope. A time is in microseconds,
+ * rounded towards 0, so that a last-ship-time never claims too much. */
+int64_t metric_value(const struct metric *metric, const void *sample, size_t index);

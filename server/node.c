@@ -1,0 +1,338 @@
+#include "server/node.h"
+
+#include "base/memory.h"
+#include "base/memory_disk.h"
+#include "server/cold_start.h"
+#include "server/data_folder.h"
+#include "server/http/http_server.h"
+#include "server/listen.h"
+#include "server/resp/resp_server.h"
+#include "shipper/http_transport.h"
+
+#include <event2/event.h>
+#include <signal.h>
+#include <stdlib.h>
+
+#define READINESS_PERIOD_NS (20 * MILLISECOND)
+
+static const int stop_signals[] = {SIGTERM, SIGINT};
+
+struct node {
+    struct system *system;
+    struct env *env;
+    const struct config *config;
+    uint64_t started_at;
+    enum node_state state; /* never NODE_READY, which is the shipper's to say */
+    struct error failure;  /* the first */
+
+    struct event *signals[COUNT_OF(stop_signals)];
+    struct folder_lock *lock;
+    struct shipper *shipper;
+    struct disk *disks[NAMESPACES_MAX];
+    struct store *stores[NAMESPACES_MAX];
+    struct resp_server *resp;
+    struct http_server *http;
+    struct cold_start *cold_start;
+    struct timer *readiness_timer;
+};
+
+/* ---- What the servers see ---- */
+
+const struct config *node_config(const struct node *node)
+{
+    return node->config;
+}
+
+struct system *node_system(const struct node *node)
+{
+    return node->system;
+}
+
+struct env *node_env(const struct node *node)
+{
+    return node->env;
+}
+
+enum node_state node_state(const struct node *node)
+{
+    if (node->state == NODE_LOADING && shipper_is_ready(node->shipper)) {
+        return NODE_READY;
+    }
+    return node->state;
+}
+
+const char *node_state_name(enum node_state state)
+{
+    static const char *const names[] = {
+        [NODE_OPENING] = "opening",
+        [NODE_LOADING] = "loading",
+        [NODE_READY] = "ready",
+        [NODE_STOPPING] = "stopping",
+    };
+    return names[state];
+}
+
+bool node_explain_wait(const struct node *node, struct error *error)
+{
+    if (node->state == NODE_STOPPING) {
+        return error_set(error, ERROR_BUSY, "the node is stopping");
+    }
+
+    if (node->state == NODE_OPENING) {
+        cold_start_explain(node->cold_start, error);
+    } else {
+        error_set(error, ERROR_BUSY, "it is asking its destinations, or being refilled by one");
+    }
+    return error_wrap(error, "the node is not ready yet");
+}
+
+bool node_find_namespace(const struct node *node, struct slice name, size_t *index,
+                         struct error *error)
+{
+    for (size_t i = 0; i < node->config->namespace_count; i++) {
+        if (slice_equal(name, slice_of_text(node->config->namespaces[i].name))) {
+            *index = i;
+            return true;
+        }
+    }
+    return error_set(error, ERROR_NOT_FOUND,
+                     "this node has no namespace \"%s\"; its status lists those that it has",
+                     slice_printable(name).text);
+}
+
+struct store *node_store(const struct node *node, size_t index)
+{
+    return node->state == NODE_OPENING ? NULL : node->stores[index];
+}
+
+struct shipper *node_shipper(const struct node *node)
+{
+    return node->shipper;
+}
+
+struct disk *node_disk(const struct node *node, size_t index)
+{
+    return node->disks[index];
+}
+
+struct path node_folder(const struct node *node, size_t index)
+{
+    return data_folder_of_namespace(node->config, node->config->namespaces[index].name);
+}
+
+const struct resp_server *node_resp_server(const struct node *node)
+{
+    return node->resp;
+}
+
+uint64_t node_started_at(const struct node *node)
+{
+    return node->started_at;
+}
+
+/* ---- Starting ---- */
+
+static void log_when_ready(void *context)
+{
+    struct node *node = context;
+    if (node_is_ready(node)) {
+        log_info(node->env->log, "ready for clients");
+    } else {
+        node->env->timer_start(node->readiness_timer, READINESS_PERIOD_NS);
+    }
+}
+
+static void finish_opening(void *context, const struct error *error)
+{
+    struct node *node = context;
+    if (error != NULL) {
+        node->failure = *error;
+        system_stop(node->system);
+        return;
+    }
+
+    shipper_start(node->shipper);
+    node->state = NODE_LOADING;
+    node->readiness_timer = node->env->timer_new(node->env, log_when_ready, node);
+    log_when_ready(node);
+}
+
+static void stop_on_signal(evutil_socket_t number, short events, void *context)
+{
+    (void)events;
+    struct node *node = context;
+    log_info(node->env->log, "stopping on %s", number == SIGINT ? "SIGINT" : "SIGTERM");
+    system_stop(node->system);
+}
+
+static bool watch_signals(struct node *node, struct error *error)
+{
+    for (size_t i = 0; i < COUNT_OF(stop_signals); i++) {
+        node->signals[i] =
+            evsignal_new(system_event_base(node->system), stop_signals[i], stop_on_signal, node);
+        if (node->signals[i] == NULL || event_add(node->signals[i], NULL) != 0) {
+            return error_set(error, ERROR_IO, "cannot watch for signals");
+        }
+    }
+    return true;
+}
+
+static bool make_shipper(struct node *node, struct error *error)
+{
+    const struct config *config = node->config;
+    struct transport *transports[DESTINATIONS_MAX] = {0};
+
+    for (size_t i = 0; i < config->destination_count; i++) {
+        transports[i] = http_transport_new(node->system, config->destinations[i].url, error);
+        if (transports[i] == NULL) {
+            for (size_t made = 0; made < i; made++) {
+                transports[made]->close(transports[made]);
+            }
+            return error_wrap(error, "destination \"%s\"", config->destinations[i].name);
+        }
+    }
+
+    node->shipper = shipper_new(&(struct shipper_options){
+        .env = node->env,
+        .disk = system_disk(node->system),
+        .config = config,
+        .transports = transports,
+    });
+    return true;
+}
+
+static bool listen_to_clients(struct node *node, struct error *error)
+{
+    node->resp = resp_server_new(node, error);
+    if (node->resp == NULL) {
+        return false;
+    }
+    node->http = http_server_new(node, error);
+    if (node->http == NULL) {
+        return false;
+    }
+
+    const struct config *config = node->config;
+    struct address resp = config->resp_address;
+    struct address http = config->http_address;
+    resp.port = resp_server_port(node->resp);
+    http.port = http_server_port(node->http);
+    log_info(node->env->log,
+             "tombship %s, node %s of the site %s: RESP on %s, HTTP on %s, data in %s",
+             TOMBSHIP_VERSION, config->node_name, config->site, address_text(&resp).text,
+             address_text(&http).text, config->data_dir);
+    return true;
+}
+
+static void open_stores(struct node *node)
+{
+    for (size_t i = 0; i < node->config->namespace_count; i++) {
+        bool in_memory = node->config->namespaces[i].storage == STORAGE_MEMORY;
+        node->disks[i] = in_memory ? memory_disk_new() : system_disk(node->system);
+    }
+
+    node->cold_start = cold_start_begin(&(struct cold_start_options){
+        .env = node->env,
+        .config = node->config,
+        .shipper = node->shipper,
+        .disks = node->disks,
+        .stores = node->stores,
+        .done = finish_opening,
+        .context = node,
+    });
+}
+
+static bool start(struct node *node, struct error *error)
+{
+    if (!watch_signals(node, error)) {
+        return false;
+    }
+    node->lock = data_folder_claim(node->system, node->config, error);
+    if (node->lock == NULL || !make_shipper(node, error) || !listen_to_clients(node, error)) {
+        return false;
+    }
+
+    open_stores(node);
+    return true;
+}
+
+/* ---- Stopping ---- */
+
+static void close_stores(struct node *node)
+{
+    for (size_t i = 0; i < node->config->namespace_count; i++) {
+        struct store *store = node->stores[i];
+        node->stores[i] = NULL;
+
+        if (store != NULL && !store_close(store) && node->failure.code == ERROR_NONE) {
+            error_set(&node->failure, ERROR_IO,
+                      "the last writes to the namespace \"%s\" did not reach the disk; the log "
+                      "says why",
+                      node->config->namespaces[i].name);
+        }
+    }
+}
+
+/* Each step ends what calls into the later ones. It also serves a node that started only in part.
+ */
+static void stop(struct node *node)
+{
+    node->state = NODE_STOPPING;
+    cold_start_free(node->cold_start);
+    if (node->readiness_timer != NULL) {
+        node->env->timer_free(node->readiness_timer);
+    }
+
+    if (node->resp != NULL) {
+        resp_server_stop(node->resp);
+    }
+    if (node->http != NULL) {
+        http_server_stop(node->http);
+    }
+
+    struct shipper *shipper = node->shipper;
+    node->shipper = NULL;
+    if (shipper != NULL) {
+        shipper_close(shipper);
+    }
+    close_stores(node);
+}
+
+static void release(struct node *node)
+{
+    resp_server_free(node->resp);
+    http_server_free(node->http);
+
+    for (size_t i = 0; i < node->config->namespace_count; i++) {
+        if (node->disks[i] != NULL && node->config->namespaces[i].storage == STORAGE_MEMORY) {
+            memory_disk_free(node->disks[i]);
+        }
+    }
+    if (node->lock != NULL) {
+        system_unlock_folder(node->lock);
+    }
+    for (size_t i = 0; i < COUNT_OF(stop_signals) && node->signals[i] != NULL; i++) {
+        event_free(node->signals[i]);
+    }
+    free(node);
+}
+
+bool node_run(struct system *system, const struct config *config, struct error *error)
+{
+    struct node *node = memory_new(1, sizeof *node);
+    node->system = system;
+    node->env = system_env(system);
+    node->config = config;
+    node->started_at = node->env->wall_ns(node->env);
+
+    if (start(node, error)) {
+        system_run(system);
+    } else {
+        node->failure = *error;
+    }
+
+    stop(node);
+    *error = node->failure;
+    release(node);
+    return error->code == ERROR_NONE;
+}
