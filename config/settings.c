@@ -2,9 +2,8 @@
 
 #include "base/env.h"
 #include "base/memory.h"
+#include "base/nearest.h"
 #include "config/config.h"
-
-#include <ctype.h>
 
 /* Low enough that a time plus a duration, and a size times a percentage, fit in 64 bits. */
 #define DURATION_MAX (36500 * DAY)
@@ -12,7 +11,6 @@
 
 #define PAUSE_MAX MINUTE
 #define PERCENT_MAX 99
-#define KEY_LENGTH_MAX 63
 
 #define OF_NODE(field) offsetof(struct config, field)
 #define OF_NAMESPACE(field) offsetof(struct namespace_config, field)
@@ -143,42 +141,14 @@ const struct setting *settings_find(const struct section *section, const char *k
     return NULL;
 }
 
-/* Levenshtein's, blind to case and to `_` for `-`. */
-static size_t edit_distance(const char *typed, const char *key)
-{
-    size_t length = strnlen(key, KEY_LENGTH_MAX);
-    size_t row[KEY_LENGTH_MAX + 1] = {0};
-    for (size_t j = 0; j <= length; j++) {
-        row[j] = j;
-    }
-
-    for (size_t i = 0; typed[i] != '\0'; i++) {
-        int letter = typed[i] == '_' ? '-' : tolower((unsigned char)typed[i]);
-        size_t diagonal = row[0]++;
-        for (size_t j = 1; j <= length; j++) {
-            size_t replaced = diagonal + (letter != key[j - 1]);
-            size_t added_or_dropped = MIN(row[j], row[j - 1]) + 1;
-            diagonal = row[j];
-            row[j] = MIN(replaced, added_or_dropped);
-        }
-    }
-    return row[length];
-}
-
 /* NULL if none is near enough to have been meant. */
 static const char *nearest_key(const struct section *section, const char *typed)
 {
-    const char *nearest = NULL;
-    size_t best = SIZE_MAX;
+    struct nearest nearest = {.typed = typed};
     for (size_t i = 0; i < section->count; i++) {
-        const char *key = section->settings[i].key;
-        size_t distance = edit_distance(typed, key);
-        if (distance < best && distance <= strlen(key) / 2) {
-            nearest = key;
-            best = distance;
-        }
+        nearest_offer(&nearest, section->settings[i].key);
     }
-    return nearest;
+    return nearest.name;
 }
 
 static const struct section *home_of(const char *key)

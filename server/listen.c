@@ -71,18 +71,3 @@ int listen_at(const struct address *address, const char *setting, struct error *
     }
     return socket_fd;
 }
-
-uint16_t listen_port(int socket_fd)
-{
-    union {
-        struct sockaddr any;
-        struct sockaddr_in ipv4;
-        struct sockaddr_in6 ipv6;
-    } bound = {.ipv6 = {0}};
-    socklen_t size = sizeof bound;
-
-    if (getsockname(socket_fd, &bound.any, &size) != 0) {
-        return 0;
-    }
-    return ntohs(bound.any.sa_family == AF_INET ? bound.ipv4.sin_port : bound.ipv6.sin6_port);
-}

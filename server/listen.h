@@ -13,6 +13,3 @@ struct address_text address_text(const struct address *address);
 /* Returns a socket that listens and does not block, or -1. Its connections send small replies at
  * once. `setting` is the name of the address in the configuration, for the error. */
 int listen_at(const struct address *address, const char *setting, struct error *error);
-
-/* The port of a listening socket, which the system chose if the configured one is 0. */
-uint16_t listen_port(int socket_fd);

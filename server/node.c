@@ -213,14 +213,10 @@ static bool listen_to_clients(struct node *node, struct error *error)
     }
 
     const struct config *config = node->config;
-    struct address resp = config->resp_address;
-    struct address http = config->http_address;
-    resp.port = resp_server_port(node->resp);
-    http.port = http_server_port(node->http);
-    log_info(node->env->log,
-             "tombship %s, node %s of the site %s: RESP on %s, HTTP on %s, data in %s",
-             TOMBSHIP_VERSION, config->node_name, config->site, address_text(&resp).text,
-             address_text(&http).text, config->data_dir);
+    log_info(
+        node->env->log, "tombship %s, node %s of the site %s: RESP on %s, HTTP on %s, data in %s",
+        TOMBSHIP_VERSION, config->node_name, config->site, address_text(&config->resp_address).text,
+        address_text(&config->http_address).text, config->data_dir);
     return true;
 }
 
@@ -273,8 +269,7 @@ static void close_stores(struct node *node)
     }
 }
 
-/* Each step ends what calls into the later ones. It also serves a node that started only in part.
- */
+/* Each step ends what calls into the later ones. The node may have started only in part. */
 static void stop(struct node *node)
 {
     node->state = NODE_STOPPING;

@@ -36,7 +36,7 @@ struct connection {
 struct connections {
     struct event *adoption;
     struct connection *newest; /* of those that wait to be adopted */
-    size_t input_size_max; /* of one */
+    size_t input_size_max;     /* of one */
     size_t input_budget;
     size_t input_size;
     uint64_t count;

@@ -10,7 +10,8 @@
 struct connections;
 
 /* `request_size_max` counts headers and body. */
-struct connections *connections_new(struct event_base *base, struct evhttp *http, size_t request_size_max);
+struct connections *connections_new(struct event_base *base, struct evhttp *http,
+                                    size_t request_size_max);
 
 /* Call it after evhttp_free. */
 void connections_free(struct connections *connections);

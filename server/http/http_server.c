@@ -20,7 +20,6 @@ struct http_server {
     struct evhttp_bound_socket *socket;
     struct connections *connections;
     struct timer *accept_timer;
-    uint16_t port;
     size_t job_count;
     uint64_t requests;
 };
@@ -78,8 +77,8 @@ static void configure(struct http_server *server)
                                          EVHTTP_REQ_OPTIONS);
     evhttp_set_gencb(http, take_request, server);
 
-    server->connections =
-        connections_new(system_event_base(node_system(server->node)), http, HEADERS_SIZE_MAX + body_size);
+    server->connections = connections_new(system_event_base(node_system(server->node)), http,
+                                          HEADERS_SIZE_MAX + body_size);
 }
 
 static bool listen_for_requests(struct http_server *server, struct error *error)
@@ -89,7 +88,6 @@ static bool listen_for_requests(struct http_server *server, struct error *error)
         return false;
     }
 
-    server->port = listen_port(socket_fd);
     server->socket = evhttp_accept_socket_with_handle(server->http, socket_fd);
     if (server->socket == NULL) {
         evutil_closesocket(socket_fd);
@@ -145,11 +143,6 @@ void http_server_free(struct http_server *server)
     evhttp_free(server->http);
     connections_free(server->connections);
     free(server);
-}
-
-uint16_t http_server_port(const struct http_server *server)
-{
-    return server->port;
 }
 
 void http_server_get_stats(const struct http_server *server, struct http_stats *stats)

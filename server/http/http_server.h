@@ -18,8 +18,6 @@ void http_server_stop(struct http_server *server);
 /* Sends the last replies as far as the sockets take them, and closes them. NULL is allowed. */
 void http_server_free(struct http_server *server);
 
-uint16_t http_server_port(const struct http_server *server);
-
 struct http_stats {
     uint64_t connections; /* open now */
 

@@ -63,6 +63,10 @@ static bool read_truncation(struct http_request *request, struct truncation *tru
 {
     const char *set = http_query(request, "set");
     const char *before = http_query(request, "before");
+    if (set != NULL && set[0] == '\0') {
+        return error_set(error, ERROR_INVALID,
+                         "set is empty; for the keys without a ':', send the body {\"set\": \"\"}");
+    }
     if (set != NULL) {
         truncation->has_set = true;
         buffer_put_slice(&truncation->set, slice_of_text(set));
@@ -97,9 +101,9 @@ void route_truncate(struct http_request *request)
 
     if (is_valid && store_truncate(store, set, truncation.before, &access) != STORE_FAILED) {
         uint64_t before = truncation.before != 0 ? truncation.before : store_last_stamp(store);
-        value = json_pack("{s:s, s:o, s:o}", "namespace", store_config(store)->name, "set",
-                          set == NULL ? json_null() : bytes_to_json(name), "before",
-                          json_time(before));
+        value =
+            json_pack("{s:s, s:o, s:o}", "namespace", store_config(store)->name, "set",
+                      set == NULL ? json_null() : bytes_to_json(name), "before", json_time(before));
     }
     http_reply_when_durable(request, &access, value);
     buffer_free(&truncation.set);
@@ -170,7 +174,8 @@ void route_quarantine(struct http_request *request)
 
     const char *cursor = http_query(request, "cursor");
     if (cursor != NULL && !moment_parse_count(cursor, &page->start)) {
-        error_set(&page->error, ERROR_INVALID, "cursor should be the number that the last page gave");
+        error_set(&page->error, ERROR_INVALID,
+                  "cursor should be the number that the last page gave");
         http_reply_error(request, &page->error);
         return;
     }

@@ -78,8 +78,9 @@ bool moment_parse(const char *text, uint64_t *unix_ns, struct error *error)
         read_date(text, unix_ns)) {
         return true;
     }
-    return error_set(error, ERROR_INVALID,
-                     "\"%s\" is not a time; give nanoseconds of Unix time, or a date with its zone, "
-                     "such as 2030-01-31T08:15:00Z",
-                     slice_printable(slice_of_text(text)).text);
+    return error_set(
+        error, ERROR_INVALID,
+        "\"%s\" is not a time; give nanoseconds of Unix time, or a date with its zone, "
+        "such as 2030-01-31T08:15:00Z",
+        slice_printable(slice_of_text(text)).text);
 }

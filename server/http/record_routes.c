@@ -160,7 +160,7 @@ void route_delete_record(struct http_request *request)
     if (read_policy(request, &policy, &access.error)) {
         result = records_delete(request->store, &request->key, RECORD_DELETED, policy, &access);
     }
-    http_reply_when_durable(
-        request, &access,
-        result == STORE_FAILED ? NULL : deletion_to_json(request, result == STORE_OK));
+    http_reply_when_durable(request, &access,
+                            result == STORE_FAILED ? NULL
+                                                   : deletion_to_json(request, result == STORE_OK));
 }

@@ -10,8 +10,8 @@ struct route {
     /* May hold {namespace}, {name}, and at its end {key}, which takes the rest of the path. */
     const char *path;
     http_handler_fn handler;
-    enum node_state needs; /* before this state the router answers 503 */
-    bool takes_body;       /* if not, the router refuses one */
+    enum node_state needs;                        /* before this state the router answers 503 */
+    bool takes_body;                              /* if not, the router refuses one */
     const char *parameters[ROUTE_PARAMETERS_MAX]; /* of the query; the router refuses others */
 };
 

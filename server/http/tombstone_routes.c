@@ -1,48 +1,12 @@
 #include "server/http/routes.h"
 
+#include "server/hold_json.h"
 #include "server/record_json.h"
-#include "store/maintenance.h"
-
-/* What the name and the time of a hold are called, for the reasons that have them. */
-static const struct {
-    const char *name;
-    const char *time;
-} hold_fields[HOLD_REASON_COUNT] = {
-    [HOLD_NOT_SHIPPED] = {"destination", "last_ship_time"},
-    [HOLD_AWAITING_WRITER] = {"site", "heard_until"},
-    [HOLD_TOO_YOUNG] = {NULL, "eligible_at"},
-};
-
-static json_t *hold_to_json(const struct hold *hold, const struct tombstone_report *report)
-{
-    json_t *object = json_pack("{s:s}", "reason", hold_reason_name(hold->reason));
-
-    if (hold_fields[hold->reason].name != NULL) {
-        json_object_set_new(object, hold_fields[hold->reason].name, json_text(hold->name));
-    }
-    if (hold_fields[hold->reason].time != NULL) {
-        json_object_set_new(object, hold_fields[hold->reason].time, json_time(hold->time));
-    }
-
-    if (hold->reason == HOLD_OLDER_COPY) {
-        json_t *segments = json_array();
-        for (size_t i = 0; i < report->segment_count; i++) {
-            json_array_append_new(segments, json_text(report->segments[i]));
-        }
-        json_object_set_new(object, "segments", segments);
-    }
-    return object;
-}
 
 static json_t *tombstone_to_json(const struct http_request *request,
                                  const struct tombstone_report *report)
 {
     const struct record *record = &report->record;
-    json_t *holds = json_array();
-    for (size_t i = 0; i < report->hold_count; i++) {
-        json_array_append_new(holds, hold_to_json(&report->holds[i], report));
-    }
-
     const char *site = shipper_site_name(node_shipper(request->node), request->namespace_index,
                                          record->version.origin);
     json_t *object = json_object();
@@ -52,7 +16,7 @@ static json_t *tombstone_to_json(const struct http_request *request,
     json_object_set_new(object, "last_update_time", json_time(record->version.stamp));
     json_object_set_new(object, "site", json_text(site));
     json_object_set_new(object, "applied_time", json_time(report->applied));
-    json_object_set_new(object, "held_by", holds);
+    json_object_set_new(object, "held_by", holds_to_json(report));
     return object;
 }
 
@@ -94,9 +58,9 @@ static void reply_with_raid(void *context, const struct raid_report *report,
     for (enum hold_reason reason = 0; reason < HOLD_REASON_COUNT; reason++) {
         json_object_set_new(held, hold_reason_name(reason), json_count(report->held[reason]));
     }
-    http_reply_json(context, json_pack("{s:o, s:o, s:o}", "reaped", json_count(report->reaped),
-                                       "held", held, "segments_erased",
-                                       json_count(report->segments_erased)));
+    http_reply_json(context,
+                    json_pack("{s:o, s:o, s:o}", "reaped", json_count(report->reaped), "held", held,
+                              "segments_erased", json_count(report->segments_erased)));
 }
 
 void route_raid(struct http_request *request)
