@@ -7,9 +7,15 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#undef error_set
+#undef error_set_errno
+#undef error_wrap
+
 #define SEPARATOR ": "
 #define ELLIPSIS "..."
-#define CONTEXT_SIZE_MIN ((size_t)128)
+#define CONTEXT_SIZE (10 * KIB) /* two paths and some words */
+#define HEAD_SIZE 160
+#define TAIL_SIZE (ERROR_MESSAGE_SIZE - HEAD_SIZE - sizeof ELLIPSIS)
 #define ERRNO_TEXT_SIZE 128
 
 static const char *const CODE_NAMES[] = {
@@ -25,33 +31,43 @@ static const char *const CODE_NAMES[] = {
     [ERROR_UNREACHABLE] = "unreachable",
 };
 
-/* Marks a text whose whole `length` did not fit in `size`. The cut falls between characters,
- * because a message may end up in JSON. */
-static void mark_if_cut(char *text, size_t size, int length)
+static bool is_within_character(char byte)
 {
-    if ((size_t)length < size) {
-        return;
-    }
-    size_t end = size - sizeof ELLIPSIS;
-    while (end > 0 && ((uint8_t)text[end] & 0xc0) == 0x80) {
-        end--;
-    }
-    memcpy(text + end, ELLIPSIS, sizeof ELLIPSIS);
+    return ((uint8_t)byte & 0xc0) == 0x80;
 }
 
-/* A long context is cut before the cause is. Either may point into the message. */
+/* A long text loses its middle, since the thing comes first and the cause last. The cuts fall
+ * between characters, because a message may end up in JSON. */
+static void set_message(struct error *error, const char *text)
+{
+    size_t length = strlen(text);
+    if (length < sizeof error->message) {
+        memcpy(error->message, text, length + 1);
+        return;
+    }
+
+    int head_size = HEAD_SIZE;
+    while (head_size > 0 && is_within_character(text[head_size])) {
+        head_size--;
+    }
+    const char *tail = text + length - TAIL_SIZE;
+    while (is_within_character(*tail)) {
+        tail++;
+    }
+    snprintf(error->message, sizeof error->message, "%.*s" ELLIPSIS "%s", head_size, text, tail);
+}
+
+/* `cause` may be empty. It and the arguments may point into the message. */
 __attribute__((format(printf, 3, 0))) static void compose(struct error *error, const char *cause,
                                                           const char *format, va_list arguments)
 {
-    char context[ERROR_MESSAGE_SIZE];
-    size_t taken = MIN(strlen(SEPARATOR) + strlen(cause), sizeof context - CONTEXT_SIZE_MIN);
-    size_t room = sizeof context - taken;
-    mark_if_cut(context, room, vsnprintf(context, room, format, arguments));
-
-    char message[ERROR_MESSAGE_SIZE];
-    int length = snprintf(message, sizeof message, "%s" SEPARATOR "%s", context, cause);
-    mark_if_cut(message, sizeof message, length);
-    memcpy(error->message, message, strlen(message) + 1);
+    char text[CONTEXT_SIZE + ERROR_MESSAGE_SIZE + sizeof SEPARATOR];
+    vsnprintf(text, CONTEXT_SIZE, format, arguments);
+    if (cause[0] != '\0') {
+        size_t length = strlen(text);
+        snprintf(text + length, sizeof text - length, SEPARATOR "%s", cause);
+    }
+    set_message(error, text);
 }
 
 static enum error_code code_of_errno(int errno_value)
@@ -70,13 +86,11 @@ static enum error_code code_of_errno(int errno_value)
 
 bool error_set(struct error *error, enum error_code code, const char *format, ...)
 {
-    char message[ERROR_MESSAGE_SIZE];
     va_list arguments;
     va_start(arguments, format);
-    mark_if_cut(message, sizeof message, vsnprintf(message, sizeof message, format, arguments));
+    compose(error, "", format, arguments);
     va_end(arguments);
 
-    memcpy(error->message, message, strlen(message) + 1);
     error->code = code;
     return false;
 }

@@ -36,5 +36,12 @@ bool error_set_errno(struct error *error, int errno_value, const char *format, .
 /* Puts "<context>: " in front of the message, and keeps the code. */
 bool error_wrap(struct error *error, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
+/* The static analyzer sees one file at a time, and would follow paths on which these succeed. */
+#ifdef __clang_analyzer__
+#define error_set(...) (error_set(__VA_ARGS__), false)
+#define error_set_errno(...) (error_set_errno(__VA_ARGS__), false)
+#define error_wrap(...) (error_wrap(__VA_ARGS__), false)
+#endif
+
 /* A short lower-case name, such as "too-large". */
 const char *error_code_name(enum error_code code);

@@ -1,0 +1,136 @@
+/* Holds docs/configuration.md against the table of settings. */
+#include "base/format.h"
+#include "base/memory.h"
+#include "base/real_disk.h"
+#include "config/config.h"
+#include "config/settings.h"
+#include "tests/unit/unit.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#define PAGE "docs/configuration.md"
+#define ROW_START "\n| `"
+
+/* A copy of the page's text from just after `start` to the next `end`, or to the page's end. */
+static char *read_part(const char *start, const char *end)
+{
+    struct disk disk = real_disk();
+    struct buffer page = {0};
+    struct error error;
+    ck_assert_msg(disk_read_file(&disk, PAGE, MIB, &page, &error), "%s", error.message);
+    buffer_put_u8(&page, 0);
+
+    const char *found = strstr((const char *)page.data, start);
+    ck_assert_msg(found != NULL, PAGE " lacks: %s", start);
+    char *part = memory_copy_text(found + strlen(start));
+    buffer_free(&page);
+
+    char *stop = strstr(part, end);
+    if (stop != NULL) {
+        *stop = '\0';
+    }
+    return part;
+}
+
+static void put_range(const struct setting *setting, struct buffer *row)
+{
+    switch (setting->kind) {
+    case SETTING_CHOICE:
+        for (size_t i = 0; setting->choices[i] != NULL; i++) {
+            buffer_printf(row, "%s %s", i == 0 ? "" : ",", setting->choices[i]);
+        }
+        break;
+    case SETTING_PERCENT:
+        buffer_printf(row, " %" PRIu64 " to %" PRIu64, setting->least, setting->most);
+        break;
+    case SETTING_SIZE:
+        buffer_printf(row, " %s to %s", format_size(setting->least).text,
+                      format_size(setting->most).text);
+        break;
+    case SETTING_DURATION:
+    case SETTING_PAUSE:
+        buffer_printf(row, " %s to %s", format_duration(setting->least).text,
+                      format_duration(setting->most).text);
+        break;
+    case SETTING_SETS:
+    case SETTING_NAMES:
+        buffer_printf(row, " up to %" PRIu64, setting->most);
+        break;
+    default:
+        break;
+    }
+}
+
+static void expect_row(const char *part, const struct setting *setting)
+{
+    struct buffer row = {0};
+    buffer_printf(&row, ROW_START "%s` |", setting->key);
+    if (setting->preset != NULL) {
+        buffer_printf(&row, " `%s`", setting->preset);
+    }
+    buffer_printf(&row, " |");
+    put_range(setting, &row);
+    buffer_printf(&row, " |");
+
+    const char *text = (const char *)row.data;
+    ck_assert_msg(strstr(part, text) != NULL, PAGE " lacks the row: %s", text);
+    buffer_free(&row);
+}
+
+static void expect_listed_as_unsupported(const struct setting *setting)
+{
+    char *part = read_part("\n## Not supported\n", "\n## ");
+    ck_assert_msg(strstr(part, setting->key) != NULL, PAGE " must refuse %s", setting->key);
+    free(part);
+}
+
+START_TEST(a_section_lists_exactly_its_keys_with_their_defaults_and_ranges)
+{
+    const struct setting *top = &SETTINGS.settings[_i];
+    if (top->kind == SETTING_UNSUPPORTED) {
+        expect_listed_as_unsupported(top);
+        return;
+    }
+
+    struct buffer heading = {0};
+    buffer_printf(&heading, "\n## `%s`\n", top->key);
+    char *part = read_part((const char *)heading.data, "\n## ");
+    buffer_free(&heading);
+
+    int extra_rows = 0;
+    for (const char *row = strstr(part, ROW_START); row != NULL; row = strstr(row + 1, ROW_START)) {
+        extra_rows++;
+    }
+    for (size_t i = 0; i < top->section->count; i++) {
+        const struct setting *setting = &top->section->settings[i];
+        if (setting->kind == SETTING_UNSUPPORTED) {
+            expect_listed_as_unsupported(setting);
+        } else {
+            expect_row(part, setting);
+            extra_rows--;
+        }
+    }
+    ck_assert_int_eq(extra_rows, 0);
+    free(part);
+}
+END_TEST
+
+START_TEST(the_example_is_valid)
+{
+    char *example = read_part("```yaml\n", "```");
+    struct error error;
+    struct config *config = config_parse(PAGE, slice_of_text(example), &error);
+    ck_assert_msg(config != NULL, "%s", error.message);
+    ck_assert_str_eq(config->site, "east");
+    config_free(config);
+    free(example);
+}
+END_TEST
+
+void unit_add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_section_lists_exactly_its_keys_with_their_defaults_and_ranges, 0,
+                        (int)SETTINGS.count);
+    tcase_add_test(tests, the_example_is_valid);
+}
