@@ -1,0 +1,196 @@
+/* The end of a history: the faults stop, the operator does what the alarms ask, and the sites must
+ * come to rest. */
+#include "tests/sim/sites/world.h"
+
+#include <inttypes.h>
+
+#define LOOK_NS (500 * MILLISECOND)
+#define SETTLE_LIMIT_NS (60 * SECOND)
+#define TIDYING_PERIOD_NS (5 * SECOND)
+
+static void heal(struct world *world)
+{
+    story_tell(&world->story, "---- the faults end ----");
+
+    for (int from = 0; from < world->plan.site_count; from++) {
+        struct site *site = &world->sites[from];
+        site_heal_disk(site);
+        if (site_has_far_clock(site)) {
+            site_set_clock(site, world->plan.sites[from].clock_offset_ns);
+        }
+        site_start(site);
+
+        for (int to = 0; to < world->plan.site_count; to++) {
+            network_set_weather(world->network, from, to, WEATHER_CALM);
+        }
+        site->paused = 0;
+    }
+}
+
+/* A site whose last path was taken away cannot say so. */
+static void retire_former_writers(struct world *world)
+{
+    struct reach reach = {0};
+    reach_extend(&reach, &world->plan, false);
+
+    for (int from = 0; from < world->plan.site_count; from++) {
+        unsigned former = 0;
+        for (int set = 0; set < SET_COUNT; set++) {
+            former |= world->ledger->ever.from[set][from] & ~reach.from[set][from];
+        }
+        for (int to = 0; to < world->plan.site_count; to++) {
+            if ((former & BIT(to)) != 0) {
+                site_steer(&world->sites[to], STEER_RETIRE, from);
+            }
+        }
+    }
+}
+
+static void answer_withheld(struct world *world, int from, int to)
+{
+    if (!world->ledger->has_gained_link && !ledger_has_setback(world->ledger)) {
+        finding_set(&world->story.outcome.finding, VIOLATION_WITHHELD,
+                    "%s withholds a subtraction at %s, with no new link and no lost data",
+                    site_name(from), site_name(to));
+        return;
+    }
+
+    story_excuse(&world->story, EXCUSE_WITHHELD);
+    site_steer(&world->sites[from],
+               sim_random_chance(&world->random, 50) ? STEER_SUBTRACT : STEER_REFILL, to);
+}
+
+/* Returns how many records the stream has shipped. */
+static uint64_t inspect_stream(struct world *world, int from, int to, struct finding *finding)
+{
+    struct stream_stats stats;
+    if (!world_stream_stats(world, from, to, &stats)) {
+        return 0;
+    }
+
+    if (stats.state == STREAM_PAUSED) {
+        site_steer(&world->sites[from], STEER_RESUME, to);
+    } else if (stats.withheld > 0 && stats.state == STREAM_SHIPPING) {
+        answer_withheld(world, from, to);
+    }
+
+    bool is_working = stats.state == STREAM_SHIPPING || stats.state == STREAM_RECONCILING;
+    if (!is_working || stats.withheld > 0 || stats.lag_ns > 0) {
+        finding_set(finding, VIOLATION_STUCK,
+                    "%s>%s is %s, %.3f s behind, %" PRIu64 " withheld: %s", site_name(from),
+                    site_name(to), stream_state_name(stats.state),
+                    in_seconds((int64_t)stats.lag_ns), stats.withheld,
+                    stats.problem == NULL ? "it names no problem" : stats.problem);
+    }
+    return stats.shipped_records;
+}
+
+static void inspect_tombstones(struct site *site, struct finding *finding)
+{
+    struct store_stats stats;
+    store_get_stats(site->store, &stats);
+    if (stats.tombstones == 0) {
+        return;
+    }
+
+    int reason = 0;
+    while (reason < HOLD_REASON_COUNT && stats.last_raid.held[reason] == 0) {
+        reason++;
+    }
+    finding_set(finding, VIOLATION_TOMBSTONES, "%s keeps %" PRIu64 " tombstones, held as %s",
+                site_name(site->number), stats.tombstones,
+                reason == HOLD_REASON_COUNT ? "nothing" : hold_reason_name(reason));
+}
+
+/* Returns how many records have been shipped. */
+static uint64_t inspect(struct world *world, struct verdict *verdict)
+{
+    uint64_t shipped = 0;
+
+    for (int from = 0; from < world->plan.site_count; from++) {
+        struct site *site = &world->sites[from];
+        if (!site_is_ready(site)) {
+            finding_set(&verdict->finding, VIOLATION_STUCK, "%s is not ready", site_name(from));
+        }
+        for (int to = 0; to < world->plan.site_count; to++) {
+            shipped += inspect_stream(world, from, to, &verdict->finding);
+        }
+
+        memset(site->sightings, 0, sizeof site->sightings);
+        bool is_told = world->story.is_told;
+        world->story.is_told = false;
+        world_watch(site);
+        world->story.is_told = is_told;
+    }
+
+    oracle_compare_sites(world->ledger, verdict);
+    for (int number = 0; number < world->plan.site_count; number++) {
+        if (world->sites[number].store != NULL) {
+            inspect_tombstones(&world->sites[number], &verdict->finding);
+        }
+    }
+    return shipped;
+}
+
+static bool awaits_deadline(const struct world *world)
+{
+    for (int number = 0; number < world->plan.site_count; number++) {
+        struct store *store = world->sites[number].store;
+        if (store != NULL && store_now_ms(store) <= world->last_deadline_ms) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Runs until all has been well for a reconcile period, or the time is up. */
+static struct verdict await_rest(struct world *world)
+{
+    uint64_t began = story_now(&world->story);
+    uint64_t restless_at = began;
+    uint64_t last_shipped = 0;
+
+    for (;;) {
+        if ((story_now(&world->story) - began) % TIDYING_PERIOD_NS == 0) {
+            retire_former_writers(world);
+        }
+        world_run(world, LOOK_NS);
+
+        uint64_t now = story_now(&world->story);
+        struct verdict verdict = {0};
+        uint64_t shipped = inspect(world, &verdict);
+        if (shipped != last_shipped) {
+            finding_set(&verdict.finding, VIOLATION_NOISE, "the links still carry records");
+        }
+        last_shipped = shipped;
+
+        bool is_well = verdict.finding.violation == VIOLATION_NONE;
+        if (!is_well || awaits_deadline(world)) {
+            restless_at = now;
+        }
+        if (story_has_failed(&world->story) ||
+            now - restless_at > world->plan.reconcile_period_ns ||
+            (!is_well && now - began >= SETTLE_LIMIT_NS)) {
+            return verdict;
+        }
+    }
+}
+
+void world_settle(struct world *world)
+{
+    if (story_has_failed(&world->story)) {
+        return;
+    }
+    heal(world);
+
+    struct verdict verdict = await_rest(world);
+    struct outcome *outcome = &world->story.outcome;
+    if (!story_has_failed(&world->story)) {
+        outcome->finding = verdict.finding;
+    }
+    for (int excuse = 0; excuse < EXCUSE_COUNT; excuse++) {
+        for (uint64_t i = 0; i < verdict.excuses[excuse]; i++) {
+            story_excuse(&world->story, excuse);
+        }
+    }
+}

@@ -1,0 +1,188 @@
+/* Histories of links that delay, refuse and relay. */
+#include "store/bins.h"
+#include "tests/sim/sites/script.h"
+
+#define HOT_WRITES 300
+
+static uint64_t stamp_of(const struct world *world, int write)
+{
+    return world->ledger->writes[write].version.stamp;
+}
+
+START_TEST(a_delayed_older_write_stays_deleted)
+{
+    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_MESH, 3));
+
+    script_isolate(world, C, WEATHER_HELD);
+    script_put(world, C, KEY, 0);
+    script_put(world, A, KEY, 0);
+    script_delete(world, A, KEY);
+    network_set_weather(world->network, A, C, WEATHER_CALM);
+    world_run(world, 10 * SECOND);
+    ck_assert_uint_eq(script_store_stats(world, A).last_raid.held[HOLD_AWAITING_WRITER], 1);
+
+    script_settle(world);
+    network_replay(world->network, 200);
+    script_settle(world);
+    ck_assert(script_all_serve(world, KEY, NO_WRITE));
+    script_end(world);
+}
+END_TEST
+
+START_TEST(last_ship_time_stays_behind_a_batch_that_failed)
+{
+    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_ONE_WAY, 2));
+
+    network_set_weather(world->network, A, B, WEATHER_REQUESTS_LOST);
+    int lost = script_put(world, A, KEY, 0);
+    world_run(world, 50 * MILLISECOND);
+    network_set_weather(world->network, A, B, WEATHER_CALM);
+    int later = script_put(world, A, OTHER_KEY, 0);
+
+    AWAIT(world, script_serving(world, B, OTHER_KEY) == later);
+    AWAIT(world, script_stream_stats(world, A, B).last_ship_time >= stamp_of(world, lost) ||
+                     shipper_has_shipped(world->sites[A].shipper, 0, 0, stamp_of(world, lost)));
+    ck_assert_int_eq(script_serving(world, B, KEY), lost);
+    ck_assert_uint_gt(script_stream_stats(world, A, B).errors, 0);
+    script_end(world);
+}
+END_TEST
+
+/* Returns how many records crossed all the links together. */
+static uint64_t write_once_at_each_site(int seed, enum topology topology)
+{
+    struct world *world = script_begin(seed, plan_plain(topology, 3));
+
+    for (int site = A; site <= C; site++) {
+        int write = script_put(world, site, site, 0);
+        AWAIT(world, script_all_serve(world, site, write));
+    }
+    return script_end(world).activity[ACTIVITY_SHIPPED];
+}
+
+START_TEST(a_write_goes_round_a_ring_and_stops_before_its_writer)
+{
+    ck_assert_uint_eq(write_once_at_each_site(_i, TOPOLOGY_RING), 6);
+}
+END_TEST
+
+START_TEST(a_write_reaches_each_site_of_a_mesh_once)
+{
+    ck_assert_uint_eq(write_once_at_each_site(_i, TOPOLOGY_MESH), 6);
+}
+END_TEST
+
+START_TEST(a_third_site_relays_around_a_broken_link)
+{
+    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_MESH, 3));
+
+    network_set_weather(world->network, A, B, WEATHER_REFUSED);
+    int write = script_put(world, A, KEY, 0);
+    AWAIT(world, script_all_serve(world, KEY, write));
+    script_end(world);
+}
+END_TEST
+
+START_TEST(a_write_made_while_its_key_is_in_flight_arrives)
+{
+    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_ONE_WAY, 2));
+
+    network_set_weather(world->network, A, B, WEATHER_SLOW);
+    int first = script_put(world, A, KEY, 0);
+    AWAIT(world, script_serving(world, B, KEY) == first);
+    ck_assert(!shipper_has_shipped(world->sites[A].shipper, 0, 0, stamp_of(world, first)));
+
+    int second = script_put(world, A, KEY, 0);
+    AWAIT(world, shipper_has_shipped(world->sites[A].shipper, 0, 0, stamp_of(world, second)));
+    ck_assert_int_eq(script_serving(world, B, KEY), second);
+    script_end(world);
+}
+END_TEST
+
+START_TEST(a_hot_key_ships_once)
+{
+    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_ONE_WAY, 2));
+
+    site_steer(&world->sites[A], STEER_PAUSE, B);
+    int last = NO_WRITE;
+    for (int i = 0; i < HOT_WRITES; i++) {
+        last = script_put(world, A, KEY, 0);
+    }
+
+    script_settle(world);
+    ck_assert(script_all_serve(world, KEY, last));
+    ck_assert_uint_eq(script_end(world).activity[ACTIVITY_SHIPPED], 1);
+}
+END_TEST
+
+START_TEST(a_flush_spares_the_records_of_sites_that_it_has_not_heard_from)
+{
+    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_FAN_IN, 3));
+    int writes[SITES_MAX];
+
+    for (int site = A; site <= C; site++) {
+        writes[site] = script_put(world, site, site, 0);
+        AWAIT(world, script_serving(world, C, site) == writes[site]);
+    }
+    client_truncate(&world->sites[A], ALL_SETS, 0);
+
+    script_settle(world);
+    ck_assert_int_eq(script_serving(world, C, A), NO_WRITE);
+    ck_assert_int_eq(script_serving(world, C, B), writes[B]);
+    ck_assert_int_eq(script_serving(world, C, C), writes[C]);
+    script_end(world);
+}
+END_TEST
+
+/* Each letter is a bin. */
+static int put_bins(struct world *world, int site, const char *letters)
+{
+    struct buffer body = {0};
+    for (const char *letter = letters; *letter != '\0'; letter++) {
+        bins_put(&body, &(struct bin){slice_of(letter, 1), BIN_INTEGER, {.integer = 1}});
+    }
+
+    struct record record = {.kind = RECORD_BINS, .body = buffer_slice(&body)};
+    int write = client_put_record(&world->sites[site], KEY, record);
+    buffer_free(&body);
+    ck_assert_int_ne(write, NO_WRITE);
+    world_run(world, 100 * MILLISECOND);
+    return write;
+}
+
+/* A stated limit: the unit of conflict is the record. */
+START_TEST(a_concurrent_write_undoes_the_removal_of_one_bin)
+{
+    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_PAIR, 2));
+
+    int both = put_bins(world, A, "pq");
+    AWAIT(world, script_all_serve(world, KEY, both));
+    script_isolate(world, A, WEATHER_REFUSED);
+    put_bins(world, A, "p");
+    int concurrent = put_bins(world, B, "pqr");
+
+    script_settle(world);
+    ck_assert(script_all_serve(world, KEY, concurrent));
+
+    struct store_access access = {.may_block = true};
+    struct record record;
+    struct bin bin;
+    ck_assert(store_get(world->sites[A].store, &world->keys[KEY].digest, &access, &record) ==
+              STORE_OK);
+    ck_assert(bins_find(&record, slice_of_text("q"), &bin));
+    script_end(world);
+}
+END_TEST
+
+void unit_add_tests(TCase *tests)
+{
+    SCRIPT_ADD(tests, a_delayed_older_write_stays_deleted);
+    SCRIPT_ADD(tests, last_ship_time_stays_behind_a_batch_that_failed);
+    SCRIPT_ADD(tests, a_write_goes_round_a_ring_and_stops_before_its_writer);
+    SCRIPT_ADD(tests, a_write_reaches_each_site_of_a_mesh_once);
+    SCRIPT_ADD(tests, a_third_site_relays_around_a_broken_link);
+    SCRIPT_ADD(tests, a_write_made_while_its_key_is_in_flight_arrives);
+    SCRIPT_ADD(tests, a_hot_key_ships_once);
+    SCRIPT_ADD(tests, a_flush_spares_the_records_of_sites_that_it_has_not_heard_from);
+    SCRIPT_ADD(tests, a_concurrent_write_undoes_the_removal_of_one_bin);
+}

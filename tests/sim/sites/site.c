@@ -1,0 +1,356 @@
+/* The life of a simulated node, and what an operator or bad luck does to it. */
+#include "base/memory_disk.h"
+#include "tests/sim/sites/world.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+/* The default `max-clock-skew`. */
+#define FAR_CLOCK_NS ((int64_t)(30 * SECOND))
+#define JUMP_AFTERMATH_NS (2 * SECOND)
+
+/* A node's share of the smallest digest log, when it has the most namespaces. */
+#define TINY_LOG_SIZE (64 * KIB / NAMESPACES_MAX)
+
+static void tell(const struct site *site, const char *deed)
+{
+    story_tell(&site->world->story, "%s %s", site_name(site->number), deed);
+}
+
+static struct config *make_config(const struct site *site)
+{
+    const struct plan *plan = &site->world->plan;
+    struct buffer text = {0};
+    struct error error;
+
+    plan_write_config(plan, site->number, &text);
+    struct config *config = config_parse("simulated.yaml", buffer_slice(&text), &error);
+    if (config == NULL) {
+        fprintf(stderr, "%s\n%s", error.message, (const char *)text.data);
+        abort();
+    }
+    buffer_free(&text);
+
+    if (plan_has(plan, FEATURE_TINY_LOG)) {
+        config->digest_log_size = TINY_LOG_SIZE;
+    }
+    return config;
+}
+
+static struct shipper *make_shipper(const struct site *site)
+{
+    const struct world *world = site->world;
+    struct transport *transports[SITES_MAX];
+    size_t count = 0;
+
+    for (int to = 0; to < world->plan.site_count; to++) {
+        if (world->plan.links[site->number][to].sets != 0) {
+            transports[count++] = network_connect(world->network, site->number, to);
+        }
+    }
+    return shipper_new(&(struct shipper_options){
+        .env = sim_process_env(site->process),
+        .disk = sim_disk_interface(site->disk),
+        .config = site->config,
+        .transports = transports,
+    });
+}
+
+static void close_node(struct site *site)
+{
+    struct store *store = site->store;
+    struct shipper *shipper = site->shipper;
+    bool is_async = site->world->plan.sites[site->number].is_async;
+
+    site->store = NULL;
+    site->shipper = NULL;
+    network_attach(site->world->network, site->number, NULL);
+    shipper_close(shipper);
+    if (store != NULL && (!store_close(store) || site->is_crashing) && is_async) {
+        oracle_note_unsynced_loss(site->world->ledger, site->number);
+    }
+
+    if (site->memory != NULL) {
+        memory_disk_free(site->memory);
+        site->memory = NULL;
+        oracle_note_new_folder(site->world->ledger, site->number, NULL);
+    }
+    config_free(site->config);
+    site->config = NULL;
+}
+
+void site_start(struct site *site)
+{
+    if (site->shipper != NULL) {
+        return;
+    }
+    tell(site, "starts");
+
+    struct disk *disk = sim_disk_interface(site->disk);
+    struct error error;
+    if (!disk->make_folder(disk, DATA_FOLDER, &error)) {
+        tell(site, "cannot make its folder");
+        return;
+    }
+    if (site->world->plan.sites[site->number].is_memory) {
+        site->memory = memory_disk_new();
+        disk = site->memory;
+    }
+
+    site->config = make_config(site);
+    site->shipper = make_shipper(site);
+    site->store = shipper_open_store(site->shipper, 0, disk, NULL, NULL, &error);
+    if (site->store == NULL) {
+        tell(site, error.message);
+        close_node(site);
+        return;
+    }
+
+    site->commit_failures = 0;
+    memset(site->sightings, 0, sizeof site->sightings);
+    network_attach(site->world->network, site->number, site->shipper);
+    shipper_start(site->shipper);
+    world_watch(site);
+}
+
+static void count_activity(const struct site *site)
+{
+    uint64_t *activity = site->world->story.outcome.activity;
+
+    struct store_stats store;
+    store_get_stats(site->store, &store);
+    activity[ACTIVITY_REAPED] += store.reaped;
+    activity[ACTIVITY_FENCED] += store.fenced;
+    activity[ACTIVITY_SUBTRACTED] += store.subtracted;
+    activity[ACTIVITY_FAILED_COMMITS] += store.commit_failures;
+    activity[ACTIVITY_SEGMENTS_REWRITTEN] += store.segments_rewritten;
+
+    struct shipper_stats shipper;
+    shipper_get_stats(site->shipper, 0, &shipper);
+    activity[ACTIVITY_LOG_OVERFLOWS] += shipper.digest_log_overflows;
+    activity[ACTIVITY_REFUSED_REQUESTS] += shipper.refused_requests;
+
+    for (int to = 0; to < site->world->plan.site_count; to++) {
+        struct stream_stats stream;
+        if (world_stream_stats(site->world, site->number, to, &stream)) {
+            activity[ACTIVITY_SHIPPED] += stream.shipped_records;
+            activity[ACTIVITY_RECONCILES] += stream.reconciles;
+            activity[ACTIVITY_SCANS] += stream.scans;
+        }
+    }
+}
+
+void site_stop(struct site *site, enum stop how)
+{
+    static const char *const deeds[] = {
+        [STOP_CLEANLY] = "stops",
+        [STOP_KILL] = "is killed",
+        [STOP_POWER_CUT] = "loses power",
+        [STOP_POWER_CUT_LOSING_ALL] = "loses power, and all that was not synced",
+    };
+
+    if (site->shipper == NULL) {
+        return;
+    }
+    tell(site, deeds[how]);
+    count_activity(site);
+
+    site->is_crashing = how != STOP_CLEANLY;
+    if (site->is_crashing) {
+        sim_disk_kill(site->disk);
+    }
+    close_node(site);
+
+    if (how == STOP_POWER_CUT || how == STOP_POWER_CUT_LOSING_ALL) {
+        sim_disk_cut_power(site->disk, how == STOP_POWER_CUT ? SIM_LOSE_SOME : SIM_LOSE_ALL);
+    }
+    if (sim_disk_is_dead(site->disk)) {
+        site_heal_disk(site);
+    }
+    site->is_crashing = false;
+}
+
+void site_restart(struct site *site, enum stop how)
+{
+    site_stop(site, how);
+    site_start(site);
+}
+
+/* NULL if the disk fails. */
+static struct sim_disk *copy_snapshot(struct site *site, uint64_t seed)
+{
+    struct disk *disk = sim_disk_interface(site->disk);
+    struct sim_disk *copy = sim_disk_new(seed);
+    struct disk *target = sim_disk_interface(copy);
+    struct store_snapshot *snapshot = store_snapshot_open(site->store);
+    struct buffer bytes = {0};
+    struct error error;
+
+    size_t count;
+    const struct snapshot_file *files = store_snapshot_files(snapshot, &count);
+    bool is_whole = target->make_folder(target, NAMESPACE_FOLDER, &error);
+    for (size_t i = 0; i < count && is_whole; i++) {
+        uint8_t *room = buffer_reserve(&bytes, files[i].size);
+        is_whole = disk->read(files[i].file, 0, room, files[i].size, &error);
+        sim_disk_set_file(copy, path_join(NAMESPACE_FOLDER, files[i].name).text,
+                          slice_of(room, files[i].size));
+    }
+
+    buffer_free(&bytes);
+    store_snapshot_close(snapshot);
+    if (!is_whole) {
+        sim_disk_free(copy);
+        return NULL;
+    }
+    return copy;
+}
+
+void site_back_up(struct site *site, bool by_snapshot)
+{
+    const struct site_plan *plan = &site->world->plan.sites[site->number];
+    const struct site_notes *notes = &site->world->ledger->sites[site->number];
+    uint64_t seed = sim_random_next(&site->world->random);
+
+    if (plan->is_memory || (by_snapshot && site->store == NULL)) {
+        return;
+    }
+    struct sim_disk *copy =
+        by_snapshot ? copy_snapshot(site, seed) : sim_disk_clone(site->disk, seed);
+    if (copy == NULL) {
+        return;
+    }
+
+    tell(site, by_snapshot ? "is backed up" : "has its folder copied");
+    if (site->backup.disk != NULL) {
+        sim_disk_free(site->backup.disk);
+    }
+    site->backup.disk = copy;
+    site->backup.knowledge = plan->is_async ? notes->checkpoints[0] : notes->knowledge;
+}
+
+void site_restore(struct site *site)
+{
+    if (site->backup.disk == NULL) {
+        return;
+    }
+    site_stop(site, STOP_KILL);
+    tell(site, "is restored");
+
+    sim_disk_free(site->disk);
+    site->disk = sim_disk_clone(site->backup.disk, sim_random_next(&site->world->random));
+    site->has_sick_disk = false;
+    if (plan_has(&site->world->plan, FEATURE_STEERING)) {
+        site->paused = BIT(SITES_MAX) - 1;
+    }
+    oracle_note_new_folder(site->world->ledger, site->number, &site->backup.knowledge);
+}
+
+void site_wipe(struct site *site, const char *folder)
+{
+    site_stop(site, STOP_KILL);
+    tell(site, "is wiped");
+    sim_disk_wipe(site->disk, folder);
+    oracle_note_new_folder(site->world->ledger, site->number, NULL);
+}
+
+void site_damage(struct site *site)
+{
+    struct sim_random *random = &site->world->random;
+    struct sim_file_view victim = {0};
+    struct sim_file_view file;
+    uint64_t seen = 0;
+
+    site_stop(site, STOP_CLEANLY);
+    for (size_t at = 0; sim_disk_next_file(site->disk, &at, &file);) {
+        /* Zeros at the end of a file are room, and hold nothing that could be harmed. */
+        while (file.bytes.size > 0 && file.bytes.data[file.bytes.size - 1] == 0) {
+            file.bytes.size--;
+        }
+        if (file.bytes.size > 0 && sim_random_below(random, ++seen) == 0) {
+            victim = file;
+        }
+    }
+    if (seen == 0) {
+        return;
+    }
+
+    uint64_t offset = sim_random_below(random, victim.bytes.size);
+    story_tell(&site->world->story, "%s has a bit flipped at byte %zu of %zu in %s",
+               site_name(site->number), (size_t)offset, victim.bytes.size, victim.path);
+    sim_disk_flip_bit(site->disk, victim.path, offset, (unsigned)sim_random_below(random, 8));
+    oracle_note_damage(site->world->ledger, site->number);
+}
+
+void site_heal_disk(struct site *site)
+{
+    if (site->store != NULL && sim_disk_is_dead(site->disk)) {
+        site_stop(site, STOP_KILL);
+    }
+    sim_disk_revive(site->disk);
+    sim_disk_settings(site->disk)->capacity = 0;
+
+    if (site->has_sick_disk) {
+        tell(site, "has a sound disk again");
+        site->has_sick_disk = false;
+        site->troubled_at = story_now(&site->world->story) + SECOND;
+    }
+}
+
+bool site_has_far_clock(const struct site *site)
+{
+    return site->clock_offset_ns > FAR_CLOCK_NS;
+}
+
+void site_set_clock(struct site *site, int64_t offset_ns)
+{
+    struct world *world = site->world;
+
+    if (offset_ns == site->clock_offset_ns) {
+        return;
+    }
+    world_watch(site);
+    story_tell(&world->story, "%s has its clock at %+.3f s", site_name(site->number),
+               in_seconds(offset_ns));
+
+    site->clock_offset_ns = offset_ns;
+    site->jump_ends_at = story_now(&world->story) + JUMP_AFTERMATH_NS;
+    world->ledger->sites[site->number].has_jumped |= site_has_far_clock(site);
+    sim_process_set_clock_offset(site->process, offset_ns);
+}
+
+static void tell_refusal(void *context, const struct error *error)
+{
+    if (error != NULL) {
+        tell(context, error->message);
+    }
+}
+
+void site_steer(struct site *site, enum steering order, int other)
+{
+    static const char *const deeds[] = {
+        [STEER_PAUSE] = "pauses",          [STEER_RESUME] = "resumes",
+        [STEER_REWIND] = "rewinds",        [STEER_RECONCILE] = "reconciles",
+        [STEER_SUBTRACT] = "subtracts at", [STEER_REFILL] = "refills from",
+        [STEER_RETIRE] = "retires",
+    };
+    struct ledger *ledger = site->world->ledger;
+
+    if (site->shipper == NULL) {
+        return;
+    }
+    story_tell(&site->world->story, "%s %s %s", site_name(site->number), deeds[order],
+               site_name(other));
+
+    if (order == STEER_PAUSE) {
+        site->paused |= BIT(other);
+    } else if (order == STEER_RESUME && !site->has_sick_disk) {
+        site->paused &= ~BIT(other);
+    } else if (order == STEER_SUBTRACT) {
+        ledger->operator_subtracted |= ledger_downstream(ledger, other);
+    } else if (order == STEER_REFILL) {
+        ledger->operator_refilled |= ledger_downstream(ledger, site->number);
+    } else if (order == STEER_RETIRE) {
+        ledger->sites[site->number].retired |= BIT(other);
+    }
+    shipper_steer(site->shipper, order, site_name(other), 0, tell_refusal, site);
+}

@@ -1,0 +1,288 @@
+#include "tests/sim/sites/world.h"
+
+#include <stdlib.h>
+
+#define TICK_NS ASYNC_CHECKPOINT_NS
+
+/* Far above any sound history: past it, something spins. */
+#define EVENTS_MAX 3000000
+
+static void tell_sighting(const struct site *site, int key, const struct record *record)
+{
+    const struct world *world = site->world;
+    const char *name = site_name(site->number);
+
+    if (!world->story.is_told) {
+        return;
+    }
+    if (record == NULL) {
+        if (world->ledger->sites[site->number].newest_ever[key].write != NO_WRITE) {
+            story_tell(&world->story, "    %s has no trace of %s", name, key_name(key));
+        }
+        return;
+    }
+
+    struct write_words words =
+        ledger_words(world->ledger, ledger_find(world->ledger, key, record->version));
+    if (record_is_live(record->kind)) {
+        story_tell(&world->story, "    %s serves %s", name, words.text);
+    } else {
+        story_tell(&world->story, "    %s has a tombstone (%s) at %s", name,
+                   record_kind_name(record->kind), words.text);
+    }
+}
+
+static void watch_key(struct site *site, int key)
+{
+    const struct digest *digest = &site->world->keys[key].digest;
+    struct sighting *last = &site->sightings[key];
+    struct store_access access;
+    struct record record = {0};
+
+    access.may_block = true;
+    access.commit = 0;
+    enum store_result result = store_stat_any(site->store, digest, &access, &record);
+    if (result == STORE_FAILED || !store_may_reply(site->store, access.commit)) {
+        return;
+    }
+
+    bool is_present = result == STORE_OK;
+    struct sighting seen = {.is_valid = true};
+    if (is_present) {
+        seen = (struct sighting){true, record.kind, record.version};
+    }
+    if (last->is_valid && last->kind == seen.kind &&
+        version_compare(last->version, seen.version) == 0) {
+        return;
+    }
+
+    if (record_is_live(seen.kind) && store_get(site->store, digest, &access, &record) != STORE_OK) {
+        return;
+    }
+    *last = seen;
+    tell_sighting(site, key, is_present ? &record : NULL);
+    oracle_watch(site->world->ledger, site->number, key, is_present ? &record : NULL);
+}
+
+static void note_clocks(struct world *world)
+{
+    for (int number = 0; number < world->plan.site_count; number++) {
+        struct site *site = &world->sites[number];
+        struct env *env = sim_process_env(site->process);
+        uint64_t *latest_ms = &world->ledger->latest_clock_ms;
+        uint64_t clock_ms = env->wall_ns(env) / MILLISECOND + 1;
+
+        if (!site_has_far_clock(site)) {
+            *latest_ms = MAX(*latest_ms, clock_ms);
+        }
+    }
+}
+
+static uint64_t count_changes(struct site *site)
+{
+    struct store_stats stats;
+    store_get_stats(site->store, &stats);
+
+    if (stats.commit_failures != site->commit_failures) {
+        site->commit_failures = stats.commit_failures;
+        story_tell(&site->world->story, "    a commit fails at %s", site_name(site->number));
+        if (site->world->plan.sites[site->number].is_async) {
+            oracle_note_unsynced_loss(site->world->ledger, site->number);
+            memset(site->sightings, 0, sizeof site->sightings);
+        }
+    }
+    return stats.commits + stats.commit_failures + stats.reaped + stats.expired;
+}
+
+void world_watch(struct site *site)
+{
+    if (site->store == NULL) {
+        return;
+    }
+
+    site->change_count = count_changes(site);
+    note_clocks(site->world);
+    for (int key = 0; key < site->world->plan.key_count; key++) {
+        watch_key(site, key);
+    }
+}
+
+static void note_trouble(struct site *site, uint64_t now)
+{
+    struct site_notes *notes = &site->world->ledger->sites[site->number];
+
+    if (notes->has_jumped && !site_has_far_clock(site) && now >= site->jump_ends_at) {
+        notes->has_jumped = false;
+        memset(site->sightings, 0, sizeof site->sightings);
+    }
+    if (notes->has_jumped || site->has_sick_disk || site->paused != 0) {
+        site->troubled_at = now;
+    }
+}
+
+static void note_sound_links(struct world *world, int from)
+{
+    for (int to = 0; to < world->plan.site_count; to++) {
+        uint64_t since = network_sound_since(world->network, from, to);
+        uint64_t troubled_at = MAX(world->sites[from].troubled_at, world->sites[to].troubled_at);
+        struct stream_stats stats;
+
+        if (since != 0 && world_stream_stats(world, from, to, &stats) && stats.withheld == 0) {
+            oracle_note_sound_link(world->ledger, from, to, MAX(since, troubled_at));
+        }
+    }
+}
+
+static void tick(void *context)
+{
+    struct world *world = context;
+
+    for (int number = 0; number < world->plan.site_count; number++) {
+        struct site *site = &world->sites[number];
+        note_trouble(site, story_now(&world->story));
+        world_watch(site);
+        if (world->plan.sites[number].is_async && site->store != NULL && !site->has_sick_disk) {
+            oracle_note_checkpoint(world->ledger, number);
+        }
+    }
+    for (int from = 0; from < world->plan.site_count; from++) {
+        note_sound_links(world, from);
+    }
+
+    if (scheduler_event_count(world->story.scheduler) > EVENTS_MAX) {
+        finding_set(&world->story.outcome.finding, VIOLATION_STUCK, "the nodes never rest");
+    }
+    scheduler_add(world->story.scheduler, &world->tick, TICK_NS);
+}
+
+static void tell_plan(const struct world *world)
+{
+    const struct plan *plan = &world->plan;
+
+    for (int from = 0; from < plan->site_count; from++) {
+        const struct site_plan *site = &plan->sites[from];
+        story_tell(&world->story, "%s: storage %s, commit %s, eligible age %.0f s", site_name(from),
+                   site->is_memory ? "memory" : "device", site->is_async ? "async" : "device",
+                   in_seconds((int64_t)site->eligible_age_ns));
+
+        for (int to = 0; to < plan->site_count; to++) {
+            if (plan->links[from][to].sets != 0) {
+                story_tell(&world->story, "%s ships to %s %s", site_name(from), site_name(to),
+                           link_in_words(&plan->links[from][to]).text);
+            }
+        }
+    }
+}
+
+static void build_site(struct world *world, int number, enum telling telling)
+{
+    struct site *site = &world->sites[number];
+
+    site->world = world;
+    site->number = number;
+    site->process = sim_process_new(world->story.scheduler, site_name(number));
+    site->disk = sim_disk_new(sim_random_next(&world->random));
+    if (telling == TELL_LOGS) {
+        sim_process_print_log(site->process, LOG_DEBUG);
+    }
+    site_set_clock(site, world->plan.sites[number].clock_offset_ns);
+}
+
+struct world *world_new(uint64_t seed, const struct plan *plan, enum telling telling)
+{
+    struct world *world = memory_new(1, sizeof *world);
+
+    world->story.scheduler = scheduler_new(seed);
+    world->story.is_told = telling != TELL_NOTHING;
+    world->plan = *plan;
+    world->random.state = sim_random_next(scheduler_random(world->story.scheduler));
+    world->network = network_new(&world->story);
+    world->ledger = oracle_new(&world->story, &world->plan);
+    for (int key = 0; key < KEY_COUNT; key++) {
+        world->keys[key] = store_key_of(slice_of_text(key_name(key)));
+    }
+    tell_plan(world);
+
+    for (int number = 0; number < plan->site_count; number++) {
+        build_site(world, number, telling);
+    }
+    for (int number = 0; number < plan->site_count; number++) {
+        site_start(&world->sites[number]);
+    }
+
+    world->tick = (struct sim_event){.fire = tick, .context = world};
+    scheduler_add(world->story.scheduler, &world->tick, TICK_NS);
+    return world;
+}
+
+struct outcome world_finish(struct world *world)
+{
+    struct finding finding = world->story.outcome.finding;
+    world->story.is_told = false;
+
+    for (int number = 0; number < world->plan.site_count; number++) {
+        site_stop(&world->sites[number], STOP_CLEANLY);
+    }
+    for (int number = 0; number < world->plan.site_count; number++) {
+        struct site *site = &world->sites[number];
+        sim_process_free(site->process);
+        sim_disk_free(site->disk);
+        if (site->backup.disk != NULL) {
+            sim_disk_free(site->backup.disk);
+        }
+    }
+
+    struct outcome outcome = world->story.outcome;
+    outcome.finding = finding;
+
+    network_free(world->network);
+    oracle_free(world->ledger);
+    scheduler_free(world->story.scheduler);
+    free(world);
+    return outcome;
+}
+
+static void attend(struct site *site)
+{
+    if (site->store == NULL) {
+        return;
+    }
+    if (site->has_sick_disk && sim_disk_is_dead(site->disk)) {
+        bool has_power = sim_random_chance(&site->world->random, 30);
+        site_stop(site, has_power ? STOP_KILL : STOP_POWER_CUT);
+    } else if (count_changes(site) != site->change_count) {
+        world_watch(site);
+    }
+}
+
+void world_run(struct world *world, uint64_t duration_ns)
+{
+    uint64_t deadline = story_now(&world->story) + duration_ns;
+
+    while (!story_has_failed(&world->story) && scheduler_step(world->story.scheduler, deadline)) {
+        for (int number = 0; number < world->plan.site_count; number++) {
+            attend(&world->sites[number]);
+        }
+    }
+}
+
+void world_rewire(struct world *world, int from, int to, struct link_plan link)
+{
+    struct link_plan old = world->plan.links[from][to];
+
+    site_stop(&world->sites[from], STOP_CLEANLY);
+    story_tell(&world->story, "%s is set to ship to %s %s", site_name(from), site_name(to),
+               link_in_words(&link).text);
+    world->plan.links[from][to] = link;
+    oracle_note_rewiring(world->ledger, from, to, old);
+    site_start(&world->sites[from]);
+}
+
+bool world_stream_stats(const struct world *world, int from, int to, struct stream_stats *stats)
+{
+    const struct shipper *shipper = world->sites[from].shipper;
+
+    return shipper != NULL && world->plan.links[from][to].sets != 0 &&
+           shipper_get_stream_stats(shipper, 0, plan_destination_index(&world->plan, from, to),
+                                    stats);
+}

@@ -1,0 +1,131 @@
+/* Simulated sites on one scheduler, under the eye of the oracle. `world.c` runs them, `site.c`
+ * starts, stops and harms them, `client.c` uses them, and `settle.c` ends a history. */
+#pragma once
+
+#include "store/maintenance.h"
+#include "tests/sim/disk.h"
+#include "tests/sim/process.h"
+#include "tests/sim/sites/network.h"
+#include "tests/sim/sites/oracle.h"
+
+struct backup {
+    struct sim_disk *disk; /* NULL: none was taken */
+    struct knowledge knowledge;
+};
+
+/* What was last passed to the oracle. */
+struct sighting {
+    bool is_valid;
+    enum record_kind kind; /* 0: absent */
+    struct version version;
+};
+
+struct site {
+    struct world *world;
+    int number;
+    struct sim_process *process;
+    struct sim_disk *disk;
+    struct backup backup;
+
+    /* NULL while the node is down. */
+    struct config *config;
+    struct disk *memory;
+    struct shipper *shipper;
+    struct store *store;
+
+    bool is_crashing;
+    bool has_sick_disk;
+    uint64_t commit_failures;
+    uint64_t change_count; /* changes whenever the store may show something new */
+    struct sighting sightings[KEY_COUNT];
+
+    int64_t clock_offset_ns;
+    uint64_t jump_ends_at; /* when a jump of the clock no longer hides records */
+    unsigned paused;       /* a bit for each destination that may be */
+    uint64_t troubled_at;  /* the last time that it may have held up its links */
+};
+
+struct world {
+    struct story story;
+    struct plan plan;
+    struct sim_random random;
+    struct network *network;
+    struct ledger *ledger;
+    struct site sites[SITES_MAX];
+    struct store_key keys[KEY_COUNT];
+    struct sim_event tick;
+    size_t filler_count;
+    uint64_t last_deadline_ms; /* of the records that are meant to expire within the history */
+};
+
+enum telling {
+    TELL_NOTHING,
+    TELL_HISTORY,
+    TELL_LOGS, /* too, on standard error */
+};
+
+/* Starts every site of the plan. */
+struct world *world_new(uint64_t seed, const struct plan *plan, enum telling telling);
+struct outcome world_finish(struct world *world);
+
+/* Both return early once the history has failed. */
+void world_run(struct world *world, uint64_t duration_ns);
+/* Ends every fault, and runs until the sites have agreed and been quiet for a reconcile period. */
+void world_settle(struct world *world);
+
+/* Restarts `from` with another link to `to`, or with none. */
+void world_rewire(struct world *world, int from, int to, struct link_plan link);
+
+/* Shows the oracle what has changed at a site. */
+void world_watch(struct site *site);
+
+/* False if the source is down or there is no such link. */
+bool world_stream_stats(const struct world *world, int from, int to, struct stream_stats *stats);
+
+/* ---- Sites. Each call is harmless in any state ---- */
+
+enum stop {
+    STOP_CLEANLY,
+    STOP_KILL,
+    STOP_POWER_CUT,
+    STOP_POWER_CUT_LOSING_ALL,
+};
+
+/* May fail on a sick disk. */
+void site_start(struct site *site);
+void site_stop(struct site *site, enum stop how);
+void site_restart(struct site *site, enum stop how);
+
+/* With `by_snapshot` as `tombship backup` does; otherwise a copy of the folder at one instant. */
+void site_back_up(struct site *site, bool by_snapshot);
+
+/* These leave the node stopped. */
+void site_restore(struct site *site);
+void site_wipe(struct site *site, const char *folder);
+void site_damage(struct site *site);
+
+void site_heal_disk(struct site *site);
+void site_set_clock(struct site *site, int64_t offset_ns);
+bool site_has_far_clock(const struct site *site);
+void site_steer(struct site *site, enum steering order, int other);
+
+static inline bool site_is_ready(const struct site *site)
+{
+    return site->shipper != NULL && shipper_is_ready(site->shipper);
+}
+
+/* ---- Clients. They do nothing at a site that is not ready ---- */
+
+/* These return the number of the write, or NO_WRITE if the node did not take it. */
+int client_put(struct site *site, int key, uint64_t ttl_ns);
+int client_put_record(struct site *site, int key, struct record record);
+int client_delete(struct site *site, int key, enum record_kind cause);
+
+/* Of one set, or with ALL_SETS of the namespace; `age_ns` before now. */
+void client_truncate(struct site *site, unsigned sets, uint64_t age_ns);
+
+/* Writes new keys, which the oracle does not follow. */
+void client_fill(struct site *site, size_t count, size_t value_size);
+
+/* A TTL that outlasts the history. */
+#define LONG_TTL_NS (30 * DAY)
