@@ -34,6 +34,20 @@ static size_t line_at_offset(struct slice text, size_t offset)
     return line;
 }
 
+/* Text that was pasted from a page often has these, and they look like spaces. The parser notices
+ * on their line or on the next. Returns the line, or 0. */
+static size_t find_no_break_space(struct slice text, size_t problem_line)
+{
+    size_t line = 1;
+    for (size_t i = 0; i + 1 < text.size && line <= problem_line; i++) {
+        if (line + 1 >= problem_line && text.data[i] == 0xc2 && text.data[i + 1] == 0xa0) {
+            return line;
+        }
+        line += text.data[i] == '\n';
+    }
+    return 0;
+}
+
 static bool fail_to_parse(struct document *document, const yaml_parser_t *parser, struct slice text)
 {
     char problem[ERROR_MESSAGE_SIZE];
@@ -48,6 +62,11 @@ static bool fail_to_parse(struct document *document, const yaml_parser_t *parser
     if (parser->buffer.pointer < parser->buffer.last && *parser->buffer.pointer == '\t') {
         return fail_at(document, line, "YAML allows no tab here; indent with spaces");
     }
+    size_t pasted_line = find_no_break_space(text, line);
+    if (pasted_line != 0) {
+        return fail_at(document, pasted_line, "this line has a no-break space; use a plain one");
+    }
+
     if (parser->context == NULL) {
         snprintf(problem, sizeof problem, "this is not valid YAML: %s", cause);
     } else {

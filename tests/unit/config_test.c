@@ -225,6 +225,7 @@ static const struct {
     {"users: []\n", 1, "`users` is not supported"},
     {"tls:\n", 1, "`tls` is not supported"},
     {"just words\n", 1, "expected `key: value`"},
+    {"node:\n  site:\u00a0x\n  name: b\n", 2, "no-break space"},
     {"node:\n\tsite: a\n", 2, "indent with spaces"},
     {"node:\n  site: a\n name: b\n", 3, "not valid YAML"},
     {"node:\n  site: \"a\\0b\"\n", 2, "NUL"},
