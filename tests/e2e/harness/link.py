@@ -66,6 +66,7 @@ class Link:
             self._refuses: Chooser | None = None
             self._refusal_status = 0
             self._loses_reply: Chooser | None = None
+            self._rewrite: Callable[[bytes], bytes] = bytes
             self._state.notify_all()
 
     def cut(self) -> None:
@@ -93,6 +94,10 @@ class Link:
     def lose_replies(self, chooser: Chooser) -> None:
         """Delivers the chosen requests, then closes their connection."""
         self._loses_reply = chooser
+
+    def rewrite(self, change: Callable[[bytes], bytes]) -> None:
+        """Changes the body of each request, which must keep its size."""
+        self._rewrite = change
 
     def capture(self) -> list[bytes]:
         """Returns a list to which the body of each request is added from now on."""
@@ -165,7 +170,7 @@ class Link:
     def _deliver(
         self, far: socket.socket, replies: BinaryIO, head: bytes, body: bytes
     ) -> bytes:
-        far.sendall(head + body)
+        far.sendall(head + self._rewrite(body))
         reply = b"".join(_read_message(replies))
 
         with self._state:

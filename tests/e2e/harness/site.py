@@ -17,8 +17,8 @@ from typing import Any
 import redis
 import yaml
 
-from .clock import Clock
 from .link import LOOPBACK, Link
+from .shims import Clock
 from .waiting import PATIENCE_SECONDS, eventually
 
 SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|SUMMARY): \w+Sanitizer|: runtime error: ")
