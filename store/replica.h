@@ -49,7 +49,7 @@ struct ancestor {
 
 struct store_history {
     uint64_t origin;
-    uint64_t born; /* the clock when it began */
+    uint64_t born;                    /* the clock when it began */
     const struct ancestor *ancestors; /* oldest first */
     size_t ancestor_count;
     uint64_t durable_clock; /* every change up to here is durable, and has been reported */
@@ -75,6 +75,7 @@ struct store_item {
     struct slice set;
     bool lost;      /* live, but damaged here */
     uint64_t place; /* differs for each version that the store has held in this start */
+    uint32_t size;  /* on disk */
 };
 
 bool store_find_item(struct store *store, const struct digest *digest, struct store_item *item);
@@ -87,7 +88,8 @@ enum store_result store_next_item(struct store *store, uint64_t *cursor, struct 
 void store_visit_range(struct store *store, struct digest_range range,
                        void (*visit)(void *context, const struct store_item *item), void *context);
 
-/* Like store_get, but a tombstone is read too. What the disk has damaged is STORE_ABSENT. */
+/* Like store_get, but a tombstone is read too. A record that is known to be lost is STORE_ABSENT.
+ */
 enum store_result store_read_any(struct store *store, const struct digest *digest,
                                  struct store_access *access, struct record *record);
 
@@ -100,8 +102,8 @@ uint64_t store_hear_clock(struct store *store, uint64_t peer_wall);
 void store_expect_filter(struct store *store, const struct set_filter *filter);
 
 /* Whether store_apply would keep a version. */
-bool store_wants(struct store *store, const struct digest *digest, struct slice set,
-                 enum record_kind kind, struct version version);
+bool store_wants(struct store *store, const struct digest *digest, enum record_kind kind,
+                 struct version version);
 
 /* Stores a valid record unless the fence stops it or it loses. False if the store cannot take it:
  * it is too large, a malformed truncation, or there is no room. */

@@ -27,7 +27,6 @@ struct segment {
     size_t capacity;
 
     struct summary_writer summary; /* in memory until it has been written */
-    uint32_t summary_file_size;
 
     uint32_t record_count;
     uint32_t needed_count; /* records that index entries point at */
@@ -53,6 +52,11 @@ static inline uint64_t segment_seed(const struct segment *segment)
 static inline uint64_t segment_disk_bytes(const struct segment *segment)
 {
     return segment->size + (uint64_t)segment->record_count * SUMMARY_LINE_SIZE;
+}
+
+static inline bool segment_has_garbage(const struct segment *segment)
+{
+    return segment->record_count > segment->needed_count || segment->stained_at != 0;
 }
 
 /* The newest, which takes the appends; NULL if there is none. */

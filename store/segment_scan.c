@@ -1,5 +1,6 @@
 #include "store/segment_scan.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 /* A frame, or a stretch of bytes that holds none. */
@@ -150,4 +151,21 @@ bool segment_scan_lost_unknown(const struct segment_scan *scan)
         }
     }
     return scan->unclosed;
+}
+
+struct fault_text segment_fault_describe(const struct segment_fault *fault)
+{
+    struct fault_text said;
+    unsigned offset = fault->offset;
+    if (fault->check == FRAME_REPAIRED) {
+        (void)snprintf(said.text, sizeof said.text,
+                       "a flipped bit at offset %u is put right; nothing is lost", offset);
+    } else if (fault->in_record) {
+        (void)snprintf(said.text, sizeof said.text, "the record of '%s' at offset %u is damaged",
+                       slice_printable(fault->key).text, offset);
+    } else {
+        (void)snprintf(said.text, sizeof said.text, "%u bytes at offset %u are unreadable",
+                       (unsigned)fault->size, offset);
+    }
+    return said;
 }

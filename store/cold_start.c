@@ -1,0 +1,494 @@
+#include "store/cold_start.h"
+
+#include "store/internal.h"
+#include "store/segment_scan.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#define TEMPORARY_SUFFIX ".tmp"
+
+struct listed {
+    uint32_t id;
+    uint32_t salt;
+};
+
+struct starting {
+    struct store *store;
+    const struct store_options *options;
+    struct error *error;
+
+    LIST(struct listed) segments;
+    LIST(struct listed) summaries;
+    LIST(char *) leftovers; /* files that a crash left, to be removed once all is read */
+
+    struct buffer bytes;
+    struct buffer newest_bytes;
+    struct segment_scan newest;
+    uint64_t now_ms;
+    bool lost_unknown; /* something is gone, and it is not known what */
+};
+
+static void add_leftover(struct starting *starting, const char *name)
+{
+    LIST_PUSH(starting->leftovers, memory_copy_text(name));
+}
+
+static void list_file(void *context, const char *name)
+{
+    struct starting *starting = context;
+    struct listed file;
+    uint64_t time;
+    const char *suffix = strrchr(name, '.');
+    if (segment_parse_name(name, SEGMENT_SUFFIX, &file.id, &file.salt)) {
+        LIST_PUSH(starting->segments, file);
+    } else if (segment_parse_name(name, SUMMARY_SUFFIX, &file.id, &file.salt)) {
+        LIST_PUSH(starting->summaries, file);
+    } else if (quarantine_parse_name(name, &time)) {
+        LIST_PUSH(starting->store->quarantine.times, time);
+    } else if (suffix != NULL && strcmp(suffix, TEMPORARY_SUFFIX) == 0) {
+        add_leftover(starting, name);
+    }
+}
+
+static int compare_ids(const void *left, const void *right)
+{
+    const struct listed *a = left;
+    const struct listed *b = right;
+    return (a->id > b->id) - (a->id < b->id);
+}
+
+/* A damaged header is noted here and reported later: the first commit may just be torn. */
+static bool open_segment(struct starting *starting, struct listed listed)
+{
+    struct store *store = starting->store;
+    struct disk *disk = store->disk;
+    const struct segment *previous = segments_newest(&store->segments);
+    if (previous != NULL && previous->id == listed.id) {
+        return error_set(starting->error, ERROR_DAMAGED,
+                         "%s has two segments numbered %" PRIu32
+                         ", so two folders were mixed; restore a backup into an empty folder",
+                         store->folder, listed.id);
+    }
+
+    struct segment *segment = segments_add(&store->segments, listed.id, listed.salt);
+    struct path path = path_join(store->folder, segment->name);
+    enum open_mode mode = starting->options->read_only ? OPEN_READ : OPEN_WRITE;
+    segment->file = disk->open(disk, path.text, mode, starting->error);
+    if (segment->file == NULL) {
+        return false;
+    }
+
+    uint8_t header[FILE_HEADER_SIZE];
+    struct error error;
+    if (disk->read(segment->file, 0, header, sizeof header, &error) &&
+        file_header_check(slice_of(header, sizeof header), SEGMENT_MAGIC, &error)) {
+        return true;
+    }
+    segment->damaged = true;
+    *starting->error = error;
+    return error.code == ERROR_DAMAGED || error_wrap(starting->error, "%s", path.text);
+}
+
+static bool open_segments(struct starting *starting)
+{
+    struct store *store = starting->store;
+    struct disk *disk = store->disk;
+    if ((!starting->options->read_only &&
+         !disk->make_folder(disk, store->folder, starting->error)) ||
+        !disk->list(disk, store->folder, list_file, starting, starting->error)) {
+        return false;
+    }
+
+    if (starting->segments.count > 1) {
+        qsort(starting->segments.items, starting->segments.count, sizeof(struct listed),
+              compare_ids);
+    }
+    store->journal.next_segment_id = 1;
+    for (size_t i = 0; i < starting->segments.count; i++) {
+        store->journal.next_segment_id = starting->segments.items[i].id + 1;
+        if (!open_segment(starting, starting->segments.items[i])) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static void discard_segment(struct starting *starting, struct segment *segment)
+{
+    add_leftover(starting, segment->name);
+    segments_remove(&starting->store->segments, starting->store->disk, segment);
+}
+
+/* A segment without a whole commit was being made when the node stopped. */
+static bool scan_newest(struct starting *starting)
+{
+    struct store *store = starting->store;
+    struct buffer *bytes = &starting->newest_bytes;
+    struct segment *segment;
+    while ((segment = segments_newest(&store->segments)) != NULL) {
+        if (!segment_read_all(segment, store->disk, bytes, starting->error)) {
+            return false;
+        }
+        segment_scan_free(&starting->newest);
+        segment_scan(bytes->data, bytes->size, segment_seed(segment), true, &starting->newest);
+        if (starting->newest.torn) {
+            store_log(store, LOG_WARNING,
+                      "%s ends in an incomplete commit at offset %" PRIu32
+                      ", which is dropped: a write that was cut off, or damage at the very end",
+                      segment->name, starting->newest.size);
+        }
+        if (starting->newest.commit_start != 0) {
+            return true;
+        }
+        discard_segment(starting, segment);
+    }
+    return true;
+}
+
+static void check_manifest(struct starting *starting, const struct manifest *manifest)
+{
+    struct store *store = starting->store;
+    struct manifest found = {0};
+    for (size_t i = store->segments.by_id.count; i-- > 0;) {
+        struct segment *segment = store->segments.by_id.items[i];
+        if (segment->id == manifest->doomed_id) {
+            discard_segment(starting, segment);
+        } else {
+            found.count++;
+            found.id_sum += segment->id;
+        }
+    }
+
+    if (found.count + 1 == manifest->count) {
+        damage_report(store, "segment number %" PRIu64 " is missing",
+                      manifest->id_sum - found.id_sum);
+        damage_keep_for_inspection(store);
+        starting->lost_unknown = true;
+    } else if (found.count != manifest->count || found.id_sum != manifest->id_sum) {
+        damage_report(store, "there should be %" PRIu64 " segments, and these %" PRIu64 " differ",
+                      manifest->count, found.count);
+        damage_keep_for_inspection(store);
+        starting->lost_unknown = true;
+    }
+}
+
+/* A summary is written only once the next segment is on disk. */
+static void check_summaries(struct starting *starting)
+{
+    struct store *store = starting->store;
+    const struct segment *newest = segments_newest(&store->segments);
+    bool lacks_newest = false;
+    for (size_t i = 0; i < starting->summaries.count; i++) {
+        struct listed listed = starting->summaries.items[i];
+        const struct listed *owner =
+            starting->segments.count == 0
+                ? NULL
+                : bsearch(&listed, starting->segments.items, starting->segments.count,
+                          sizeof listed, compare_ids);
+        bool is_too_new = newest == NULL || listed.id >= newest->id;
+        if (is_too_new || owner == NULL || owner->salt != listed.salt ||
+            listed.id == store->rewrite.doomed_id) {
+            struct segment named = {.id = listed.id, .salt = listed.salt};
+            add_leftover(starting, segment_summary_name(&named).text);
+        }
+        lacks_newest = lacks_newest || is_too_new;
+    }
+
+    if (lacks_newest) {
+        damage_report(store, "the newest segment is missing or destroyed");
+        damage_keep_for_inspection(store);
+        starting->lost_unknown = true;
+    }
+}
+
+static void restore_history(struct starting *starting)
+{
+    struct store *store = starting->store;
+    struct history *history = &store->history;
+    const struct segment_scan *scan = &starting->newest;
+    struct version last = scan->commit.record.version;
+    hybrid_clock_observe(&store->clock, last.stamp);
+    hybrid_clock_resume(&store->clock, scan->commit.applied);
+    starting->now_ms = hybrid_clock_trusted(&store->clock) / MILLISECOND;
+    if (store->segments.by_id.count == 0) {
+        return;
+    }
+
+    struct manifest manifest = {0};
+    if (checkpoint_decode(store, scan->state, &manifest) &&
+        marks_decode(&history->marks, scan->marks)) {
+        store->rewrite.doomed_id = manifest.doomed_id;
+        check_manifest(starting, &manifest);
+    } else {
+        damage_report(store, "%s has lost its checkpoint", segments_newest(&store->segments)->name);
+        damage_keep_for_inspection(store);
+        marks_free(&history->marks);
+        history->reaped_through = last.stamp;
+        starting->lost_unknown = true;
+    }
+    history_mark_own(history, last.origin, last.stamp);
+    LIST_PUSH(history->ancestors, (struct ancestor){last.origin, last.stamp});
+}
+
+static void report_faults(struct starting *starting, struct segment *segment,
+                          const struct segment_scan *scan)
+{
+    struct store *store = starting->store;
+    for (size_t i = 0; i < scan->faults.count; i++) {
+        const struct segment_fault *fault = &scan->faults.items[i];
+        damage_report(store, "%s: %s", segment->name, segment_fault_describe(fault).text);
+    }
+    if (scan->unclosed) {
+        damage_report(store, "%s: its end is missing", segment->name);
+    }
+
+    segment->damaged = segment->damaged || scan->faults.count > 0 || scan->unclosed;
+    if (segment_scan_lost_unknown(scan)) {
+        starting->lost_unknown = true;
+    }
+}
+
+static void load_lines(struct starting *starting, struct segment *segment, struct slice summary,
+                       uint32_t size)
+{
+    struct store *store = starting->store;
+    const struct store_options *options = starting->options;
+    uint32_t count = 0;
+    struct summary_reader reader = summary_read(summary);
+    for (const struct summary_line *line; (line = summary_next(&reader)) != NULL; count++) {
+        uint32_t number = index_find(&store->ledger.index, &line->digest);
+        number = ledger_place(store, number, segment, line);
+        hybrid_clock_observe(&store->clock, MAX(line->applied, line->version.stamp));
+
+        /* It counts from its deadline, so that restarts do not keep it young. */
+        if (line->expires_at_ms != 0 && line->expires_at_ms <= starting->now_ms) {
+            sweep_expire(store, number, MAX(line->expires_at_ms * MILLISECOND, line->applied));
+        }
+        if (options->replay != NULL && line->applied > options->replay_after) {
+            uint64_t origin = line->kind == RECORD_SUBTRACTED ? 0 : line->version.origin;
+            options->replay(options->context, &line->digest, line->applied, origin);
+        }
+    }
+
+    segments_resize(&store->segments, segment, size, count);
+    segment->closed_size = size;
+    segment->durable_size = size;
+}
+
+/* The segment keeps the summary that the scan made. */
+static void load_scanned(struct starting *starting, struct segment *segment,
+                         struct segment_scan *scan)
+{
+    report_faults(starting, segment, scan);
+    segment->summary = scan->summary;
+    scan->summary = (struct summary_writer){0};
+    load_lines(starting, segment, buffer_slice(&segment->summary.bytes), scan->size);
+}
+
+static bool load_full_segment(struct starting *starting, struct segment *segment)
+{
+    struct store *store = starting->store;
+    struct buffer *bytes = &starting->bytes;
+    struct error *error = starting->error;
+    uint64_t size;
+    uint64_t file_size;
+    if (!store->disk->size(segment->file, &file_size, error)) {
+        return false;
+    }
+
+    if (segment_read_summary(segment, store->disk, store->folder, bytes, &size, error)) {
+        if (file_size < size) {
+            damage_report(store, "%s: its end is missing", segment->name);
+            segment->damaged = true;
+        }
+        load_lines(starting, segment, buffer_slice(bytes), (uint32_t)size);
+        return true;
+    }
+    if (error->code == ERROR_DAMAGED) {
+        damage_report(store, "%s; it is made again, and nothing is lost", error->message);
+        damage_keep_for_inspection(store);
+    } else if (error->code != ERROR_NOT_FOUND) {
+        return false;
+    }
+
+    if (!segment_read_all(segment, store->disk, bytes, error)) {
+        return false;
+    }
+    struct segment_scan scan;
+    segment_scan(bytes->data, bytes->size, segment_seed(segment), false, &scan);
+    load_scanned(starting, segment, &scan);
+    segment_scan_free(&scan);
+    return true;
+}
+
+static bool load_segments(struct starting *starting)
+{
+    struct store *store = starting->store;
+    const struct store_options *options = starting->options;
+    size_t count = store->segments.by_id.count;
+    for (size_t i = 0; i < count; i++) {
+        struct segment *segment = store->segments.by_id.items[i];
+        if (segment->damaged) {
+            damage_report(store, "%s: its header is damaged", segment->name);
+            damage_keep_for_inspection(store);
+        }
+
+        if (i + 1 == count) {
+            load_scanned(starting, segment, &starting->newest);
+            journal_give_bytes(store, segment,
+                               slice_of(starting->newest_bytes.data, segment->size));
+            store->journal.chunk_start = segment->size;
+        } else if (!load_full_segment(starting, segment)) {
+            return false;
+        }
+
+        if (options->progress != NULL && !options->progress(options->context, i + 1, count)) {
+            return error_set(starting->error, ERROR_BUSY, "the start was cancelled");
+        }
+    }
+    return true;
+}
+
+static bool load_truncation(struct starting *starting, uint32_t number)
+{
+    struct store *store = starting->store;
+    struct store_access access = {.may_block = true};
+    struct frame frame;
+    struct truncation truncation;
+    enum store_result result = load_frame(store, number, &access, &frame);
+    if (result != STORE_OK && access.error.code != ERROR_DAMAGED) {
+        *starting->error = access.error;
+        return false;
+    }
+
+    if (result == STORE_OK && frame.flags == 0 &&
+        truncation_decode(&truncation, frame.record.key)) {
+        sweep_add_truncation(store, number, &truncation, 0);
+    } else {
+        damage_report(store, "a truncation is lost, and records that it removed may be back");
+        damage_keep_for_inspection(store);
+        starting->lost_unknown = true;
+    }
+    return true;
+}
+
+static bool load_truncations(struct starting *starting)
+{
+    const struct index *index = &starting->store->ledger.index;
+    for (size_t page = 0; page < index->pages.count; page++) {
+        uint32_t first = (uint32_t)page * INDEX_PAGE_ENTRIES;
+        for (uint32_t i = 0; index->pages.items[page]->dead_count > 0 && i < INDEX_PAGE_ENTRIES;
+             i++) {
+            if (index_at(index, first + i)->state == RECORD_TRUNCATION &&
+                !load_truncation(starting, first + i)) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+static bool remove_leftovers(struct starting *starting)
+{
+    struct store *store = starting->store;
+    struct disk *disk = store->disk;
+    for (size_t i = 0; i < starting->leftovers.count; i++) {
+        struct path path = path_join(store->folder, starting->leftovers.items[i]);
+        if (!disk->remove(disk, path.text, starting->error)) {
+            return false;
+        }
+    }
+    return starting->leftovers.count == 0 ||
+           disk->sync_folder(disk, store->folder, starting->error);
+}
+
+/* The last commit may be only in the system's cache, even after a sync of it failed. It is written
+ * again before anything is built on it. If that fails, the store serves reads and keeps trying. */
+static void settle_newest(struct starting *starting)
+{
+    struct store *store = starting->store;
+    struct segment *segment = segments_newest(&store->segments);
+    struct flush *flush = &store->journal.flush;
+    if (segment == NULL) {
+        return;
+    }
+
+    uint32_t start = starting->newest.commit_start;
+    start = start <= FILE_HEADER_SIZE ? 0 : start;
+    flush->base = segment_hold(segment);
+    flush->base_size = segment->size;
+    buffer_put(&flush->base_tail, segment->bytes + start, segment->size - start);
+    flush_repair(flush);
+
+    store->journal.broken = flush->needs_repair;
+    if (flush->needs_repair) {
+        store_log(store, LOG_ERROR, "writes are refused: %s", flush->repair_error.message);
+    } else {
+        flush_clear(flush);
+    }
+}
+
+static void conclude(struct starting *starting, uint64_t unerased_since)
+{
+    struct store *store = starting->store;
+    struct history *history = &store->history;
+    if (starting->lost_unknown) {
+        store_log(store, LOG_ERROR,
+                  "writes or deletes are lost to damage, so older values may be back; another "
+                  "site that ships here will repair this one, or else restore a backup");
+        history_withdraw(store);
+        unerased_since = starting->now_ms * MILLISECOND;
+    }
+    if (unerased_since != 0) {
+        defrag_stain_garbage(store, unerased_since);
+    }
+
+    sweep_now(store);
+    store->rewrite.doomed_id = 0;
+    history->durable_clock = store->clock.last;
+    marks_copy(&history->durable_marks, &history->marks);
+}
+
+static bool run(struct starting *starting)
+{
+    if (!open_segments(starting) || !scan_newest(starting)) {
+        return false;
+    }
+    restore_history(starting);
+    check_summaries(starting);
+
+    uint64_t unerased_since = starting->store->defrag.unerased_since;
+    if (!load_segments(starting) || !load_truncations(starting)) {
+        return false;
+    }
+    conclude(starting, unerased_since);
+    if (starting->options->read_only) {
+        return true;
+    }
+
+    /* A segment may go only once the checkpoint that says so is surely on the disk. */
+    settle_newest(starting);
+    if (starting->store->journal.broken && starting->leftovers.count > 0) {
+        *starting->error = starting->store->journal.flush.repair_error;
+        return false;
+    }
+    return remove_leftovers(starting);
+}
+
+bool cold_start(struct store *store, const struct store_options *options, struct error *error)
+{
+    struct starting starting = {.store = store, .options = options, .error = error};
+    bool ok = run(&starting);
+
+    for (size_t i = 0; i < starting.leftovers.count; i++) {
+        free(starting.leftovers.items[i]);
+    }
+    free(starting.leftovers.items);
+    free(starting.segments.items);
+    free(starting.summaries.items);
+    buffer_free(&starting.bytes);
+    buffer_free(&starting.newest_bytes);
+    segment_scan_free(&starting.newest);
+    return ok;
+}

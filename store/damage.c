@@ -1,0 +1,85 @@
+#include "store/internal.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+void damage_report(struct store *store, const char *format, ...)
+{
+    char *message = store->damage.latest;
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(message, ERROR_MESSAGE_SIZE, format, arguments);
+    va_end(arguments);
+
+    store_log(store, LOG_ERROR, "damage: %s", message);
+    store->stats.damaged++;
+    if (store->damage.alarm[0] == '\0') {
+        memcpy(store->damage.alarm, message, ERROR_MESSAGE_SIZE);
+    }
+}
+
+void damage_keep_for_inspection(struct store *store)
+{
+    LIST_PUSH(store->damage.beyond_frames, memory_copy_text(store->damage.latest));
+}
+
+void damage_free(struct damage *damage)
+{
+    for (size_t i = 0; i < damage->beyond_frames.count; i++) {
+        free(damage->beyond_frames.items[i]);
+    }
+    free(damage->beyond_frames.items);
+}
+
+struct frame damage_keyless_frame(struct store *store, const struct entry *entry)
+{
+    bool is_live = entry_is_live(entry);
+    return (struct frame){
+        .record =
+            {
+                .kind = entry_kind(entry),
+                .key = slice_of(entry->digest.bytes, DIGEST_SIZE),
+                .version = ledger_version(&store->ledger, entry),
+                .generation = entry->generation,
+                .expires_at_ms = is_live ? entry->time : 0,
+            },
+        .applied = is_live ? entry->stamp : entry->time,
+        .flags = FRAME_KEYLESS | (is_live ? FRAME_LOST : 0),
+    };
+}
+
+bool damage_lose_record(struct store *store, uint32_t number, const struct slice *key)
+{
+    const struct entry *entry = index_at(&store->ledger.index, number);
+    struct segment *segment = ledger_segment(store, entry);
+    struct frame frame = damage_keyless_frame(store, entry);
+    if (key != NULL) {
+        frame.record.key = *key;
+        frame.flags &= ~FRAME_KEYLESS;
+    }
+
+    struct error error;
+    segment->damaged = true;
+    if (!journal_can_append(store, frame_size(&frame), &error)) {
+        return false;
+    }
+    damage_report(
+        store, "%s at offset %u: the %s of %s%s%s is lost", segment->name, (unsigned)entry->offset,
+        entry_is_live(entry) ? "record" : "tombstone", key != NULL ? "'" : "",
+        key != NULL ? slice_printable(*key).text : "an unknown key", key != NULL ? "'" : "");
+
+    struct version version = frame.record.version;
+    bool claimed =
+        version.origin == store->history.origin ||
+        marks_cover(&store->history.marks, ledger_set(&store->ledger, entry), RECORD_BINS, version);
+    struct digest digest = entry->digest;
+    journal_append(store, number, &digest, &frame, APPEND_MOVE);
+
+    if (claimed) {
+        store_withdraw_marks(store);
+    } else if (store->listener.disturbed != NULL) {
+        store->listener.disturbed(store->listener.context);
+    }
+    return true;
+}

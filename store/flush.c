@@ -1,0 +1,96 @@
+#include "store/flush.h"
+
+#include "store/space.h"
+
+#include <stdlib.h>
+
+static bool write_chunk(struct flush *flush, const struct chunk *chunk)
+{
+    struct disk *disk = flush->disk;
+    struct segment *segment = chunk->segment;
+    struct error *error = &flush->error;
+    if (chunk->offset == 0) {
+        struct path path = path_join(flush->folder, segment->name);
+        segment->file = disk->open(disk, path.text, OPEN_CREATE, error);
+        if (segment->file == NULL) {
+            return false;
+        }
+    }
+
+    return disk->write(segment->file, chunk->offset, chunk->bytes, error) &&
+           disk->sync(segment->file, error) &&
+           (chunk->offset != 0 || disk->sync_folder(disk, flush->folder, error));
+}
+
+void flush_write(struct flush *flush)
+{
+    flush->error.code = ERROR_NONE;
+    for (size_t i = 0; i < flush->chunks.count; i++) {
+        if (write_chunk(flush, &flush->chunks.items[i])) {
+            continue;
+        }
+        if (flush->error.code == ERROR_FULL) {
+            space_release_reserve(flush->disk, flush->folder);
+        }
+        flush_repair(flush);
+        return;
+    }
+}
+
+/* The newest goes first, each durably, so that a crash never leaves a gap between segments. */
+static bool remove_new_segments(struct flush *flush, struct error *error)
+{
+    struct disk *disk = flush->disk;
+    for (size_t i = flush->chunks.count; i-- > 0;) {
+        struct segment *segment = flush->chunks.items[i].segment;
+        if (segment == flush->base) {
+            continue;
+        }
+        /* An open file would keep its space. */
+        if (segment->file != NULL) {
+            disk->close(segment->file);
+            segment->file = NULL;
+        }
+        if (!segment_remove_files(segment, disk, flush->folder, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool cut_back_to_base(struct flush *flush, struct error *error)
+{
+    struct disk *disk = flush->disk;
+    struct file *file = flush->base->file;
+    struct slice tail = buffer_slice(&flush->base_tail);
+    return (tail.size == 0 || disk->write(file, flush->base_size - tail.size, tail, error)) &&
+           disk->truncate(file, flush->base_size, error) && disk->sync(file, error) &&
+           disk->sync_folder(disk, flush->folder, error);
+}
+
+void flush_repair(struct flush *flush)
+{
+    struct error *error = &flush->repair_error;
+    flush->needs_repair = !remove_new_segments(flush, error) ||
+                          (flush->base != NULL && !cut_back_to_base(flush, error));
+}
+
+void flush_clear(struct flush *flush)
+{
+    for (size_t i = 0; i < flush->chunks.count; i++) {
+        segment_release(flush->chunks.items[i].segment, flush->disk);
+    }
+    flush->chunks.count = 0;
+
+    if (flush->base != NULL) {
+        segment_release(flush->base, flush->disk);
+        flush->base = NULL;
+    }
+    buffer_free(&flush->base_tail);
+}
+
+void flush_free(struct flush *flush)
+{
+    flush_clear(flush);
+    free(flush->chunks.items);
+}

@@ -1,0 +1,102 @@
+/* The way of a write to the disk. Frames are appended to the newest segment's copy in memory, and
+ * the index points at them at once. One commit fills while the one before is being synced, so a
+ * single sync serves all that arrived meanwhile. If a commit fails, both are undone.
+ *
+ * `append.c` fills commits, and `commit.c` sees them through. */
+#pragma once
+
+#include "store/flush.h"
+#include "store/replica.h"
+
+struct undo {
+    struct entry before;
+    uint32_t number;
+    bool placed_a_copy;
+};
+
+struct commit {
+    uint64_t number;
+    uint64_t clock;
+    uint64_t began; /* steady time of its first frame; 0 while it is not wanted */
+    uint64_t bytes;
+    LIST(struct undo) undos;
+    LIST(struct store_change) changes;
+};
+
+struct journal {
+    struct commit filling;
+    struct commit flushing;
+    struct marks marks_in_flight;
+    uint64_t settled;     /* every commit up to this is durable, or has failed */
+    uint64_t failed_from; /* the commits that failed last */
+    uint64_t failed_through;
+    struct error failure; /* why; ERROR_NONE once a commit has succeeded again */
+    struct store_waiter *waiters;
+
+    struct flush flush;
+    struct job job;
+    struct timer *timer;
+    bool busy;   /* the job is under way */
+    bool paused; /* by journal_pause */
+    bool broken; /* the files await a repair, and nothing may be appended */
+
+    uint32_t next_segment_id;
+    uint32_t chunk_start; /* where the open commit begins in the newest segment */
+    size_t control_size;  /* of the last state and marks frames */
+    unsigned group_depth;
+    struct error group_refusal; /* why the open group may add no live record */
+    uint64_t last_record_at;    /* steady time */
+    bool lacks_witness;         /* no commit follows the last one with records */
+
+    struct buffer scratch;
+    uint8_t *spare_bytes;     /* for the next segment */
+    LIST(uint8_t *) outgrown; /* copies that a job or a caller may still be reading */
+};
+
+enum append_mode {
+    APPEND_CHANGE,      /* reported to the listener, with the record's origin */
+    APPEND_REPLACEMENT, /* reported with no origin: it keeps the version that it replaces */
+    APPEND_MOVE,        /* not reported */
+};
+
+/* ---- append.c ---- */
+
+/* Whether a frame of this size can be appended now. */
+bool journal_can_append(struct store *store, size_t size, struct error *error);
+
+/* Appends a record and points the index at it. `number` is the digest's entry, or 0. The frame's
+ * slices may point into the store. Returns the entry. */
+uint32_t journal_append(struct store *store, uint32_t number, const struct digest *digest,
+                        const struct frame *frame, enum append_mode mode);
+
+/* Closes the newest segment, and begins another. */
+void journal_roll(struct store *store);
+
+/* Ends the open commit with its control frames. */
+void journal_close_commit(struct store *store);
+
+/* Gives a segment a copy in memory, with room for appends. */
+void journal_give_bytes(struct store *store, struct segment *segment, struct slice content);
+
+/* Frees the copies that nobody needs any more. */
+void journal_drop_copies(struct store *store);
+
+/* ---- commit.c ---- */
+
+void journal_start(struct store *store);
+
+/* Has the filling commit written even if it is empty, and returns its number. */
+uint64_t journal_want_commit(struct store *store);
+
+/* The commit that an entry depends on; 0 if it is durable. */
+uint64_t journal_commit_of(const struct store *store, const struct entry *entry);
+
+/* Keeps commits from starting. False if one is under way. */
+bool journal_pause(struct store *store);
+void journal_resume(struct store *store);
+
+void journal_upkeep(struct store *store);
+
+/* Writes what is pending, and blocks until no job of the store is left. */
+bool journal_finish(struct store *store);
+void journal_free(struct store *store);

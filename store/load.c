@@ -1,0 +1,195 @@
+#include "store/internal.h"
+
+#include <stdlib.h>
+
+/* A scratch buffer that one large record has grown is not kept. */
+#define SCRATCH_SIZE_KEPT (2 * MIB)
+
+struct fetched {
+    struct segment *segment; /* held */
+    uint32_t offset;
+    uint32_t size;
+    uint8_t *bytes;
+    struct error *error; /* NULL if the read succeeded */
+};
+
+struct fetch {
+    struct store *store;
+    LIST(struct fetched) records; /* in the order of their places */
+    callback_fn done;
+    void *context;
+    struct job job;
+};
+
+static int compare_places(const void *left, const void *right)
+{
+    const struct fetched *a = left;
+    const struct fetched *b = right;
+    if (a->segment->id != b->segment->id) {
+        return a->segment->id < b->segment->id ? -1 : 1;
+    }
+    return (a->offset > b->offset) - (a->offset < b->offset);
+}
+
+static void fetch_work(void *context)
+{
+    struct fetch *fetch = context;
+    struct disk *disk = fetch->store->disk;
+    for (size_t i = 0; i < fetch->records.count; i++) {
+        struct fetched *record = &fetch->records.items[i];
+        struct error error;
+        record->bytes = memory_resize(NULL, record->size, 1);
+        if (!disk->read(record->segment->file, record->offset, record->bytes, record->size,
+                        &error)) {
+            record->error = memory_copy(&error, sizeof error);
+        }
+    }
+}
+
+static void fetch_done(void *context)
+{
+    struct fetch *fetch = context;
+    struct store *store = fetch->store;
+    struct fetch *outer = store->loader.delivering;
+    store_job_ended(store);
+    store->loader.delivering = fetch;
+    fetch->done(fetch->context);
+    store->loader.delivering = outer;
+
+    for (size_t i = 0; i < fetch->records.count; i++) {
+        segment_release(fetch->records.items[i].segment, store->disk);
+        free(fetch->records.items[i].bytes);
+        free(fetch->records.items[i].error);
+    }
+    free(fetch->records.items);
+    free(fetch);
+}
+
+void store_fetch(struct store *store, const struct digest *digests, size_t count, callback_fn done,
+                 void *context)
+{
+    struct fetch *fetch = memory_new(1, sizeof *fetch);
+    *fetch = (struct fetch){.store = store, .done = done, .context = context};
+    for (size_t i = 0; i < count; i++) {
+        uint32_t number = index_find(&store->ledger.index, &digests[i]);
+        const struct entry *entry = number == 0 ? NULL : index_at(&store->ledger.index, number);
+        struct segment *segment = entry == NULL ? NULL : ledger_segment(store, entry);
+        if (segment != NULL && segment->bytes == NULL) {
+            LIST_PUSH(fetch->records, (struct fetched){segment_hold(segment), entry->offset,
+                                                       entry->size, NULL, NULL});
+        }
+    }
+
+    if (fetch->records.count > 1) {
+        qsort(fetch->records.items, fetch->records.count, sizeof(struct fetched), compare_places);
+    }
+    store->stats.cold_reads += fetch->records.count;
+    fetch->job = (struct job){.work = fetch_work, .done = fetch_done, .context = fetch};
+    store_submit(store, LANE_FOREGROUND, &fetch->job);
+}
+
+static const struct fetched *find_fetched(const struct store *store, struct segment *segment,
+                                          uint32_t offset)
+{
+    const struct fetch *fetch = store->loader.delivering;
+    if (fetch == NULL || fetch->records.count == 0) {
+        return NULL;
+    }
+    struct fetched place = {.segment = segment, .offset = offset};
+    return bsearch(&place, fetch->records.items, fetch->records.count, sizeof place,
+                   compare_places);
+}
+
+bool load_decode(struct store *store, uint32_t number, uint8_t *bytes, size_t size,
+                 struct frame *frame, struct error *error)
+{
+    const struct entry *entry = index_at(&store->ledger.index, number);
+    struct segment *segment = ledger_segment(store, entry);
+    unsigned offset = entry->offset;
+    enum frame_check check = frame_decode(bytes, size, segment_seed(segment) + offset, frame);
+    if (check == FRAME_GOOD) {
+        return true;
+    }
+
+    /* The bins of a record that has expired or was truncated are not missed. */
+    if (check == FRAME_REPAIRED || (check == FRAME_BODY_DAMAGED && !entry_is_live(entry))) {
+        if (!segment->damaged) {
+            damage_report(store,
+                          "%s at offset %u: the record of '%s' is put right; nothing is lost",
+                          segment->name, offset, slice_printable(frame->record.key).text);
+        }
+        segment->damaged = true;
+        return true;
+    }
+
+    error_set(error, ERROR_DAMAGED,
+              "the record is damaged on disk (%s at offset %u); write it again or delete it",
+              segment->name, offset);
+    damage_lose_record(store, number, check == FRAME_BODY_DAMAGED ? &frame->record.key : NULL);
+    return false;
+}
+
+static uint8_t *scratch_for(struct store *store, size_t size)
+{
+    struct buffer *scratch = &store->loader.scratch;
+    if (scratch->capacity > SCRATCH_SIZE_KEPT && size < SCRATCH_SIZE_KEPT / 2) {
+        buffer_free(scratch);
+    }
+    return buffer_reserve(scratch, size);
+}
+
+/* A file that ends too early has lost the record just as a flipped bit has. */
+static enum store_result read_failed(struct store *store, uint32_t number, struct error *error)
+{
+    if (error->code == ERROR_DAMAGED) {
+        damage_lose_record(store, number, NULL);
+    }
+    return STORE_FAILED;
+}
+
+enum store_result load_frame(struct store *store, uint32_t number, struct store_access *access,
+                             struct frame *frame)
+{
+    const struct entry *entry = index_at(&store->ledger.index, number);
+    struct segment *segment = ledger_segment(store, entry);
+    struct disk *disk = store->disk;
+    size_t size = entry->size;
+    uint8_t *bytes = segment->bytes == NULL ? NULL : segment->bytes + entry->offset;
+    if (bytes != NULL && !segment->damaged) {
+        frame_decode_trusted(slice_of(bytes, size), frame);
+        return STORE_OK;
+    }
+
+    const struct fetched *fetched = find_fetched(store, segment, entry->offset);
+    if (fetched != NULL && fetched->error != NULL) {
+        access->error = *fetched->error;
+        return read_failed(store, number, &access->error);
+    }
+    if (fetched != NULL) {
+        bytes = fetched->bytes;
+    }
+
+    if (bytes == NULL) {
+        bytes = scratch_for(store, size);
+        if (!disk->read_cached(segment->file, entry->offset, bytes, size)) {
+            if (!access->may_block) {
+                return STORE_COLD;
+            }
+            if (!disk->read(segment->file, entry->offset, bytes, size, &access->error)) {
+                return read_failed(store, number, &access->error);
+            }
+        }
+    }
+    return load_decode(store, number, bytes, size, frame, &access->error) ? STORE_OK : STORE_FAILED;
+}
+
+void load_as_entry(const struct entry *entry, struct frame *frame)
+{
+    if (entry->state == ENTRY_EXPIRED_VALUE || entry->state == ENTRY_TRUNCATED_VALUE) {
+        frame->record.kind = entry_kind(entry);
+        frame->record.body = (struct slice){0};
+        frame->record.expires_at_ms = 0;
+        frame->applied = entry->time;
+        frame->flags &= ~FRAME_LOST;
+    }
+}

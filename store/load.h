@@ -1,0 +1,25 @@
+/* Gets an entry's record from wherever it is: a segment's copy in memory, the system's cache, or a
+ * worker that has read it from the disk. */
+#pragma once
+
+#include "store/segment.h"
+#include "store/store.h"
+
+struct entry;
+
+struct loader {
+    struct buffer scratch;
+    struct fetch *delivering; /* the fetch whose callback is running */
+};
+
+/* The frame lasts until the next load. Damage is reported, and is STORE_FAILED with ERROR_DAMAGED.
+ * The frame may be a stand-in for a lost record. */
+enum store_result load_frame(struct store *store, uint32_t number, struct store_access *access,
+                             struct frame *frame);
+
+/* Decodes an entry's record from bytes that were read, and deals with any damage in them. */
+bool load_decode(struct store *store, uint32_t number, uint8_t *bytes, size_t size,
+                 struct frame *frame, struct error *error);
+
+/* Makes the frame of a record what its entry now says it is: a tombstone, if it has expired. */
+void load_as_entry(const struct entry *entry, struct frame *frame);

@@ -1,0 +1,345 @@
+#include "store/internal.h"
+#include "store/rules.h"
+
+/* Leaves room for this node's own starts. */
+#define FOREIGN_ORIGINS_MAX (ORIGINS_MAX - ORIGINS_MAX / 8)
+
+void store_listen(struct store *store, const struct store_listener *listener)
+{
+    if (listener == NULL && store->listener.save != NULL) {
+        store->history.annex.size = 0;
+        store->listener.save(store->listener.context, &store->history.annex);
+    }
+    store->listener = listener == NULL ? (struct store_listener){0} : *listener;
+}
+
+struct slice store_annex(const struct store *store)
+{
+    return buffer_slice(&store->history.annex);
+}
+
+uint64_t store_save_annex(struct store *store)
+{
+    store->history.state_changed = true;
+    return journal_want_commit(store);
+}
+
+void store_heartbeat(struct store *store)
+{
+    if (!store->journal.broken) {
+        hybrid_clock_tick_trusted(&store->clock);
+        journal_want_commit(store);
+    }
+}
+
+struct store_history store_history(const struct store *store)
+{
+    const struct history *history = &store->history;
+    return (struct store_history){
+        .origin = history->origin,
+        .born = history->born,
+        .ancestors = history->ancestors.items,
+        .ancestor_count = history->ancestors.count,
+        .durable_clock = history->durable_clock,
+        .durable_marks = &history->durable_marks,
+        .reaped_through = history->reaped_through,
+        .late_write_at = history->late_write_at,
+        .live_records = store->ledger.live,
+        .entries = store->ledger.index.count,
+    };
+}
+
+/* False for an entry that only counts copies. A truncated record counts as live until it is swept,
+ * since the truncation may not be durable. */
+static bool describe(const struct store *store, const struct entry *entry, struct store_item *item)
+{
+    if (entry->state == ENTRY_FREE || entry->state == ENTRY_TRUNCATED_AWAY) {
+        return false;
+    }
+    *item = (struct store_item){
+        .digest = &entry->digest,
+        .version = ledger_version(&store->ledger, entry),
+        .kind = entry_kind(entry),
+        .set = ledger_set(&store->ledger, entry),
+        .lost = entry->state == ENTRY_LOST,
+        .place = (uint64_t)ledger_segment(store, entry)->id << 32 | entry->offset,
+        .size = entry->size,
+    };
+    return true;
+}
+
+bool store_find_item(struct store *store, const struct digest *digest, struct store_item *item)
+{
+    uint32_t number = index_find(&store->ledger.index, digest);
+    return number != 0 && describe(store, index_at(&store->ledger.index, number), item);
+}
+
+enum store_result store_next_item(struct store *store, uint64_t *cursor, struct store_item *item)
+{
+    if (*cursor >= store->ledger.index.end) {
+        return STORE_FAILED;
+    }
+    const struct entry *entry = index_at(&store->ledger.index, (uint32_t)(*cursor)++);
+    return describe(store, entry, item) ? STORE_OK : STORE_ABSENT;
+}
+
+struct visiting {
+    struct store *store;
+    void (*visit)(void *context, const struct store_item *item);
+    void *context;
+};
+
+static void visit_entry(void *context, const struct entry *entry)
+{
+    struct visiting *visiting = context;
+    struct store_item item;
+    if (describe(visiting->store, entry, &item)) {
+        visiting->visit(visiting->context, &item);
+    }
+}
+
+void store_visit_range(struct store *store, struct digest_range range,
+                       void (*visit)(void *context, const struct store_item *item), void *context)
+{
+    struct visiting visiting = {store, visit, context};
+    index_visit_range(&store->ledger.index, range, visit_entry, &visiting);
+}
+
+enum store_result store_read_any(struct store *store, const struct digest *digest,
+                                 struct store_access *access, struct record *record)
+{
+    uint32_t number = index_find(&store->ledger.index, digest);
+    const struct entry *entry = number == 0 ? NULL : index_at(&store->ledger.index, number);
+    if (entry == NULL || entry->state == ENTRY_TRUNCATED_AWAY || entry->state == ENTRY_LOST) {
+        return STORE_ABSENT;
+    }
+
+    struct frame frame;
+    access->commit = MAX(access->commit, journal_commit_of(store, entry));
+    enum store_result result = load_frame(store, number, access, &frame);
+    if (result != STORE_OK) {
+        return result;
+    }
+    load_as_entry(entry, &frame);
+    *record = frame.record;
+    return frame.flags == 0 ? STORE_OK : STORE_ABSENT;
+}
+
+uint64_t store_hear_clock(struct store *store, uint64_t peer_wall)
+{
+    hybrid_clock_hear(&store->clock, peer_wall);
+    return hybrid_clock_horizon(&store->clock);
+}
+
+void store_expect_filter(struct store *store, const struct set_filter *filter)
+{
+    marks_split(&store->history.marks, filter);
+}
+
+enum verdict {
+    VERDICT_KEEP,
+    VERDICT_FENCED,
+    VERDICT_LOSES,
+    VERDICT_KNOWN,
+};
+
+static int compare_with_entry(const struct store *store, const struct record *record,
+                              const struct entry *entry)
+{
+    if (store->config->conflict_policy == CONFLICT_GENERATION && record->generation != 0 &&
+        record->generation != entry->generation && entry_kind(entry) != RECORD_TRUNCATED &&
+        entry_kind(entry) != RECORD_EXPUNGED) {
+        return record->generation < entry->generation ? -1 : 1;
+    }
+    return version_compare(record->version, ledger_version(&store->ledger, entry));
+}
+
+/* The fence: what the marks cover is here already, or was here and has been deleted. The exceptions
+ * can only remove a record, or mend one. */
+static enum verdict judge(const struct store *store, uint32_t number, const struct record *record,
+                          bool covered)
+{
+    covered =
+        RULE_HOLDS(RULE_FENCE) && (covered || record->version.origin == store->history.origin);
+    if (number == 0) {
+        return covered ? VERDICT_FENCED : VERDICT_KEEP;
+    }
+
+    const struct entry *entry = index_at(&store->ledger.index, number);
+    int order = compare_with_entry(store, record, entry);
+    bool is_live = record_is_live(record->kind);
+    if (order >= 0 && entry_is_live(entry) && (!is_live || entry->state == ENTRY_LOST)) {
+        return VERDICT_KEEP;
+    }
+    if (order <= 0) {
+        return order == 0 || covered ? VERDICT_KNOWN : VERDICT_LOSES;
+    }
+    return covered ? VERDICT_FENCED : VERDICT_KEEP;
+}
+
+bool store_wants(struct store *store, const struct digest *digest, enum record_kind kind,
+                 struct version version)
+{
+    /* The set is not known, so only what the marks cover in every set is fenced here. */
+    enum mark_kind needed = record_is_live(kind) ? MARK_WRITES : MARK_CHANGES;
+    bool covered = version.stamp <= marks_least(&store->history.marks, &(struct set_filter){0},
+                                                version.origin, needed);
+    struct record record = {.kind = kind, .version = version};
+    return judge(store, index_find(&store->ledger.index, digest), &record, covered) == VERDICT_KEEP;
+}
+
+static bool has_room_for(struct store *store, const struct record *record, struct error *error)
+{
+    if (store->ledger.origins.count >= FOREIGN_ORIGINS_MAX) {
+        return error_set(error, ERROR_FULL, "the records here come from too many starts of nodes");
+    }
+    if (!record_is_live(record->kind)) {
+        return journal_can_append(store, 0, error);
+    }
+    struct store_key key = {.text = record->key};
+    return store_would_put(store, &key, record, error);
+}
+
+static uint32_t keep(struct store *store, uint32_t number, const struct digest *digest,
+                     const struct record *record)
+{
+    hybrid_clock_observe(&store->clock, record->version.stamp);
+    struct frame frame = {.record = *record, .applied = hybrid_clock_tick(&store->clock)};
+    bool keeps_version = record->kind == RECORD_SUBTRACTED;
+    return journal_append(store, number, digest, &frame,
+                          keeps_version ? APPEND_REPLACEMENT : APPEND_CHANGE);
+}
+
+static bool apply_truncation(struct store *store, const struct record *record,
+                             const struct digest *digest, struct error *error)
+{
+    struct truncation truncation;
+    if (!truncation_decode(&truncation, record->key)) {
+        return error_set(error, ERROR_INVALID, "a truncation is malformed");
+    }
+
+    struct version version = record->version;
+    uint32_t number = index_find(&store->ledger.index, digest);
+    bool covered = version.stamp <= marks_least(&store->history.marks, &truncation.filter,
+                                                version.origin, MARK_CHANGES);
+    bool ok = truncation.cutoff <= version.stamp
+                  ? has_room_for(store, record, error)
+                  : error_set(error, ERROR_INVALID, "a truncation's cutoff is in its future");
+    if (!ok || judge(store, number, record, covered) != VERDICT_KEEP) {
+        truncation_free(&truncation);
+        return ok;
+    }
+
+    number = keep(store, number, digest, record);
+    sweep_add_truncation(store, number, &truncation, store->journal.filling.number);
+    return true;
+}
+
+/* The writer may have deleted the record and made it again since the version that is here. */
+static void stain_if_delete_was_missed(struct store *store, uint32_t number,
+                                       const struct record *record)
+{
+    const struct entry *entry = index_at(&store->ledger.index, number);
+    if (record->generation != entry->generation + 1 || entry->time != 0 ||
+        store->sweep.unswept_count > 0) {
+        defrag_stain(store, entry, hybrid_clock_trusted(&store->clock));
+    }
+}
+
+static void note_if_late(struct store *store, const struct record *record)
+{
+    if (record_is_live(record->kind) && record->version.stamp <= store->history.reaped_stamp) {
+        store->history.late_write_at = store->clock.last;
+        store->history.state_changed = true;
+        store->stats.late_writes++;
+    }
+}
+
+bool store_apply(struct store *store, const struct record *record, const struct digest *digest,
+                 struct error *error)
+{
+    if (record->kind == RECORD_TRUNCATION) {
+        return apply_truncation(store, record, digest, error);
+    }
+
+    struct history *history = &store->history;
+    struct slice set = key_set(record->key);
+    struct version version = record->version;
+    uint32_t number = index_find(&store->ledger.index, digest);
+    bool covered = marks_cover(&history->marks, set, record->kind, version);
+    enum verdict verdict = judge(store, number, record, covered);
+    store->stats.fenced += verdict == VERDICT_FENCED ? 1 : 0;
+    store->stats.conflicts += verdict == VERDICT_LOSES ? 1 : 0;
+    if (!covered && marks_raise(&history->marks, set, version.origin, MARK_SEEN, version.stamp)) {
+        history->marks_changed = true;
+    }
+    if (verdict != VERDICT_KEEP) {
+        return true;
+    }
+
+    /* A truncated write still beats what is here, which the truncation may not reach. */
+    struct record kept = *record;
+    if (record_is_live(record->kind) && sweep_is_truncated(store, set, version)) {
+        kept = (struct record){RECORD_TRUNCATED, record->key, {0}, version, record->generation, 0};
+    }
+    if (!has_room_for(store, &kept, error)) {
+        return false;
+    }
+
+    if (number != 0) {
+        stain_if_delete_was_missed(store, number, &kept);
+    }
+    keep(store, number, digest, &kept);
+    if (number == 0) {
+        note_if_late(store, &kept);
+    }
+    return true;
+}
+
+bool store_merge_marks(struct store *store, const struct marks *marks, bool by_reconcile,
+                       struct error *error)
+{
+    struct history *history = &store->history;
+    if (!journal_can_append(store, 0, error)) {
+        return false;
+    }
+
+    hybrid_clock_observe(&store->clock, marks_newest(marks));
+    if (by_reconcile && marks_skip_deletes(&history->marks, marks)) {
+        history->reaped_through = hybrid_clock_tick(&store->clock);
+        history->state_changed = true;
+    }
+    marks_merge(&history->marks, marks);
+    history->marks_changed = true;
+    journal_want_commit(store);
+    return true;
+}
+
+void store_extend_marks(struct store *store, const struct set_filter *filter, uint64_t origin,
+                        bool with_deletes, uint64_t after, uint64_t through)
+{
+    struct history *history = &store->history;
+    enum mark_kind kind = with_deletes ? MARK_CHANGES : MARK_WRITES;
+    uint64_t reached = marks_least(&history->marks, filter, origin, kind);
+    if (store->journal.broken || reached < after || reached >= through) {
+        return;
+    }
+
+    struct mark mark = {.origin = origin};
+    mark.stamps[MARK_SEEN] = through;
+    mark.stamps[MARK_WRITES] = through;
+    mark.stamps[kind] = through;
+    hybrid_clock_observe(&store->clock, through);
+    marks_raise_all(&history->marks, filter, &mark);
+    history->marks_changed = true;
+}
+
+void store_withdraw_marks(struct store *store)
+{
+    history_withdraw(store);
+    history_begin(store);
+    journal_want_commit(store);
+    if (store->listener.disturbed != NULL) {
+        store->listener.disturbed(store->listener.context);
+    }
+}
