@@ -229,3 +229,24 @@ def test_clients_may_leave_while_their_commands_wait(site, cold):
         wire.send(request("KEYS", "none*") * 1000)
         assert wire.reply() == b"*0\r\n"
         site.stop()
+
+
+@pytest.mark.parametrize("words", [("SET", "k", "new"), ("FLUSHALL",)])
+def test_only_the_replies_that_show_a_failed_commit_become_errors(lab, words):
+    site = lab.site("east")
+    site.add_namespace("cache", storage="memory")
+    site.wrapper = ("env", "--ignore-signal=XFSZ")
+    site.start().redis.set("k", "old")
+    limits = resource.prlimit(site.process.pid, resource.RLIMIT_FSIZE)
+
+    with Wire(site.resp_port) as wire:
+        resource.prlimit(site.process.pid, resource.RLIMIT_FSIZE, (0, limits[1]))
+        wire.send(b"GET k\r\n" + request(*words) + b"GET k\r\nPING\r\nSELECT 1\r\nSET m v\r\n")
+        before, write, read, *others = (wire.reply() for _ in range(6))
+        resource.prlimit(site.process.pid, resource.RLIMIT_FSIZE, limits)
+
+    assert before == b"$3\r\nold\r\n"
+    assert write.startswith((b"-IOERR ", b"-OOM "))
+    assert read in (write, before)
+    assert others == [b"+PONG\r\n", b"+OK\r\n", b"+OK\r\n"]
+    assert (site.redis.get("k"), site.client(1).get("m")) == (b"old", b"v")
