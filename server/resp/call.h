@@ -59,7 +59,6 @@ struct call {
     const struct command_index *commands;
     const struct resp_stats *stats;
     struct resp_limits limits;
-    uint16_t port;
     struct buffer scratch;
     LIST(struct bin_change) changes;
 

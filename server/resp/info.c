@@ -18,7 +18,7 @@ static void write_server(struct call *call, struct buffer *text)
     buffer_printf(text, "tombship_version:%s\r\n", TOMBSHIP_VERSION);
     buffer_printf(text, "tombship_site:%s\r\n", config->site);
     buffer_printf(text, "tombship_node:%s\r\n", config->node_name);
-    buffer_printf(text, "tcp_port:%u\r\n", call->port);
+    buffer_printf(text, "tcp_port:%u\r\n", config->resp_address.port);
     buffer_printf(text, "uptime_in_seconds:%" PRIu64 "\r\n", (now - MIN(now, started_at)) / SECOND);
 }
 

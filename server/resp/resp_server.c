@@ -1,13 +1,12 @@
 #include "server/resp/resp_server.h"
 
+#include "server/listen.h"
 #include "server/resp/commands.h"
 #include "server/resp/connection.h"
 
 #include <errno.h>
 #include <event2/listener.h>
-#include <netdb.h>
 #include <netinet/tcp.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -24,11 +23,6 @@ struct resp_server {
     struct command_index *commands;
     struct connection_pool pool;
 };
-
-static void set_option(int socket, int level, int name, int value)
-{
-    setsockopt(socket, level, name, &value, sizeof value);
-}
 
 static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
                       struct sockaddr *address, int address_size, void *context)
@@ -48,9 +42,8 @@ static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
         return;
     }
 
-    set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
-    set_option(socket, SOL_SOCKET, SO_KEEPALIVE, 1);
-    set_option(socket, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_SECONDS);
+    int idle_seconds = KEEPALIVE_IDLE_SECONDS;
+    setsockopt(socket, IPPROTO_TCP, TCP_KEEPIDLE, &idle_seconds, sizeof idle_seconds);
     connection_open(pool, socket);
 }
 
@@ -75,42 +68,22 @@ static void resume_accepting(void *context)
     evconnlistener_enable(server->listener);
 }
 
-static bool listen_at(struct resp_server *server, struct node *node, struct error *error)
+static bool start_listening(struct resp_server *server, struct node *node, struct error *error)
 {
-    const struct address *address = &node_config(node)->resp_address;
-    char port[NI_MAXSERV];
-    snprintf(port, sizeof port, "%u", address->port);
-
-    struct addrinfo *found = NULL;
-    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_PASSIVE};
-    int status = getaddrinfo(address->host, port, &hints, &found);
-    if (status != 0) {
-        return error_set(error, ERROR_INVALID, "listen.resp: cannot resolve %s: %s", address->host,
-                         gai_strerror(status));
+    int socket = listen_at(&node_config(node)->resp_address, "listen.resp", error);
+    if (socket < 0) {
+        return false;
     }
 
-    server->listener =
-        evconnlistener_new_bind(system_event_base(node_system(node)), on_accept, server,
-                                LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_REUSEABLE,
-                                SOMAXCONN, found->ai_addr, (int)found->ai_addrlen);
-    int cause = errno;
-    freeaddrinfo(found);
+    server->listener = evconnlistener_new(system_event_base(node_system(node)), on_accept, server,
+                                          LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, socket);
     if (server->listener == NULL) {
-        return error_set_errno(error, cause, "listen.resp: cannot listen at %s:%s", address->host,
-                               port);
+        close(socket);
+        return error_set(error, ERROR_IO, "cannot watch the socket of listen.resp");
     }
 
     evconnlistener_set_error_cb(server->listener, on_accept_error);
     return true;
-}
-
-static uint16_t bound_port(struct evconnlistener *listener)
-{
-    /* The port lies at the same place in the addresses of both families. */
-    struct sockaddr_in6 address = {0};
-    socklen_t size = sizeof address;
-    getsockname(evconnlistener_get_fd(listener), (struct sockaddr *)&address, &size);
-    return ntohs(address.sin6_port);
 }
 
 static struct resp_limits limits_of(const struct config *config)
@@ -131,7 +104,7 @@ static struct resp_limits limits_of(const struct config *config)
 struct resp_server *resp_server_new(struct node *node, struct error *error)
 {
     struct resp_server *server = memory_new(1, sizeof *server);
-    if (!listen_at(server, node, error)) {
+    if (!start_listening(server, node, error)) {
         free(server);
         return NULL;
     }
@@ -147,7 +120,6 @@ struct resp_server *resp_server_new(struct node *node, struct error *error)
     pipeline->call.node = node;
     pipeline->call.commands = server->commands;
     pipeline->call.limits = limits_of(node_config(node));
-    pipeline->call.port = bound_port(server->listener);
     return server;
 }
 
@@ -173,11 +145,6 @@ void resp_server_free(struct resp_server *server)
     pipeline_free_scratch(&server->pool.pipeline);
     command_index_free(server->commands);
     free(server);
-}
-
-uint16_t resp_server_port(const struct resp_server *server)
-{
-    return server->pool.pipeline.call.port;
 }
 
 void resp_server_get_stats(const struct resp_server *server, struct resp_stats *stats)

@@ -24,9 +24,6 @@ void resp_server_stop(struct resp_server *server);
 /* Stops it first, if need be. NULL is allowed. */
 void resp_server_free(struct resp_server *server);
 
-/* The port that it listens on, which the system chose if the configured one is 0. */
-uint16_t resp_server_port(const struct resp_server *server);
-
 struct resp_stats {
     uint64_t connections; /* open now */
 

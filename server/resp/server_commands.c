@@ -168,7 +168,7 @@ void run_config_get(struct call *call)
         {"databases", .number = config->namespace_count},
         {"maxclients", .number = call->limits.connections},
         {"maxmemory", .number = selected->max_memory_size},
-        {"port", .number = call->port},
+        {"port", .number = config->resp_address.port},
         {"proto-max-bulk-len", .number = call->limits.request_size},
         {"timeout", .number = 0},
     };

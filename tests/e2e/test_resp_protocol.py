@@ -1,6 +1,7 @@
 """The Redis port under real clients, careless ones, and records that must come from the disk."""
 
 import contextlib
+import os
 import resource
 import socket
 import struct
@@ -175,13 +176,20 @@ def test_accepting_resumes_after_the_files_ran_out(site):
     assert site.log.count("cannot accept a Redis client") == 1
 
 
+def drop_cached_pages(site):
+    for path in site.data_dir.rglob("*"):
+        with contextlib.suppress(FileNotFoundError, IsADirectoryError), path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 @pytest.fixture
 def cold(site):
-    """Records that a restart has left on the disk alone."""
+    """Records that are on the disk alone."""
     records = {b"s:%d" % n: b"%d" % n * 100 for n in range(3000)}
     site.write(records)
     site.batch(("HSET", f"h:{n}", "old", n) for n in range(100))
     site.restart()
+    drop_cached_pages(site)
     return records
 
 
@@ -213,7 +221,7 @@ def test_mget_shows_cold_records_at_one_moment(site, cold):
 
 def test_scans_find_each_cold_record_once(site, cold):
     assert sorted(site.redis.scan_iter("s:*", count=500)) == sorted(cold)
-    site.restart()
+    drop_cached_pages(site)
     assert len(site.redis.keys()) == len(cold) + 100
     assert len(list(site.redis.scan_iter(_type="hash"))) == 100
 
