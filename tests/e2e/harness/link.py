@@ -167,9 +167,7 @@ class Link:
                 time.sleep(len(body) / rate)
         return None
 
-    def _deliver(
-        self, far: socket.socket, replies: BinaryIO, head: bytes, body: bytes
-    ) -> bytes:
+    def _deliver(self, far: socket.socket, replies: BinaryIO, head: bytes, body: bytes) -> bytes:
         far.sendall(head + self._rewrite(body))
         reply = b"".join(_read_message(replies))
 

@@ -11,7 +11,9 @@ def build_shim(name: str, stem: Path) -> str:
     source = Path(__file__).with_name(f"{name}_shim.c")
     library = stem.with_suffix(f".{name}.so")
     compiler = os.environ.get("CC", "cc")
-    subprocess.run([compiler, "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, source], check=True)
+    subprocess.run(
+        [compiler, "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, source], check=True
+    )
     return str(library)
 
 
