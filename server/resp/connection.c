@@ -120,19 +120,21 @@ static void count_memory(struct connection *connection)
     connection->memory_size = size;
 }
 
-/* May close any connection. */
+/* May close any connection. One is enough: the excess is the growth of just one. */
 static void enforce_pool_limit(struct connection_pool *pool)
 {
-    while (pool->memory_size > POOL_MEMORY_MAX) {
-        struct connection *largest = TAILQ_FIRST(&pool->all);
-        for (struct connection *next = largest; next != NULL; next = TAILQ_NEXT(next, in_all)) {
-            if (next->memory_size > largest->memory_size) {
-                largest = next;
-            }
-        }
-        close_for_size(largest, "its buffers are the largest, and those of all clients exceed",
-                       POOL_MEMORY_MAX);
+    if (pool->memory_size <= POOL_MEMORY_MAX) {
+        return;
     }
+
+    struct connection *largest = TAILQ_FIRST(&pool->all);
+    for (struct connection *next = largest; next != NULL; next = TAILQ_NEXT(next, in_all)) {
+        if (next->memory_size > largest->memory_size) {
+            largest = next;
+        }
+    }
+    close_for_size(largest, "its buffers are the largest, and those of all clients exceed",
+                   POOL_MEMORY_MAX);
 }
 
 /* ---- Writing, and choosing what to wait for ---- */

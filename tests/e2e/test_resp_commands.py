@@ -162,7 +162,9 @@ def exchanges(dialogue: str) -> list[tuple[bytes, bytes]]:
 
 def meta(client: redis.Redis, key: str) -> dict | None:
     fields = client.execute_command("META", key)
-    return fields and {name.decode(): value for name, value in zip(*[iter(fields)] * 2, strict=True)}
+    return fields and {
+        name.decode(): value for name, value in zip(*[iter(fields)] * 2, strict=True)
+    }
 
 
 @pytest.mark.parametrize("topic", DIALOGUES)

@@ -1,7 +1,6 @@
 """The Redis port under real clients, careless ones, and records that must come from the disk."""
 
 import contextlib
-import os
 import resource
 import socket
 import struct
@@ -10,10 +9,12 @@ import subprocess
 import pytest
 from harness import eventually
 from harness.link import LOOPBACK
+from harness.shims import build_shim
 from harness.waiting import PATIENCE_SECONDS
 from harness.wire import Wire, request
 
 MIB = 1 << 20
+STRINGS = {b"s:%d" % n: b"%d" % n * 30 for n in range(3000)}
 
 
 def run_tool(site, tool, *arguments, **options):
@@ -176,67 +177,59 @@ def test_accepting_resumes_after_the_files_ran_out(site):
     assert site.log.count("cannot accept a Redis client") == 1
 
 
-def drop_cached_pages(site):
-    for path in site.data_dir.rglob("*"):
-        with contextlib.suppress(FileNotFoundError, IsADirectoryError), path.open("rb") as file:
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
-
 @pytest.fixture
-def cold(site):
-    """Records that are on the disk alone."""
-    records = {b"s:%d" % n: b"%d" % n * 100 for n in range(3000)}
-    site.write(records)
-    site.batch(("HSET", f"h:{n}", "old", n) for n in range(100))
-    site.restart()
-    drop_cached_pages(site)
-    return records
+def cold_site(lab):
+    """Has STRINGS and 100 hashes, nearly all in sealed segments that it must read on a worker."""
+    site = lab.site("east", segment_size="32KiB", max_record_size="4KiB")
+    site.environment["LD_PRELOAD"] = build_shim("cold", site.data_dir)
+    site.start().batch(("HSET", f"h:{n}", "old", n) for n in range(100))
+    site.write(STRINGS)
+    return site.restart()
 
 
-def test_a_pipeline_over_cold_records_runs_each_command_once_and_in_order(site, cold):
+def test_a_pipeline_over_cold_records_runs_each_command_once_and_in_order(cold_site):
     commands = []
     expected = []
     for n in range(100):
         commands += [("HSET", f"h:{n}", "new", n), ("HLEN", f"h:{n}"), ("GET", f"s:{n}")]
         commands += [("EXPIRE", f"s:{n + 1000}", 1000, "NX")]
-        expected += [1, 2, cold[b"s:%d" % n], True]
+        expected += [1, 2, STRINGS[b"s:%d" % n], True]
 
-    assert site.batch(commands) == expected
-    assert site.metric("cold_reads_total") > 0
+    assert cold_site.batch(commands) == expected
+    assert cold_site.metric("cold_reads_total") > 0
 
 
-def test_mget_shows_cold_records_at_one_moment(site, cold):
-    keys = [*cold, b"h:1", b"none"]
+def test_mget_shows_cold_records_at_one_moment(cold_site):
+    keys = [*STRINGS, b"h:1", b"none"]
     first, last = keys[0], keys[-3]
-    site.redis.mset({first: 0, last: 0})
+    cold_site.redis.mset({first: 0, last: 0})
 
-    with Wire(site.resp_port) as writer:
+    with Wire(cold_site.resp_port) as writer:
         writer.send(b"".join(request("MSET", first, n, last, n) for n in range(20_000)))
-        values = site.redis.mget(keys)
+        values = cold_site.redis.mget(keys)
 
     assert values[0] == values[-3]
-    assert values[1:-3] == list(cold.values())[1:-1]
+    assert values[1:-3] == list(STRINGS.values())[1:-1]
     assert values[-2:] == [None, None]
 
 
-def test_scans_find_each_cold_record_once(site, cold):
-    assert sorted(site.redis.scan_iter("s:*", count=500)) == sorted(cold)
-    drop_cached_pages(site)
-    assert len(site.redis.keys()) == len(cold) + 100
-    assert len(list(site.redis.scan_iter(_type="hash"))) == 100
+def test_scans_find_each_cold_record_once(cold_site):
+    assert sorted(cold_site.redis.scan_iter("s:*", count=500)) == sorted(STRINGS)
+    assert len(cold_site.redis.keys()) == len(STRINGS) + 100
+    assert len(list(cold_site.redis.scan_iter(_type="hash"))) == 100
 
 
-def test_clients_may_leave_while_their_commands_wait(site, cold):
-    for n in range(0, len(cold), 100):
-        wire = Wire(site.resp_port)
+def test_clients_may_leave_while_their_commands_wait(cold_site):
+    for n in range(0, len(STRINGS), 100):
+        wire = Wire(cold_site.resp_port)
         wire.send(request("SET", n, "v") + request("GET", f"s:{n}") + request("KEYS", "*"))
         reset(wire)
-    eventually(lambda: client_count(site), 1)
+    eventually(lambda: client_count(cold_site), 1)
 
-    with Wire(site.resp_port) as wire:
+    with Wire(cold_site.resp_port) as wire:
         wire.send(request("KEYS", "none*") * 1000)
         assert wire.reply() == b"*0\r\n"
-        site.stop()
+        cold_site.stop()
 
 
 @pytest.mark.parametrize("words", [("SET", "k", "new"), ("FLUSHALL",)])
@@ -258,3 +251,15 @@ def test_only_the_replies_that_show_a_failed_commit_become_errors(lab, words):
     assert read in (write, before)
     assert others == [b"+PONG\r\n", b"+OK\r\n", b"+OK\r\n"]
     assert (site.redis.get("k"), site.client(1).get("m")) == (b"old", b"v")
+
+
+@pytest.mark.slow
+def test_the_buffers_of_all_clients_have_a_limit(site):
+    unfinished = b"*2\r\n$4\r\nECHO\r\n$%d\r\n" % (60 * MIB) + bytes(59 * MIB)
+    with contextlib.ExitStack() as stack:
+        for _ in range(20):
+            with contextlib.suppress(ConnectionError):
+                stack.enter_context(Wire(site.resp_port)).send(unfinished)
+
+        eventually(lambda: "those of all clients exceed 1GiB" in site.log)
+        assert site.redis.set("k", "v")
