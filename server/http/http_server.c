@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "server/http/call.h"
 #include "server/http/connections.h"
+#include "server/http/snapshots.h"
 #include "server/listen.h"
 
 #include <event2/event.h>
@@ -19,6 +20,7 @@ struct http_server {
     struct evhttp *http;
     struct evhttp_bound_socket *socket;
     struct connections *connections;
+    struct snapshots *snapshots;
     struct timer *accept_timer;
     size_t job_count;
     uint64_t requests;
@@ -118,7 +120,14 @@ struct http_server *http_server_new(struct node *node, struct error *error)
         http_server_free(server);
         return NULL;
     }
+
+    server->snapshots = snapshots_new(node_env(node));
     return server;
+}
+
+struct snapshots *http_server_snapshots(struct http_server *server)
+{
+    return server->snapshots;
 }
 
 void http_server_stop(struct http_server *server)
@@ -129,6 +138,7 @@ void http_server_stop(struct http_server *server)
     evhttp_del_accept_socket(server->http, server->socket);
     while (server->job_count > 0 && env->finish_job(env)) {
     }
+    snapshots_free(server->snapshots);
 }
 
 void http_server_free(struct http_server *server)

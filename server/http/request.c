@@ -3,9 +3,13 @@
 #include "base/memory.h"
 #include "server/http/call.h"
 
+#include <ctype.h>
+#include <errno.h>
 #include <event2/buffer.h>
 #include <stdio.h>
 #include <stdlib.h>
+
+#define DECIMAL 10
 
 #define JSON_TYPE "application/json"
 
@@ -49,6 +53,22 @@ bool http_query_flag(const struct http_request *request, const char *name, bool 
     }
     *value = strcmp(text, "true") == 0;
     return true;
+}
+
+bool http_query_count(const struct http_request *request, const char *name, uint64_t *value,
+                      struct error *error)
+{
+    const char *text = http_query(request, name);
+    if (text == NULL) {
+        return true;
+    }
+
+    char *end = NULL;
+    errno = 0;
+    *value = strtoull(text, &end, DECIMAL);
+    return (isdigit((unsigned char)text[0]) && *end == '\0' && errno == 0) ||
+           error_set(error, ERROR_INVALID, "%s must be a whole number, not '%s'", name,
+                     slice_printable(slice_of_text(text)).text);
 }
 
 size_t call_json_size_max(const struct namespace_config *config)

@@ -47,6 +47,10 @@ const char *http_query(const struct http_request *request, const char *name);
 bool http_query_flag(const struct http_request *request, const char *name, bool *value,
                      struct error *error);
 
+/* Reads a whole number of up to 64 bits. Leaves `value` alone if the parameter was not given. */
+bool http_query_count(const struct http_request *request, const char *name, uint64_t *value,
+                      struct error *error);
+
 /* The body as an object with no fields but `known`, which ends in NULL. The request owns it. */
 json_t *http_body_object(struct http_request *request, const char *const *known,
                          struct error *error);

@@ -28,6 +28,15 @@ static const struct route routes[] = {
      .parameters = {"cursor"}},
     {"POST", "/v1/clock/trust", route_trust_clock, .needs = NODE_LOADING},
 
+    {"POST", NAMESPACE "/snapshots", route_open_snapshot, .needs = NODE_READY,
+     .parameters = {"idle-timeout"}},
+    {"GET", "/v1/snapshots/{name}", route_read_snapshot, .needs = NODE_READY,
+     .parameters = {"file", "offset"}},
+    {"DELETE", "/v1/snapshots/{name}", route_close_snapshot, .needs = NODE_READY},
+    {"GET", NAMESPACE "/export", route_export, .needs = NODE_READY,
+     .parameters = {"cursor", "set"}},
+    {"POST", NAMESPACE "/import", route_import, .needs = NODE_READY, .takes_body = true},
+
     {"POST", DESTINATION "/pause", route_pause, .needs = NODE_LOADING},
     {"POST", DESTINATION "/resume", route_resume, .needs = NODE_LOADING},
     {"POST", DESTINATION "/rewind", route_rewind, .needs = NODE_LOADING, .parameters = {"to"}},

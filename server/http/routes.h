@@ -37,6 +37,15 @@ void route_truncate(struct http_request *request);
 void route_quarantine(struct http_request *request);
 void route_trust_clock(struct http_request *request);
 
+/* snapshot_routes.c */
+void route_open_snapshot(struct http_request *request);
+void route_read_snapshot(struct http_request *request);
+void route_close_snapshot(struct http_request *request);
+
+/* export_route.c and import_route.c */
+void route_export(struct http_request *request);
+void route_import(struct http_request *request);
+
 /* shipping_routes.c */
 void route_ship(struct http_request *request);
 void route_pause(struct http_request *request);

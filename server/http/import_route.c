@@ -1,0 +1,212 @@
+/* Writes a batch of records, one a line, in their order and up to the first that is refused. A
+ * worker parses them, and the loop writes them. */
+#include "server/http/import_route.h"
+
+#include "base/memory.h"
+#include "server/http/routes.h"
+#include "server/record_json.h"
+#include "server/records.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+
+/* March 1973 in milliseconds, and the year 5138 in seconds. A deadline below it was meant as
+ * seconds, and taking it at its word would drop the record as expired. */
+#define EXPIRY_PLAUSIBLE_MS INT64_C(100000000000)
+
+struct entry {
+    size_t line;
+    struct buffer key;
+    struct buffer body;
+    enum record_kind kind;
+    uint64_t expiry;
+};
+
+struct batch {
+    LIST(struct entry) entries;
+    size_t refused_line; /* 0: none */
+    struct error refusal;
+};
+
+static void free_entry(struct entry *entry)
+{
+    buffer_free(&entry->key);
+    buffer_free(&entry->body);
+}
+
+static void free_batch(void *context)
+{
+    struct batch *batch = context;
+
+    for (size_t i = 0; i < batch->entries.count; i++) {
+        free_entry(&batch->entries.items[i]);
+    }
+    free(batch->entries.items);
+    free(batch);
+}
+
+static bool parse_key(const json_t *value, struct entry *entry, struct error *error)
+{
+    if (value == NULL) {
+        return error_set(error, ERROR_INVALID, "\"key\" is missing");
+    }
+    return bytes_from_json(value, &entry->key, error) || error_wrap(error, "\"key\"");
+}
+
+static bool parse_expiry(const json_t *value, struct entry *entry, struct error *error)
+{
+    if (value == NULL || json_is_null(value)) {
+        entry->expiry = value == NULL ? EXPIRY_DEFAULT : EXPIRY_NEVER;
+        return true;
+    }
+    if (json_integer_value(value) < EXPIRY_PLAUSIBLE_MS) {
+        return error_set(error, ERROR_INVALID,
+                         "\"expires_at\" must be null, or whole milliseconds of Unix time");
+    }
+
+    entry->expiry = (uint64_t)json_integer_value(value);
+    return true;
+}
+
+static bool is_text(const json_t *value, const char *text)
+{
+    return slice_equal(slice_of(json_string_value(value), json_string_length(value)),
+                       slice_of_text(text));
+}
+
+static bool parse_bins(const json_t *kind, json_t *bins, struct entry *entry, struct error *error)
+{
+    bool as_string = is_text(kind, "string");
+    if (kind != NULL && !as_string && !is_text(kind, "bins")) {
+        return error_set(error, ERROR_INVALID, "\"kind\" must be \"string\" or \"bins\"");
+    }
+    if (json_object_size(bins) == 0) {
+        return error_set(error, ERROR_INVALID, "\"bins\" must be an object with one bin or more");
+    }
+
+    struct record record = {0};
+    if (!record_bins_from_json(bins, as_string, &entry->body, &record, error)) {
+        return false;
+    }
+    entry->kind = record.kind;
+    return true;
+}
+
+static bool parse_entry(struct slice line, struct entry *entry, struct error *error)
+{
+    /* The last four tell of the record's past, in an export or the quarantine, and are not used. */
+    static const char *const fields[] = {
+        "key",           "kind",          "bins", "expires_at", "generation", "last_update_time",
+        "subtracted_by", "subtracted_at", NULL,
+    };
+
+    json_t *object = json_parse(line, error);
+    if (object == NULL) {
+        return error_wrap(error, "each line must be one whole JSON object");
+    }
+
+    bool parsed =
+        json_check_fields(object, fields, error) &&
+        parse_key(json_object_get(object, "key"), entry, error) &&
+        parse_expiry(json_object_get(object, "expires_at"), entry, error) &&
+        parse_bins(json_object_get(object, "kind"), json_object_get(object, "bins"), entry, error);
+    json_decref(object);
+    return parsed;
+}
+
+static struct slice take_line(struct reader *text)
+{
+    const uint8_t *end = memchr(text->rest.data, '\n', text->rest.size);
+
+    return reader_take(text, end == NULL ? text->rest.size : (size_t)(end - text->rest.data) + 1);
+}
+
+static bool is_blank(struct slice line)
+{
+    for (size_t i = 0; i < line.size; i++) {
+        if (!isspace(line.data[i])) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool add_line(struct batch *batch, struct slice line, size_t number)
+{
+    if (number > IMPORT_LINES_MAX) {
+        return error_set(&batch->refusal, ERROR_TOO_LARGE,
+                         "a request may hold %d lines; send the rest in another", IMPORT_LINES_MAX);
+    }
+    if (is_blank(line)) {
+        return true;
+    }
+
+    struct entry entry = {.line = number};
+    if (!parse_entry(line, &entry, &batch->refusal)) {
+        free_entry(&entry);
+        return false;
+    }
+    LIST_PUSH(batch->entries, entry);
+    return true;
+}
+
+static void parse_batch(struct http_request *request)
+{
+    struct batch *batch = request->state;
+    struct reader text = reader_of(request->body);
+
+    for (size_t number = 1; text.rest.size > 0; number++) {
+        if (!add_line(batch, take_line(&text), number)) {
+            batch->refused_line = number;
+            return;
+        }
+    }
+}
+
+static json_t *refusal_to_json(const struct batch *batch)
+{
+    if (batch->refused_line == 0) {
+        return json_null();
+    }
+    return json_pack("{s:o, s:s, s:o}", "line", json_count(batch->refused_line), "code",
+                     error_code_name(batch->refusal.code), "message",
+                     json_text(batch->refusal.message));
+}
+
+static void write_batch(struct http_request *request)
+{
+    struct batch *batch = request->state;
+    struct store_access access = {0};
+    uint64_t now_ms = store_now_ms(request->store);
+    uint64_t imported = 0;
+    uint64_t expired = 0;
+
+    for (size_t i = 0; i < batch->entries.count; i++) {
+        const struct entry *entry = &batch->entries.items[i];
+        if (entry->expiry != EXPIRY_NEVER && entry->expiry <= now_ms) {
+            expired++;
+            continue;
+        }
+
+        struct store_key key = store_key_of(buffer_slice(&entry->key));
+        struct record record = {.kind = entry->kind, .body = buffer_slice(&entry->body)};
+        if (records_put(request->store, &key, entry->expiry, &access, &record) != STORE_OK) {
+            batch->refused_line = entry->line;
+            batch->refusal = access.error;
+            break;
+        }
+        imported++;
+    }
+
+    http_reply_when_durable(request, &access,
+                            json_pack("{s:o, s:o, s:o}", "imported", json_count(imported),
+                                      "expired", json_count(expired), "refused",
+                                      refusal_to_json(batch)));
+}
+
+void route_import(struct http_request *request)
+{
+    request->state = memory_new(1, sizeof(struct batch));
+    request->free_state = free_batch;
+    http_run_job(request, parse_batch, write_batch);
+}
