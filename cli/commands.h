@@ -26,3 +26,18 @@ enum exit_status command_fail(enum exit_status status, const struct error *error
 
 enum exit_status command_serve(int argc, char **argv);
 enum exit_status command_check_config(int argc, char **argv);
+enum exit_status command_demo(int argc, char **argv);
+enum exit_status command_status(int argc, char **argv);
+enum exit_status command_why(int argc, char **argv);
+enum exit_status command_raid(int argc, char **argv);
+enum exit_status command_truncate(int argc, char **argv);
+enum exit_status command_ship(int argc, char **argv);
+enum exit_status command_verify(int argc, char **argv);
+enum exit_status command_retire(int argc, char **argv);
+enum exit_status command_quarantine(int argc, char **argv);
+enum exit_status command_trust_clock(int argc, char **argv);
+enum exit_status command_backup(int argc, char **argv);
+enum exit_status command_restore(int argc, char **argv);
+enum exit_status command_export(int argc, char **argv);
+enum exit_status command_import(int argc, char **argv);
+enum exit_status command_inspect(int argc, char **argv);

@@ -1,0 +1,275 @@
+#include "cli/demo/stage.h"
+
+#include "base/format.h"
+#include "cli/terminal.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define PAUSE_NS (20 * MILLISECOND)
+#define PATIENCE_NS MINUTE
+#define LOG_SIZE_MAX (16 * MIB)
+#define LOG_LINES_SHOWN 10
+
+/* Raids run only when the demo asks, and no tombstone is too young, so that each one that stays is
+ * held for the other site's sake. */
+#define CONFIG_FORMAT                                                                              \
+    "node:\n"                                                                                      \
+    "  site: %s\n"                                                                                 \
+    "  data-dir: %s\n"                                                                             \
+    "listen:\n"                                                                                    \
+    "  resp: 127.0.0.1:%u\n"                                                                       \
+    "  http: 127.0.0.1:%u\n"                                                                       \
+    "namespaces:\n"                                                                                \
+    "  - name: default\n"                                                                          \
+    "    tomb-raider-period: 1h\n"                                                                 \
+    "    tomb-raider-eligible-age: 0\n"                                                            \
+    "digest-log:\n"                                                                                \
+    "  size: 16MiB\n"                                                                              \
+    "destinations:\n"                                                                              \
+    "  - name: %s\n"                                                                               \
+    "    url: http://127.0.0.1:%u\n"
+
+static sigset_t ending_signals(void)
+{
+    sigset_t signals;
+
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGHUP);
+    sigaddset(&signals, SIGQUIT);
+    return signals;
+}
+
+void stage_block_signals(void)
+{
+    sigset_t signals = ending_signals();
+
+    sigprocmask(SIG_BLOCK, &signals, NULL);
+    /* If it came ignored from the parent, no child could be waited for. */
+    signal(SIGCHLD, SIG_DFL);
+}
+
+static struct formatted file_name(const struct site *site, const char *extension)
+{
+    struct formatted name;
+
+    snprintf(name.text, sizeof name.text, "%s.%s", site->name, extension);
+    return name;
+}
+
+static bool open_site(struct site *site, struct error *error)
+{
+    if (!port_reserve(&site->resp, error) || !port_reserve(&site->http, error)) {
+        return false;
+    }
+
+    snprintf(site->url, sizeof site->url, "http://127.0.0.1:%u", site->http.number);
+    site->client = client_new(site->url, error);
+    if (site->client == NULL) {
+        return false;
+    }
+
+    site->relay = relay_new(site->http.number, error);
+    return site->relay != NULL;
+}
+
+static bool write_config(const struct stage *stage, const struct site *site,
+                         const struct site *other, struct error *error)
+{
+    struct buffer text = {0};
+    buffer_printf(&text, CONFIG_FORMAT, site->name, site->name, site->resp.number,
+                  site->http.number, other->name, relay_port(other->relay));
+
+    bool written = disk_replace_file(stage->disk, stage->scratch.folder.text,
+                                     file_name(site, "yaml").text, buffer_slice(&text), error);
+    buffer_free(&text);
+    return written;
+}
+
+bool stage_open(struct stage *stage, struct error *error)
+{
+    struct site *east = &stage->sites[EAST];
+    struct site *west = &stage->sites[WEST];
+    east->name = "east";
+    west->name = "west";
+
+    if (readlink("/proc/self/exe", stage->program.text, sizeof stage->program.text - 1) < 0) {
+        return error_set_errno(error, errno, "cannot find this program through /proc/self/exe");
+    }
+    return scratch_open(&stage->scratch, error) && open_site(east, error) &&
+           open_site(west, error) && write_config(stage, east, west, error) &&
+           write_config(stage, west, east, error);
+}
+
+void stage_close(struct stage *stage)
+{
+    for (size_t i = 0; i < SITE_COUNT; i++) {
+        struct site *site = &stage->sites[i];
+
+        stage_kill(site);
+        relay_free(site->relay);
+        port_release(&site->resp);
+        port_release(&site->http);
+        if (site->client != NULL) {
+            client_free(site->client);
+        }
+    }
+    scratch_close(&stage->scratch);
+}
+
+void stage_kill(struct site *site)
+{
+    if (site->process != 0) {
+        kill(site->process, SIGKILL);
+        waitpid(site->process, NULL, 0);
+        site->process = 0;
+    }
+}
+
+static bool has_ended(struct site *site, int *status)
+{
+    if (site->process == 0 || waitpid(site->process, status, WNOHANG) != site->process) {
+        return false;
+    }
+    site->process = 0;
+    return true;
+}
+
+static bool explain_end(const struct site *site, int status, struct error *error)
+{
+    if (WIFSIGNALED(status)) {
+        return error_set(error, ERROR_IO, "%s was ended by signal %d", site->name,
+                         WTERMSIG(status));
+    }
+    return error_set(error, ERROR_IO, "%s ended with status %d", site->name, WEXITSTATUS(status));
+}
+
+static bool sleep_unless_interrupted(struct stage *stage, struct error *error)
+{
+    sigset_t signals = ending_signals();
+
+    if (sigtimedwait(&signals, NULL, &(struct timespec){.tv_nsec = PAUSE_NS}) > 0) {
+        stage->was_interrupted = true;
+        return error_set(error, ERROR_BUSY, "interrupted");
+    }
+    return true;
+}
+
+bool stage_pause(struct stage *stage, struct error *error)
+{
+    if (!sleep_unless_interrupted(stage, error)) {
+        return false;
+    }
+
+    for (size_t i = 0; i < SITE_COUNT; i++) {
+        int status = 0;
+        if (has_ended(&stage->sites[i], &status)) {
+            return explain_end(&stage->sites[i], status, error);
+        }
+    }
+    return true;
+}
+
+bool stage_await(struct stage *stage, bool (*attempt)(void *context, struct error *error),
+                 void *context, struct error *error)
+{
+    uint64_t deadline_ns = stage->env->steady_ns(stage->env) + PATIENCE_NS;
+
+    while (!attempt(context, error)) {
+        if (stage->env->steady_ns(stage->env) > deadline_ns) {
+            return error_wrap(error, "gave up after %s", format_duration(PATIENCE_NS).text);
+        }
+        if (!stage_pause(stage, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool stage_stop(struct stage *stage, struct site *site, struct error *error)
+{
+    uint64_t deadline_ns = stage->env->steady_ns(stage->env) + PATIENCE_NS;
+    int status = 0;
+
+    kill(site->process, SIGTERM);
+    while (!has_ended(site, &status)) {
+        if (stage->env->steady_ns(stage->env) > deadline_ns) {
+            return error_set(error, ERROR_BUSY, "%s does not stop", site->name);
+        }
+        if (!sleep_unless_interrupted(stage, error)) {
+            return false;
+        }
+    }
+    return status == 0 || explain_end(site, status, error);
+}
+
+static bool is_ready(void *context, struct error *error)
+{
+    struct site *site = context;
+    struct slice reply;
+
+    client_begin(site->client, "GET", "/readyz");
+    return client_send_for_bytes(site->client, &reply, error) ||
+           error_wrap(error, "%s is not ready", site->name);
+}
+
+bool stage_start_sites(struct stage *stage, struct error *error)
+{
+    for (size_t i = 0; i < SITE_COUNT; i++) {
+        struct site *site = &stage->sites[i];
+        struct formatted config = file_name(site, "yaml");
+        const char *arguments[] = {stage->program.text, "serve", "--config", config.text, NULL};
+
+        if (site->process == 0 &&
+            !scratch_spawn(&stage->scratch, arguments, file_name(site, "log").text, &site->process,
+                           error)) {
+            return false;
+        }
+    }
+
+    return stage_await(stage, is_ready, &stage->sites[EAST], error) &&
+           stage_await(stage, is_ready, &stage->sites[WEST], error);
+}
+
+bool stage_set_link_cut(struct stage *stage, bool is_cut, struct error *error)
+{
+    return relay_set_cut(stage->sites[EAST].relay, is_cut, error) &&
+           relay_set_cut(stage->sites[WEST].relay, is_cut, error);
+}
+
+static void print_last_lines(struct buffer *log)
+{
+    size_t start = log->size;
+    for (size_t endings = 0; start > 0; start--) {
+        if (log->data[start - 1] == '\n' && endings++ == LOG_LINES_SHOWN) {
+            break;
+        }
+    }
+
+    buffer_put_u8(log, '\0');
+    char *rest = (char *)log->data + start;
+    while (rest != NULL && *rest != '\0') {
+        terminal_note("  %s", strsep(&rest, "\n"));
+    }
+}
+
+void stage_print_logs(const struct stage *stage)
+{
+    struct buffer log = {0};
+    struct error ignored;
+
+    for (size_t i = 0; i < SITE_COUNT && stage->scratch.janitor != 0; i++) {
+        const struct site *site = &stage->sites[i];
+        struct path path = path_join(stage->scratch.folder.text, file_name(site, "log").text);
+
+        if (disk_read_file(stage->disk, path.text, LOG_SIZE_MAX, &log, &ignored)) {
+            terminal_note("The log of %s ends:", site->name);
+            print_last_lines(&log);
+        }
+    }
+    buffer_free(&log);
+}

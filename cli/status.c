@@ -1,0 +1,150 @@
+#include "base/format.h"
+#include "cli/holds.h"
+#include "cli/remote.h"
+#include "cli/terminal.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+/* A healthy link under load is always a moment behind. */
+#define LAG_WORTH_A_WORD_NS SECOND
+
+static void print_namespaces(const json_t *status)
+{
+    struct table table = {0};
+    table_row(&table, "NAMESPACE\tSTORAGE\tRECORDS\tSIZE\tLIVE\tTOMBSTONES\tHELD AT LAST RAID");
+
+    const json_t *namespace = NULL;
+    FOR_EACH_IN_FIELD (namespace, status, "namespaces") {
+        char *held = holds_describe_counts(json_object_get(namespace, "tombstones_held"));
+        table_row(&table, "%s\t%s\t%" PRIu64 "\t%s\t%s\t%" PRIu64 "\t%s",
+                  field_text(namespace, "name"), field_text(namespace, "storage"),
+                  field_count(namespace, "records"),
+                  format_size(field_count(namespace, "disk_bytes")).text,
+                  format_size(field_count(namespace, "live_bytes")).text,
+                  field_count(namespace, "tombstones"), held);
+        free(held);
+    }
+
+    putchar('\n');
+    table_print(&table);
+}
+
+static size_t print_streams(const json_t *status)
+{
+    struct table table = {0};
+    size_t count = 0;
+
+    const json_t *namespace = NULL;
+    FOR_EACH_IN_FIELD (namespace, status, "namespaces") {
+        const json_t *stream = NULL;
+        FOR_EACH_IN_FIELD (stream, namespace, "destinations") {
+            if (count++ == 0) {
+                putchar('\n');
+                table_row(&table, "DESTINATION\tNAMESPACE\tSTATE\tLAG\tSHIPPED\tLAST-SHIP-TIME");
+            }
+            table_row(&table, "%s\t%s\t%s\t%s\t%" PRIu64 "\t%s", field_text(stream, "name"),
+                      field_text(namespace, "name"), field_text(stream, "state"),
+                      format_duration(field_seconds_ns(stream, "ship_lag_seconds")).text,
+                      field_count(stream, "shipped_records_total"),
+                      format_time(field_seconds_ns(stream, "last_ship_time_seconds")).text);
+        }
+    }
+
+    table_print(&table);
+    return count;
+}
+
+/* Adds a row for each reason why a destination is not up to date. */
+static void explain_stream(const char *namespace, const json_t *stream, struct table *reasons)
+{
+    const char *name = field_text(stream, "name");
+    const char *state = field_text(stream, "state");
+    const char *problem = field_text(stream, "problem");
+    uint64_t lag_ns = field_seconds_ns(stream, "ship_lag_seconds");
+    uint64_t oversized = field_count(stream, "oversized_records");
+    uint64_t withheld = field_count(stream, "withheld_records");
+
+    if (strcmp(state, "paused") == 0) {
+        table_row(reasons, "%s (%s) is paused; to go on: tombship ship resume %s", name, namespace,
+                  name);
+    } else if (problem[0] != '\0') {
+        table_row(reasons, "%s (%s) is %s: %s", name, namespace, state, problem);
+    } else if (strcmp(state, "shipping") != 0) {
+        table_row(reasons, "%s (%s) is %s", name, namespace, state);
+    } else if (lag_ns >= LAG_WORTH_A_WORD_NS) {
+        table_row(reasons, "%s (%s) is %s behind", name, namespace, format_duration(lag_ns).text);
+    }
+
+    if (oversized > 0) {
+        table_row(reasons, "%s (%s) refuses %s as too large; raise its max-record-size", name,
+                  namespace, counted(oversized, "record").text);
+    }
+    if (withheld > 0) {
+        table_row(reasons,
+                  "%s (%s) has %s that this node no longer has; choose: tombship ship "
+                  "subtract|refill %s",
+                  name, namespace, counted(withheld, "record").text, name);
+    }
+}
+
+static void print_verdict(const json_t *status, size_t stream_count)
+{
+    struct table reasons = {0};
+
+    putchar('\n');
+    const json_t *namespace = NULL;
+    FOR_EACH_IN_FIELD (namespace, status, "namespaces") {
+        const json_t *item = NULL;
+        FOR_EACH_IN_FIELD (item, namespace, "alarms") {
+            terminal_say("ALARM in %s: %s", field_text(namespace, "name"), text_of(item));
+        }
+        FOR_EACH_IN_FIELD (item, namespace, "destinations") {
+            explain_stream(field_text(namespace, "name"), item, &reasons);
+        }
+    }
+
+    if (stream_count == 0) {
+        terminal_say("Nothing is shipped: there are no destinations.");
+    } else if (reasons.rows.count == 0) {
+        terminal_say("Every destination is up to date.");
+    }
+    table_print(&reasons);
+}
+
+static bool show_status(const struct invocation *invocation, struct error *error)
+{
+    json_auto_t *status = remote_status(invocation, error);
+    if (status == NULL) {
+        return false;
+    }
+    if (invocation_has(invocation, OPTION_JSON)) {
+        terminal_json(status);
+        return true;
+    }
+
+    terminal_say("Node %s of site %s is %s (tombship %s).", field_text(status, "node"),
+                 field_text(status, "site"), field_text(status, "state"),
+                 field_text(status, "version"));
+    if (field_text(status, "waiting")[0] != '\0') {
+        terminal_say("It serves no clients: %s", field_text(status, "waiting"));
+    }
+    if (strcmp(field_text(status, "state"), "opening") != 0) {
+        print_namespaces(status);
+        print_verdict(status, print_streams(status));
+    }
+    return true;
+}
+
+enum exit_status command_status(int argc, char **argv)
+{
+    static const struct subcommand subcommand = {
+        .description = "Shows a node's namespaces and alarms, and whether each destination is up\n"
+                       "to date. For one that is not, it says why.\n",
+        .examples = "  tombship status\n"
+                    "  tombship status --url http://127.0.0.1:8481 --json\n",
+        .takes = {[OPTION_URL] = true, [OPTION_NAMESPACE] = true, [OPTION_JSON] = true},
+        .run = show_status,
+    };
+    return invocation_run(&subcommand, argc, argv);
+}

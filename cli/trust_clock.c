@@ -1,0 +1,44 @@
+#include "base/format.h"
+#include "cli/remote.h"
+#include "cli/terminal.h"
+
+static bool trust_clock(const struct invocation *invocation, struct error *error)
+{
+    json_auto_t *status = remote_status(invocation, error);
+    if (status == NULL) {
+        return false;
+    }
+
+    terminal_note("The clock of the node %s reads %s.", field_text(status, "node"),
+                  format_time(field_count(status, "time")).text);
+    terminal_note("Once it is trusted, every record that has expired by that time goes for good.");
+    if (!invocation_confirm(invocation, error)) {
+        return false;
+    }
+
+    client_begin(invocation->client, "POST", "/v1/clock/trust");
+    json_auto_t *reply = client_send(invocation->client, error);
+    if (reply == NULL) {
+        return false;
+    }
+
+    if (invocation_has(invocation, OPTION_JSON)) {
+        terminal_json(reply);
+    } else {
+        terminal_say("The node %s trusts its clock.", field_text(status, "node"));
+    }
+    return true;
+}
+
+enum exit_status command_trust_clock(int argc, char **argv)
+{
+    static const struct subcommand subcommand = {
+        .description = "Confirms a node's clock after a jump forward that no peer has confirmed.\n"
+                       "Until then, what the jump expired is hidden but kept. It shows the node's\n"
+                       "time and asks first. If that time is wrong, correct the clock instead.\n",
+        .examples = "  tombship trust-clock\n",
+        .takes = {[OPTION_URL] = true, [OPTION_YES] = true, [OPTION_JSON] = true},
+        .run = trust_clock,
+    };
+    return invocation_run(&subcommand, argc, argv);
+}
