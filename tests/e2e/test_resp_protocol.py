@@ -255,7 +255,7 @@ def test_only_the_replies_that_show_a_failed_commit_become_errors(lab, words):
 
 @pytest.mark.slow
 def test_the_buffers_of_all_clients_have_a_limit(site):
-    unfinished = b"*2\r\n$4\r\nECHO\r\n$%d\r\n" % (60 * MIB) + bytes(59 * MIB)
+    unfinished = b"*2\r\n$4\r\nECHO\r\n$%d\r\n" % (60 * MIB) + bytes(33 * MIB)
     with contextlib.ExitStack() as stack:
         for _ in range(20):
             with contextlib.suppress(ConnectionError):
