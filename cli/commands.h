@@ -21,9 +21,6 @@ struct command {
 
 const struct command *commands_list(size_t *count);
 
-/* Prints "tombship: <message>" to standard error, and returns `status`. */
-enum exit_status command_fail(enum exit_status status, const struct error *error);
-
 enum exit_status command_serve(int argc, char **argv);
 enum exit_status command_check_config(int argc, char **argv);
 enum exit_status command_demo(int argc, char **argv);

@@ -172,6 +172,7 @@ static bool run(const struct subcommand *subcommand, struct invocation *invocati
     if (system == NULL) {
         return false;
     }
+    invocation->system = system;
     invocation->env = system_env(system);
     invocation->disk = system_disk(system);
 
@@ -202,7 +203,7 @@ enum exit_status invocation_run(const struct subcommand *subcommand, int argc, c
         return EXIT_DONE;
     }
     if (!run(subcommand, &invocation, &error)) {
-        terminal_note("tombship: %s", error.message);
+        terminal_note("%s%s", subcommand->has_bare_errors ? "" : "tombship: ", error.message);
         return error.code == ERROR_INVALID ? EXIT_USAGE : EXIT_FAILED;
     }
     return EXIT_DONE;

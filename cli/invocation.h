@@ -28,6 +28,7 @@ enum option_id {
 struct invocation {
     const char *arguments[ARGUMENTS_MAX]; /* NULL if not given */
     const char *options[OPTION_COUNT];    /* NULL if not given; a flag is "" */
+    struct system *system;
     struct env *env;
     struct disk *disk;
     struct client *client; /* if the subcommand takes OPTION_URL */
@@ -41,6 +42,7 @@ struct subcommand {
     size_t arguments_min;
     size_t arguments_max;
     bool takes[OPTION_COUNT];
+    bool has_bare_errors; /* with no "tombship: " in front, so that editors can follow FILE:LINE */
     /* ERROR_INVALID means wrong usage or configuration, and every other code a failure. */
     bool (*run)(const struct invocation *invocation, struct error *error);
 };
