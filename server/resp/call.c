@@ -16,7 +16,7 @@ void call_free_scratch(struct call *call)
     memset(&call->changes, 0, sizeof call->changes);
 }
 
-void progress_clear(struct progress *progress)
+void call_progress_clear(struct progress *progress)
 {
     buffer_free(&progress->gathered.bytes);
     *progress = (struct progress){0};

@@ -83,7 +83,7 @@ struct call {
 /* Releases the memory of `scratch` and `changes`. The call stays usable. */
 void call_free_scratch(struct call *call);
 
-void progress_clear(struct progress *progress);
+void call_progress_clear(struct progress *progress);
 
 /* Replaces what the command has replied by an error. Returns false. */
 bool call_error(struct call *call, const char *format, ...) __attribute__((format(printf, 2, 3)));

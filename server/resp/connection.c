@@ -80,7 +80,7 @@ static void close_connection(struct connection *connection)
 
     buffer_free(&connection->input);
     outbox_free(&connection->session.outbox);
-    progress_clear(&connection->session.progress);
+    call_progress_clear(&connection->session.progress);
     free(connection->session.name);
     free(connection->session.written);
 

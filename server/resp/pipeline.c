@@ -112,7 +112,7 @@ static bool run_request(struct pipeline *pipeline, const struct queued_request *
 
     outbox_end_reply(&session->outbox, call->reply_start, call->store, call->access.commit);
     if (session->progress.is_used) {
-        progress_clear(&session->progress);
+        call_progress_clear(&session->progress);
     }
     pipeline->stats->commands++;
     return true;
