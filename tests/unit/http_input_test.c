@@ -65,10 +65,13 @@ START_TEST(only_a_loopback_host_is_admitted)
         "localhost", "LocalHost:1", "127.0.0.1", "127.9.8.7:8480", "[::1]", "[::1]:8480",
     };
     static const char *const others[] = {
-        NULL,          "",           "example.test", "localhost.example.test",
-        "127.0.0.1.x", "128.0.0.1",  "0.0.0.0",      "localhost:80@example.test",
-        "[::2]",       "[::1",       "[::1]x",       "[",
-        "::1",         "[localhost]",
+        NULL,           "",
+        "example.test", "localhost.example.test",
+        "127.0.0.1.x",  "128.0.0.1",
+        "0.0.0.0",      "localhost:80@example.test",
+        "[::2]",        "[::1",
+        "[::1]x",       "[",
+        "::1",          "[localhost]",
     };
     struct error error;
 
