@@ -1,0 +1,293 @@
+/* Failed writes, torn tails, flipped bits and missing files. */
+#include "store/frame.h"
+#include "store/segment.h"
+#include "tests/sim/store/client.h"
+
+#include <stdlib.h>
+
+#define LARGE 1000
+#define SEEDS 20
+
+START_TEST(a_write_that_failed_does_not_outlive_a_later_delete)
+{
+    struct rig *rig = client_start(_i);
+    client_put(rig, "key", "first", 0);
+    sim_disk_fail_after(rig->disk, SIM_ONLY(_i % 2 == 0 ? SIM_WRITE : SIM_SYNC), 0, 1 + _i % 3);
+    ck_assert(!client_try_put(rig, "key", "failed", LARGE, 0));
+    client_expect(rig, "key", "first");
+
+    rig_run(rig, 5 * SECOND);
+    client_delete(rig, "key");
+    client_raid(rig, true);
+    ck_assert_uint_eq(rig_stats(rig).tombstones, 0);
+
+    rig_cut_power(rig, SIM_LOSE_SOME);
+    client_open(rig);
+    client_expect(rig, "key", ABSENT);
+    ck_assert(!client_disk_holds(rig, "failed"));
+    rig_free(rig);
+}
+END_TEST
+
+START_TEST(a_sync_that_failed_is_not_believed_when_it_is_retried)
+{
+    struct rig *rig = client_start(_i);
+    client_put(rig, "before", "before", 0);
+    sim_disk_settings(rig->disk)->failed_sync_loss = SIM_LOSE_ALL;
+    sim_disk_fail_after(rig->disk, SIM_ONLY(SIM_SYNC), 0, 1);
+    ck_assert(!client_try_put(rig, "key", "failed", LARGE, 0));
+    ck_assert_int_eq(rig->error.code, ERROR_IO);
+
+    rig_run(rig, 5 * SECOND);
+    client_put(rig, "after", "after", 0);
+    client_crash(rig);
+    client_expect(rig, "before", "before");
+    client_expect(rig, "key", ABSENT);
+    client_expect(rig, "after", "after");
+    ck_assert_uint_eq(rig_stats(rig).damaged, 0);
+    rig_free(rig);
+}
+END_TEST
+
+static struct buffer copy_file(const struct sim_disk *disk, const char *path)
+{
+    struct sim_file_view view;
+    ck_assert(sim_disk_view_file(disk, path, &view));
+
+    struct buffer bytes = {0};
+    buffer_put_slice(&bytes, view.bytes);
+    return bytes;
+}
+
+/* Without the zeros at its end. */
+static size_t written_size(const struct sim_disk *disk, const char *path)
+{
+    struct buffer bytes = copy_file(disk, path);
+    size_t size = bytes.size;
+    while (size > 0 && bytes.data[size - 1] == 0) {
+        size--;
+    }
+    buffer_free(&bytes);
+    return size;
+}
+
+static void expect_a_torn_tail_to_heal(struct rig *rig)
+{
+    client_open(rig);
+    client_expect(rig, "key", "synced");
+    client_put(rig, "new", "new", 0);
+
+    client_crash(rig);
+    client_expect(rig, "key", "synced");
+    client_expect(rig, "new", "new");
+    ck_assert_uint_eq(rig_stats(rig).damaged, 0);
+    rig_close(rig);
+}
+
+START_TEST(a_tail_that_is_cut_or_zeroed_at_any_offset_loses_nothing_synced)
+{
+    struct rig *rig = client_start(1);
+    client_put(rig, "key", "synced", 0);
+    struct path path = client_file_of(rig, "synced");
+    size_t synced_size = written_size(rig->disk, path.text);
+    client_put(rig, "key", "unsynced", 600);
+    size_t whole_size = written_size(rig->disk, path.text);
+    rig_kill(rig);
+
+    struct sim_disk *whole = sim_disk_clone(rig->disk, 0);
+    for (size_t offset = synced_size; offset < whole_size; offset++) {
+        struct buffer bytes = copy_file(whole, path.text);
+        memset(bytes.data + offset, 0, bytes.size - offset);
+        rig_replace_disk(rig, sim_disk_clone(whole, offset));
+        sim_disk_set_file(rig->disk, path.text,
+                          slice_of(bytes.data, _i == 0 ? offset : bytes.size));
+        buffer_free(&bytes);
+
+        expect_a_torn_tail_to_heal(rig);
+    }
+    sim_disk_free(whole);
+    rig_free(rig);
+}
+END_TEST
+
+static const struct {
+    const char *key;
+    const char *value;
+} small_store[] = {
+    {"updated", "newer"}, {"deleted", ABSENT}, {"set:truncated", ABSENT},
+    {"expired", ABSENT},  {"kept", "kept"},    {"last", "newer"},
+};
+
+/* Two segments and more, where each key but one has an older copy. It is stopped cleanly, so that
+ * the very last commit holds no record. */
+static struct rig *make_small_store(void)
+{
+    struct rig *rig = rig_new(1);
+    rig->config.defrag_lwm_pct = 1;
+    client_open(rig);
+    for (size_t i = 0; i < COUNT_OF(small_store); i++) {
+        bool is_kept = strcmp(small_store[i].key, "kept") == 0;
+        client_put(rig, small_store[i].key, is_kept ? "kept" : "older", 0);
+    }
+
+    client_put(rig, "updated", "newer", 0);
+    client_delete(rig, "deleted");
+    client_fill(rig, "filler", 4, LARGE);
+    client_truncate(rig, "set", 0);
+    client_put_expiring(rig, "expired", "newer", MILLISECOND);
+    client_put(rig, "last", "newer", 0);
+    rig_run(rig, SECOND);
+    ck_assert(rig_close(rig));
+    return rig;
+}
+
+/* Returns how many keys fail to be read. */
+static size_t expect_nothing_wrong(struct rig *rig, const char *path, size_t offset)
+{
+    size_t failures = 0;
+    for (size_t i = 0; i < COUNT_OF(small_store); i++) {
+        struct numbered found = client_get(rig, small_store[i].key);
+        if (strcmp(found.text, FAILED) == 0 && rig->error.code == ERROR_DAMAGED) {
+            failures++;
+        } else if (strcmp(found.text, small_store[i].value) != 0) {
+            ck_abort_msg("with byte %zu of %s damaged, %s is %s", offset, path, small_store[i].key,
+                         found.text);
+        }
+    }
+    return failures;
+}
+
+static void check_one_flip(struct rig *rig, const char *path, size_t offset)
+{
+    sim_process_clear_log(rig->process);
+    rig->options.read_only = true;
+    client_open(rig);
+    uint64_t damaged = store_inspect(rig->store, &(struct store_inspector){0});
+    rig_close(rig);
+
+    rig->options.read_only = false;
+    client_open(rig);
+    size_t failures = expect_nothing_wrong(rig, path, offset);
+    bool has_warned = sim_process_has_warned(rig->process, "");
+    if (failures > 1 || (damaged == 0 && !has_warned) || (failures > 0 && !has_warned)) {
+        ck_abort_msg("byte %zu of %s: %zu keys fail, inspection finds %d, warned: %d", offset, path,
+                     failures, (int)damaged, has_warned);
+    }
+
+    /* Rewriting the damaged files must not bring an older copy to light either. */
+    client_raid(rig, true);
+    client_crash(rig);
+    ck_assert_uint_le(expect_nothing_wrong(rig, path, offset), 1);
+    rig_close(rig);
+}
+
+START_TEST(a_flipped_bit_anywhere_is_reported_and_never_served)
+{
+    struct rig *rig = make_small_store();
+    struct sim_disk *whole = sim_disk_clone(rig->disk, 0);
+
+    struct sim_file_view file;
+    for (size_t at = 0; sim_disk_next_file(whole, &at, &file);) {
+        size_t size =
+            strstr(file.path, SEGMENT_SUFFIX) != NULL || strstr(file.path, SUMMARY_SUFFIX) != NULL
+                ? written_size(whole, file.path)
+                : 0;
+        for (size_t offset = 0; offset < size; offset++) {
+            rig_replace_disk(rig, sim_disk_clone(whole, offset));
+            sim_disk_flip_bit(rig->disk, file.path, offset, offset * 5 % 8);
+            check_one_flip(rig, file.path, offset);
+        }
+    }
+    sim_disk_free(whole);
+    rig_free(rig);
+}
+END_TEST
+
+START_TEST(a_damaged_record_is_healed_by_a_write_or_a_delete)
+{
+    struct rig *rig = client_start(1);
+    client_put(rig, "key", "fragile", 0);
+    client_fill(rig, "filler", 20, LARGE);
+    rig_close(rig);
+
+    struct path path = client_file_of(rig, "fragile");
+    struct buffer bytes = copy_file(rig->disk, path.text);
+    const uint8_t *value = memmem(bytes.data, bytes.size, "fragile", strlen("fragile"));
+    sim_disk_flip_bit(rig->disk, path.text, (uint64_t)(value - bytes.data), 0);
+    buffer_free(&bytes);
+
+    client_open(rig);
+    client_expect(rig, "key", FAILED);
+    ck_assert_ptr_nonnull(rig_stats(rig).damage_alarm);
+    if (_i == 0) {
+        client_put(rig, "key", "healed", 0);
+    } else {
+        client_delete(rig, "key");
+    }
+
+    client_crash(rig);
+    client_expect(rig, "key", _i == 0 ? "healed" : ABSENT);
+    client_expect_filled(rig, "filler", 20);
+    rig_free(rig);
+}
+END_TEST
+
+START_TEST(a_missing_segment_is_reported_and_the_rest_is_served)
+{
+    static const char *const victims[] = {"oldest", "middle", "newest"};
+    struct rig *rig = client_start(1);
+    for (size_t i = 0; i < COUNT_OF(victims); i++) {
+        client_fill(rig, numbered("filler", i).text, i == 0 ? 0 : 10, LARGE);
+        client_put(rig, victims[i], victims[i], 0);
+    }
+    rig_close(rig);
+
+    sim_disk_wipe(rig->disk, client_file_of(rig, victims[_i]).text);
+    client_open(rig);
+    ck_assert_ptr_nonnull(rig_stats(rig).damage_alarm);
+    ck_assert(sim_process_has_warned(rig->process, "missing"));
+    client_expect(rig, victims[(_i + 1) % 3], victims[(_i + 1) % 3]);
+    client_put(rig, "new", "new", 0);
+    rig_free(rig);
+}
+END_TEST
+
+START_TEST(a_newer_format_is_refused_untouched)
+{
+    struct rig *rig = client_start(1);
+    client_put(rig, "oldest", "oldest", 0);
+    client_fill(rig, "filler", 10, LARGE);
+    client_put(rig, "newest", "newest", 0);
+    rig_kill(rig);
+
+    enum {
+        AT_FORMAT = 8,
+        AT_CHECKSUM = 12
+    };
+    struct path path = client_file_of(rig, _i == 0 ? "oldest" : "newest");
+    struct buffer bytes = copy_file(rig->disk, path.text);
+    bytes.data[AT_FORMAT] = STORE_FORMAT + 1;
+    uint32_t sum = htole32((uint32_t)checksum(slice_of(bytes.data, AT_CHECKSUM), 0));
+    memcpy(bytes.data + AT_CHECKSUM, &sum, sizeof sum);
+    sim_disk_set_file(rig->disk, path.text, buffer_slice(&bytes));
+    buffer_free(&bytes);
+
+    sim_disk_reset_counts(rig->disk);
+    ck_assert(!rig_open(rig));
+    ck_assert_int_eq(rig->error.code, ERROR_UNSUPPORTED);
+    ck_assert_uint_eq(sim_disk_count(rig->disk, SIM_ANY_CHANGE), 0);
+    rig_free(rig);
+}
+END_TEST
+
+void unit_add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_write_that_failed_does_not_outlive_a_later_delete, 0, SEEDS);
+    tcase_add_loop_test(tests, a_sync_that_failed_is_not_believed_when_it_is_retried, 0, 3);
+    tcase_add_loop_test(tests, a_tail_that_is_cut_or_zeroed_at_any_offset_loses_nothing_synced, 0,
+                        2);
+    tcase_add_test(tests, a_flipped_bit_anywhere_is_reported_and_never_served);
+    tcase_add_loop_test(tests, a_damaged_record_is_healed_by_a_write_or_a_delete, 0, 2);
+    tcase_add_loop_test(tests, a_missing_segment_is_reported_and_the_rest_is_served, 0, 3);
+    tcase_add_loop_test(tests, a_newer_format_is_refused_untouched, 0, 2);
+}
