@@ -176,7 +176,7 @@ bool journal_can_append(struct store *store, size_t size, struct error *error)
         return error_set(error, ERROR_BUSY, "the node is stopping");
     }
     if (journal->broken) {
-        *error = journal->flush.repair_error;
+        *error = journal->breakage;
         return error_wrap(error, "writes are refused until the disk works again");
     }
 
@@ -219,6 +219,7 @@ uint32_t journal_append(struct store *store, uint32_t number, const struct diges
     if (mode != APPEND_MOVE) {
         uint64_t origin = mode == APPEND_CHANGE ? line.version.origin : 0;
         LIST_PUSH(commit->changes, (struct store_change){line.digest, line.applied, origin});
+        commit->adds_data = commit->adds_data || undo.placed_a_copy;
     }
     if (number != 0 && mode != APPEND_MOVE &&
         !(entry_is_live(&undo.before) && undo.placed_a_copy)) {

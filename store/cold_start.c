@@ -399,8 +399,10 @@ static bool remove_leftovers(struct starting *starting)
             return false;
         }
     }
-    return starting->leftovers.count == 0 ||
-           disk->sync_folder(disk, store->folder, starting->error);
+
+    /* With no segment, nothing else has made the removals of the last process durable. */
+    bool is_synced = starting->leftovers.count == 0 && store->segments.by_id.count > 0;
+    return is_synced || disk->sync_folder(disk, store->folder, starting->error);
 }
 
 /* The last commit may be only in the system's cache, even after a sync of it failed. It is written
@@ -421,7 +423,8 @@ static void settle_newest(struct starting *starting)
     buffer_put(&flush->base_tail, segment->bytes + start, segment->size - start);
     flush_repair(flush);
 
-    store->journal.broken = flush->needs_repair;
+    store->journal.lacks_witness = segment->summary.last_end > start;
+    journal_note_repair(store);
     if (flush->needs_repair) {
         store_log(store, LOG_ERROR, "writes are refused: %s", flush->repair_error.message);
     } else {

@@ -103,6 +103,15 @@ uint64_t store_pending_commit(const struct store *store)
     return journal->flushing.began != 0 ? journal->flushing.number : 0;
 }
 
+uint64_t journal_last_change(const struct store *store)
+{
+    const struct journal *journal = &store->journal;
+    if (journal->filling.changes.count > 0) {
+        return journal->filling.number;
+    }
+    return journal->flushing.changes.count > 0 ? journal->flushing.number : 0;
+}
+
 uint64_t journal_want_commit(struct store *store)
 {
     struct journal *journal = &store->journal;
@@ -117,6 +126,7 @@ static void empty_commit(struct commit *commit)
 {
     commit->began = 0;
     commit->bytes = 0;
+    commit->adds_data = false;
     commit->undos.count = 0;
     commit->changes.count = 0;
 }
@@ -153,7 +163,11 @@ static void cut_back_newest(struct store *store, struct segment *segment)
 static void undo_pending(struct store *store)
 {
     struct journal *journal = &store->journal;
-    journal->failed_from = journal->settled + 1;
+
+    /* One failure can follow another before the waiters of the first have been called. */
+    if (!has_failed(journal, journal->settled)) {
+        journal->failed_from = journal->settled + 1;
+    }
     journal->failed_through = journal->filling.number++;
     journal->settled = journal->failed_through;
     undo_commit(store, &journal->filling);
@@ -187,9 +201,6 @@ static void commit_failed(struct store *store)
     }
     journal->failure = journal->flush.error;
     store->stats.commit_failures++;
-    if (journal->failure.code == ERROR_FULL) {
-        space_disk_is_full(store);
-    }
     undo_pending(store);
 }
 
@@ -221,6 +232,15 @@ static void commit_succeeded(struct store *store)
     empty_commit(commit);
 }
 
+void journal_note_repair(struct store *store)
+{
+    struct journal *journal = &store->journal;
+    journal->broken = journal->flush.needs_repair;
+    if (journal->broken) {
+        journal->breakage = journal->flush.repair_error;
+    }
+}
+
 static void start_commit(struct store *store);
 
 static void write_work(void *context)
@@ -235,7 +255,10 @@ static void write_done(void *context)
     struct journal *journal = &store->journal;
     bool rolled = journal->flush.chunks.count > 1;
     store_job_ended(store);
-    journal->broken = journal->flush.needs_repair;
+    journal_note_repair(store);
+    if (journal->flush.met_full_disk) {
+        space_disk_is_full(store);
+    }
     if (journal->flush.error.code == ERROR_NONE) {
         commit_succeeded(store);
     } else {
@@ -282,11 +305,15 @@ static void start_commit(struct store *store)
 {
     struct journal *journal = &store->journal;
     assert(journal->group_depth == 0);
+    if (!journal->busy && journal->after_pause != NULL) {
+        store_submit(store, LANE_COMMIT, journal->after_pause);
+        journal->after_pause = NULL;
+    }
     if (journal->busy || journal->paused || journal->filling.began == 0) {
         return;
     }
     if (journal->broken) {
-        journal->failure = journal->flush.repair_error;
+        journal->failure = journal->breakage;
         undo_pending(store);
         return;
     }
@@ -294,6 +321,7 @@ static void start_commit(struct store *store)
     history_mark_own(&store->history, store->history.origin, store->clock.last);
     journal_close_commit(store);
     gather_chunks(store);
+    journal->flush.may_use_reserve = !journal->filling.adds_data;
     marks_copy(&journal->marks_in_flight, &store->history.marks);
 
     struct commit emptied = journal->flushing;
@@ -325,7 +353,7 @@ static void repair_done(void *context)
     struct journal *journal = &store->journal;
     store_job_ended(store);
     journal->busy = false;
-    journal->broken = journal->flush.needs_repair;
+    journal_note_repair(store);
     if (!journal->broken) {
         flush_clear(&journal->flush);
     }
@@ -360,10 +388,11 @@ void journal_start(struct store *store)
     store->journal.timer = store->env->timer_new(store->env, timer_fired, store);
 }
 
-bool journal_pause(struct store *store)
+void journal_pause(struct store *store, struct job *job)
 {
-    store->journal.paused = !store->journal.busy;
-    return store->journal.paused;
+    store->journal.paused = true;
+    store->journal.after_pause = job;
+    start_commit(store);
 }
 
 void journal_resume(struct store *store)
@@ -383,8 +412,9 @@ static void finish_jobs(struct store *store)
 bool journal_finish(struct store *store)
 {
     struct journal *journal = &store->journal;
-    uint64_t failures = store->stats.commit_failures;
+    uint64_t last_change = journal_last_change(store);
     finish_jobs(store);
+    bool has_lost_changes = has_failed(journal, last_change);
     if (journal->broken) {
         start_repair(store);
         finish_jobs(store);
@@ -392,12 +422,12 @@ bool journal_finish(struct store *store)
 
     /* The first saves the state, and the second is its witness. */
     for (int i = 0; i < 2 && store->stats.commits > 0 && !journal->broken; i++) {
-        store->history.state_changed = i == 0;
+        store->history.state_changed = store->history.state_changed || i == 0;
         journal_want_commit(store);
         finish_jobs(store);
     }
-    return !journal->broken &&
-           (store->stats.commit_failures == failures || journal->failure.code == ERROR_FULL);
+    return !has_lost_changes && !journal->broken &&
+           (journal->failure.code == ERROR_NONE || journal->failure.code == ERROR_FULL);
 }
 
 void journal_free(struct store *store)

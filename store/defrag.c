@@ -207,7 +207,7 @@ void defrag_upkeep(struct store *store)
     }
     place_stains(store);
 
-    if (store->rewrite.segment == NULL && !store->journal.broken) {
+    if (!store->rewrite.under_way && !store->journal.broken) {
         uint64_t now = hybrid_clock_trusted(&store->clock);
         struct segment *segment = choose_segment(store, now);
         const struct segment *newest = segments_newest(&store->segments);

@@ -22,18 +22,34 @@ static bool write_chunk(struct flush *flush, const struct chunk *chunk)
            (chunk->offset != 0 || disk->sync_folder(disk, flush->folder, error));
 }
 
-void flush_write(struct flush *flush)
+static bool write_chunks(struct flush *flush)
 {
     flush->error.code = ERROR_NONE;
     for (size_t i = 0; i < flush->chunks.count; i++) {
-        if (write_chunk(flush, &flush->chunks.items[i])) {
-            continue;
+        if (!write_chunk(flush, &flush->chunks.items[i])) {
+            return false;
         }
-        if (flush->error.code == ERROR_FULL) {
-            space_release_reserve(flush->disk, flush->folder);
-        }
-        flush_repair(flush);
+    }
+    return true;
+}
+
+void flush_write(struct flush *flush)
+{
+    flush->met_full_disk = false;
+    if (write_chunks(flush)) {
         return;
+    }
+
+    flush->met_full_disk = flush->error.code == ERROR_FULL;
+    if (flush->met_full_disk) {
+        space_release_reserve(flush->disk, flush->folder);
+    }
+    flush_repair(flush);
+
+    /* The repair has taken every byte away, so this owes nothing to the first attempt. */
+    if (flush->met_full_disk && flush->may_use_reserve && !flush->needs_repair &&
+        !write_chunks(flush)) {
+        flush_repair(flush);
     }
 }
 

@@ -19,6 +19,8 @@ struct flush {
     uint32_t base_size;
     struct buffer base_tail; /* at a cold start, that commit, to be written again */
 
+    bool may_use_reserve; /* the commit makes room, so a full disk must not stop it */
+    bool met_full_disk;
     struct error error; /* ERROR_NONE: the chunks are durable */
     bool needs_repair;  /* the files may still hold bytes past the base */
     struct error repair_error;

@@ -44,6 +44,14 @@ uint64_t hybrid_clock_trusted(struct hybrid_clock *clock)
     return expected;
 }
 
+bool hybrid_clock_is_suspect(struct hybrid_clock *clock)
+{
+    uint64_t trusted = hybrid_clock_trusted(clock);
+    return clock->state == CLOCK_JUMPED ||
+           (clock->state == CLOCK_UNCONFIRMED &&
+            clock->env->wall_ns(clock->env) > trusted + DOWNTIME_BELIEVED);
+}
+
 static uint64_t time_for_stamps(struct hybrid_clock *clock)
 {
     uint64_t wall = clock->env->wall_ns(clock->env);

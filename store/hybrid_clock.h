@@ -28,6 +28,9 @@ void hybrid_clock_resume(struct hybrid_clock *clock, uint64_t trusted);
 
 uint64_t hybrid_clock_trusted(struct hybrid_clock *clock);
 
+/* Whether the wall clock is further ahead than a stop of the node would explain. */
+bool hybrid_clock_is_suspect(struct hybrid_clock *clock);
+
 /* A new stamp for a change. */
 uint64_t hybrid_clock_tick(struct hybrid_clock *clock);
 

@@ -19,6 +19,7 @@ struct commit {
     uint64_t clock;
     uint64_t began; /* steady time of its first frame; 0 while it is not wanted */
     uint64_t bytes;
+    bool adds_data; /* it has a live record that is not just being moved */
     LIST(struct undo) undos;
     LIST(struct store_change) changes;
 };
@@ -30,7 +31,8 @@ struct journal {
     uint64_t settled;     /* every commit up to this is durable, or has failed */
     uint64_t failed_from; /* the commits that failed last */
     uint64_t failed_through;
-    struct error failure; /* why; ERROR_NONE once a commit has succeeded again */
+    struct error failure;  /* why; ERROR_NONE once a commit has succeeded again */
+    struct error breakage; /* why it is broken */
     struct store_waiter *waiters;
 
     struct flush flush;
@@ -39,6 +41,7 @@ struct journal {
     bool busy;   /* the job is under way */
     bool paused; /* by journal_pause */
     bool broken; /* the files await a repair, and nothing may be appended */
+    struct job *after_pause;
 
     uint32_t next_segment_id;
     uint32_t chunk_start; /* where the open commit begins in the newest segment */
@@ -91,8 +94,15 @@ uint64_t journal_want_commit(struct store *store);
 /* The commit that an entry depends on; 0 if it is durable. */
 uint64_t journal_commit_of(const struct store *store, const struct entry *entry);
 
-/* Keeps commits from starting. False if one is under way. */
-bool journal_pause(struct store *store);
+/* The last pending commit that changes what a client sees; 0 if there is none. A reply need not
+ * wait for one that only moves records, nor fail with it. */
+uint64_t journal_last_change(const struct store *store);
+
+/* Takes over the verdict of flush_repair, once no worker has the flush. */
+void journal_note_repair(struct store *store);
+
+/* Keeps commits from starting, and submits a job as soon as none is under way. */
+void journal_pause(struct store *store, struct job *job);
 void journal_resume(struct store *store);
 
 void journal_upkeep(struct store *store);

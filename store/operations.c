@@ -16,7 +16,7 @@ static void depend_on(struct store_access *access, uint64_t commit)
 static enum record_kind present_kind(struct store *store, const struct entry *entry,
                                      struct store_access *access)
 {
-    depend_on(access, journal_commit_of(store, entry));
+    depend_on(access, MIN(journal_commit_of(store, entry), journal_last_change(store)));
     if (!entry_is_live(entry)) {
         return entry_kind(entry);
     }
@@ -274,7 +274,7 @@ enum store_result store_count(struct store *store, const struct slice *set,
         return STORE_COLD;
     }
 
-    depend_on(access, store_pending_commit(store));
+    depend_on(access, journal_last_change(store));
     if (!is_swept) {
         *count = count_by_walking(store, set, access);
     } else if (set == NULL) {
@@ -292,7 +292,7 @@ uint64_t store_scan(struct store *store, uint64_t cursor, const struct slice *se
     const struct ledger *ledger = &store->ledger;
     size_t wanted = *count;
     uint64_t looks = MAX(SCAN_LOOKS_MIN, (uint64_t)wanted * SCAN_LOOKS_PER_DIGEST);
-    depend_on(access, store_pending_commit(store));
+    depend_on(access, journal_last_change(store));
 
     *count = 0;
     for (cursor = MAX(cursor, 1); cursor < ledger->index.end; cursor++) {

@@ -236,7 +236,7 @@ static void await_erasure(struct store *store)
 {
     struct raider *raider = &store->raider;
     if (store->rewrite.failures != raider->failures_before) {
-        finish(store, &store->rewrite.error);
+        finish(store, &store->rewrite.last_failure);
     } else if (store->quarantine.error.code != ERROR_NONE) {
         finish(store, &store->quarantine.error);
     } else if (!defrag_is_erasing(store) && !quarantine_is_erasing(store)) {

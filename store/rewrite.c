@@ -36,6 +36,7 @@ static uint64_t pause_of(const struct store *store)
 static void end(struct store *store)
 {
     struct rewrite *rewrite = &store->rewrite;
+    rewrite->under_way = false;
     rewrite->segment = NULL;
     rewrite->doomed_id = 0;
     rewrite_free(rewrite);
@@ -53,12 +54,46 @@ static void note_failure(struct store *store)
     }
     segment->retry_at = store_steady(store) + RETRY_DELAY;
     rewrite->failures++;
+    rewrite->last_failure = rewrite->error;
 }
 
 static void give_up(struct store *store)
 {
     note_failure(store);
     end(store);
+}
+
+static void close_work(void *context)
+{
+    struct store *store = context;
+    if (store->rewrite.closing != NULL) {
+        store->disk->close(store->rewrite.closing);
+    }
+}
+
+static void close_done(void *context)
+{
+    store_job_ended(context);
+    end(context);
+}
+
+static void retire_segment(struct store *store)
+{
+    struct rewrite *rewrite = &store->rewrite;
+    struct segment *segment = rewrite->segment;
+    store->stats.segments_rewritten++;
+    store->raider.report.segments_erased += segment->urgent ? 1 : 0;
+
+    rewrite->closing = NULL;
+    if (segment->holders == 1) {
+        rewrite->closing = segment->file;
+        segment->file = NULL;
+    }
+    segments_remove(&store->segments, store->disk, segment);
+    rewrite->segment = NULL;
+
+    rewrite->job = (struct job){.work = close_work, .done = close_done, .context = store};
+    store_submit(store, LANE_BACKGROUND, &rewrite->job);
 }
 
 static void count_out_copies(void *context)
@@ -68,10 +103,7 @@ static void count_out_copies(void *context)
     for (size_t i = 0; i < LINES_PER_SLICE; i++) {
         const struct summary_line *line = summary_next(&rewrite->lines);
         if (line == NULL) {
-            store->stats.segments_rewritten++;
-            store->raider.report.segments_erased += rewrite->segment->urgent ? 1 : 0;
-            segments_remove(&store->segments, store->disk, rewrite->segment);
-            end(store);
+            retire_segment(store);
             return;
         }
 
@@ -183,7 +215,7 @@ static bool may_go_on(struct store *store)
 {
     struct rewrite *rewrite = &store->rewrite;
     if (store->stats.commit_failures != rewrite->failures_before) {
-        rewrite->error = store->journal.flush.error;
+        rewrite->error = store->journal.failure;
         return rewrite->error.code != ERROR_NONE
                    ? false
                    : error_set(&rewrite->error, ERROR_IO, "a commit failed meanwhile");
@@ -248,6 +280,7 @@ static void read_done(void *context)
 void rewrite_begin(struct store *store, struct segment *segment)
 {
     struct rewrite *rewrite = &store->rewrite;
+    rewrite->under_way = true;
     rewrite->segment = segment;
     rewrite->needs_records = segment->needed_count > 0;
     rewrite->failures_before = store->stats.commit_failures;

@@ -4,7 +4,8 @@
  *   2. append those that are needed, as a tombstone where one has expired;
  *   3. commit them, with a checkpoint that says that the segment is going;
  *   4. remove its files;
- *   5. count its live copies out of the index, which may free their tombstones.
+ *   5. count its live copies out of the index, which may free their tombstones;
+ *   6. close it, on a worker, since that is when the file system frees its blocks.
  *
  * A crash or an error at any step leaves either the whole segment or none of it in force. */
 #pragma once
@@ -13,7 +14,8 @@
 #include "store/store.h"
 
 struct rewrite {
-    struct segment *segment; /* NULL: none is under way */
+    bool under_way;
+    struct segment *segment; /* until step 6 */
     uint32_t doomed_id;      /* from step 3 on */
     callback_fn step;        /* what the timer runs next */
     struct timer *timer;
@@ -27,8 +29,11 @@ struct rewrite {
     struct buffer records;
     struct summary_reader lines;
 
-    struct error error;
-    uint64_t failures; /* of rewrites; `error` is the last one's */
+    struct file *closing;
+    struct error error; /* a worker may be writing it */
+
+    uint64_t failures; /* of rewrites */
+    struct error last_failure;
 };
 
 void rewrite_start(struct store *store);

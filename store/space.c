@@ -4,16 +4,25 @@
 #define RESERVE_NAME "reserve"
 #define RETRY_DELAY (500 * MILLISECOND)
 #define TIGHT_PERCENT 90
+#define RESERVE_FOR_DELETES_MIN (16 * KIB)
+#define HEADROOM_SHARE_MAX 4
 
 /* Room for the numbers that deletes, defrag and a group of writes may still need. */
 #define SPARE_NUMBERS 4096
 
-/* A rewrite copies a segment before it removes it, which the limit leaves room for. */
+/* Enough to rewrite one segment while deletes go on. */
+static uint64_t reserve_size(const struct namespace_config *config)
+{
+    return config->segment_size + MAX(config->segment_size / 4, RESERVE_FOR_DELETES_MIN);
+}
+
+/* A rewrite copies a segment before it removes it. A limit that can spare it leaves room for that,
+ * and for the reserve. */
 static uint64_t disk_limit(const struct store *store)
 {
     const struct namespace_config *config = store->config;
-    bool is_roomy = config->max_disk_size >= 4 * config->segment_size;
-    return config->max_disk_size - (is_roomy ? config->segment_size : 0);
+    uint64_t headroom = config->segment_size + reserve_size(config);
+    return config->max_disk_size - MIN(headroom, config->max_disk_size / HEADROOM_SHARE_MAX);
 }
 
 uint64_t space_memory_bytes(const struct store *store)
@@ -90,7 +99,7 @@ static void reserve_work(void *context)
     struct store *store = context;
     struct space *space = &store->space;
     struct disk *disk = store->disk;
-    uint64_t size = store->config->segment_size + store->config->segment_size / 4;
+    uint64_t size = reserve_size(store->config);
     uint64_t margin = space->probing ? store->config->max_record_size : 0;
 
     struct error error;
@@ -101,6 +110,7 @@ static void reserve_work(void *context)
     if (file != NULL) {
         disk->close(file);
     }
+    space->met_full_disk = !space->succeeded && error.code == ERROR_FULL;
     if (!space->succeeded) {
         space_release_reserve(disk, store->folder);
     }
@@ -114,6 +124,9 @@ static void reserve_done(void *context)
     space->busy = false;
     space->has_reserve = space->succeeded;
     space->next_try = store_steady(store) + RETRY_DELAY;
+    if (space->met_full_disk) {
+        space_disk_is_full(store);
+    }
     if (space->succeeded && space->probing && space->disk_is_full) {
         space->disk_is_full = false;
         store_log(store, LOG_INFO, "the disk has room again, and writes resume");
@@ -125,12 +138,12 @@ void space_upkeep(struct store *store)
 {
     struct space *space = &store->space;
     bool wanted = !space->has_reserve && store->config->storage == STORAGE_DEVICE;
-    if (!wanted || space->busy || store_steady(store) < space->next_try || !journal_pause(store)) {
+    if (!wanted || space->busy || store_steady(store) < space->next_try) {
         return;
     }
 
     space->busy = true;
     space->probing = space->disk_is_full;
     space->job = (struct job){.work = reserve_work, .done = reserve_done, .context = store};
-    store_submit(store, LANE_COMMIT, &space->job);
+    journal_pause(store, &space->job);
 }

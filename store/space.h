@@ -15,6 +15,7 @@ struct space {
     bool busy;    /* commits pause meanwhile, since the job may take all the room there is */
     bool probing; /* for the end of a full disk */
     bool succeeded;
+    bool met_full_disk;
     uint64_t next_try; /* steady time */
     struct job job;
     struct error alarm;

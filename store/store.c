@@ -58,8 +58,7 @@ struct store *store_open(const struct store_options *options, struct error *erro
 
 static void watch_clock(struct store *store)
 {
-    hybrid_clock_trusted(&store->clock);
-    bool has_jumped = store->clock.state == CLOCK_JUMPED;
+    bool has_jumped = hybrid_clock_is_suspect(&store->clock);
     if (has_jumped && !store->clock_alarm) {
         store_log(store, LOG_ERROR, CLOCK_ALARM);
     } else if (!has_jumped && store->clock_alarm) {
@@ -92,6 +91,7 @@ void store_start(struct store *store)
     rewrite_start(store);
     eviction_start(store);
     raider_start(store);
+    space_upkeep(store);
 
     store->upkeep_timer = store->env->timer_new(store->env, upkeep, store);
     store_schedule(store, store->upkeep_timer, 0);
@@ -140,7 +140,7 @@ static const char *write_alarm(struct store *store)
 {
     struct error *alarm = &store->space.alarm;
     if (store->journal.broken) {
-        return store->journal.flush.repair_error.message;
+        return store->journal.breakage.message;
     }
     if (!space_admits(store, 0, alarm)) {
         return alarm->message;
@@ -170,7 +170,7 @@ void store_get_stats(struct store *store, struct store_stats *stats)
     stats->unerased_since = store->defrag.unerased_since;
     stats->write_alarm = write_alarm(store);
     stats->damage_alarm = damage_alarm(store);
-    stats->clock_alarm = store->clock.state == CLOCK_JUMPED ? CLOCK_ALARM : NULL;
+    stats->clock_alarm = hybrid_clock_is_suspect(&store->clock) ? CLOCK_ALARM : NULL;
 
     struct buffer marks = {0};
     marks_encode(&store->history.marks, &marks);

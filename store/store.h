@@ -96,9 +96,9 @@ enum store_result store_stat(struct store *store, const struct digest *digest,
 enum store_result store_stat_any(struct store *store, const struct digest *digest,
                                  struct store_access *access, struct record *record);
 
-/* Reads a live record. Its slices last until the next read or write on this store, and may be
- * passed to that write. A record that the disk has damaged is STORE_FAILED with ERROR_DAMAGED,
- * until it is written, deleted or repaired by a peer. */
+/* Reads a live record. Its slices last until the loop turns or the next read or write on this
+ * store, and may be passed to that write. A record that the disk has damaged is STORE_FAILED with
+ * ERROR_DAMAGED, until it is written, deleted or repaired by a peer. */
 enum store_result store_get(struct store *store, const struct digest *digest,
                             struct store_access *access, struct record *record);
 
