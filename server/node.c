@@ -2,11 +2,11 @@
 
 #include "base/memory.h"
 #include "base/memory_disk.h"
-#include "server/cold_start.h"
 #include "server/data_folder.h"
 #include "server/http/http_server.h"
 #include "server/listen.h"
 #include "server/resp/resp_server.h"
+#include "server/startup.h"
 #include "shipper/http_transport.h"
 
 #include <event2/event.h>
@@ -32,7 +32,7 @@ struct node {
     struct store *stores[NAMESPACES_MAX];
     struct resp_server *resp;
     struct http_server *http;
-    struct cold_start *cold_start;
+    struct startup *startup;
     struct timer *readiness_timer;
 };
 
@@ -79,7 +79,7 @@ bool node_explain_wait(const struct node *node, struct error *error)
     }
 
     if (node->state == NODE_OPENING) {
-        cold_start_explain(node->cold_start, error);
+        startup_explain(node->startup, error);
     } else {
         error_set(error, ERROR_BUSY, "it is asking its destinations, or being refilled by one");
     }
@@ -227,7 +227,7 @@ static void open_stores(struct node *node)
         node->disks[i] = in_memory ? memory_disk_new() : system_disk(node->system);
     }
 
-    node->cold_start = cold_start_begin(&(struct cold_start_options){
+    node->startup = startup_begin(&(struct startup_options){
         .env = node->env,
         .config = node->config,
         .shipper = node->shipper,
@@ -273,7 +273,7 @@ static void close_stores(struct node *node)
 static void stop(struct node *node)
 {
     node->state = NODE_STOPPING;
-    cold_start_free(node->cold_start);
+    startup_free(node->startup);
     if (node->readiness_timer != NULL) {
         node->env->timer_free(node->readiness_timer);
     }

@@ -3,10 +3,10 @@
 
 #include "shipper/shipper.h"
 
-struct cold_start;
+struct startup;
 
-/* All of it must outlive the cold start. */
-struct cold_start_options {
+/* All of it must outlive the startup. */
+struct startup_options {
     struct env *env;
     const struct config *config;
     struct shipper *shipper;
@@ -16,11 +16,11 @@ struct cold_start_options {
     void *context;
 };
 
-struct cold_start *cold_start_begin(const struct cold_start_options *options);
+struct startup *startup_begin(const struct startup_options *options);
 
 /* Says how far it is, as ERROR_BUSY. */
-void cold_start_explain(const struct cold_start *start, struct error *error);
+void startup_explain(const struct startup *start, struct error *error);
 
 /* If it still runs, this cancels it and waits for its worker; `done` is then not called. NULL is
  * allowed. */
-void cold_start_free(struct cold_start *start);
+void startup_free(struct startup *start);

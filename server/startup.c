@@ -1,4 +1,4 @@
-#include "server/cold_start.h"
+#include "server/startup.h"
 
 #include "base/format.h"
 #include "base/memory.h"
@@ -8,8 +8,8 @@
 
 #define REPORT_PERIOD_NS (2 * SECOND)
 
-struct cold_start {
-    struct cold_start_options options;
+struct startup {
+    struct startup_options options;
     struct job job;
     bool is_working;
     size_t index; /* of the namespace that opens */
@@ -26,12 +26,12 @@ struct cold_start {
     struct error error;
 };
 
-static const char *current_name(const struct cold_start *start)
+static const char *current_name(const struct startup *start)
 {
     return start->options.config->namespaces[start->index].name;
 }
 
-void cold_start_explain(const struct cold_start *start, struct error *error)
+void startup_explain(const struct startup *start, struct error *error)
 {
     error_set(error, ERROR_BUSY, "opening the namespace \"%s\" (%zu of %zu): %zu of %zu segments",
               current_name(start), start->index + 1, start->options.config->namespace_count,
@@ -40,7 +40,7 @@ void cold_start_explain(const struct cold_start *start, struct error *error)
 
 static bool note_progress(void *context, size_t done, size_t count)
 {
-    struct cold_start *start = context;
+    struct startup *start = context;
     struct env *env = start->options.env;
 
     atomic_store(&start->segment_count, count);
@@ -49,7 +49,7 @@ static bool note_progress(void *context, size_t done, size_t count)
     uint64_t now_ns = env->steady_ns(env);
     if (now_ns - start->reported_ns >= REPORT_PERIOD_NS) {
         struct error progress;
-        cold_start_explain(start, &progress);
+        startup_explain(start, &progress);
         log_info(env->log, "%s", progress.message);
         start->reported_ns = now_ns;
     }
@@ -58,13 +58,13 @@ static bool note_progress(void *context, size_t done, size_t count)
 
 static void open_store(void *context)
 {
-    struct cold_start *start = context;
+    struct startup *start = context;
     start->store =
         shipper_open_store(start->options.shipper, start->index, start->options.disks[start->index],
                            note_progress, start, &start->error);
 }
 
-static void open_namespace(struct cold_start *start, size_t index)
+static void open_namespace(struct startup *start, size_t index)
 {
     struct env *env = start->options.env;
 
@@ -80,8 +80,8 @@ static void open_namespace(struct cold_start *start, size_t index)
 
 static void finish_store(void *context)
 {
-    struct cold_start *start = context;
-    const struct cold_start_options *options = &start->options;
+    struct startup *start = context;
+    const struct startup_options *options = &start->options;
     struct env *env = options->env;
 
     start->is_working = false;
@@ -105,9 +105,9 @@ static void finish_store(void *context)
     }
 }
 
-struct cold_start *cold_start_begin(const struct cold_start_options *options)
+struct startup *startup_begin(const struct startup_options *options)
 {
-    struct cold_start *start = memory_new(1, sizeof *start);
+    struct startup *start = memory_new(1, sizeof *start);
     start->options = *options;
     start->job = (struct job){.work = open_store, .done = finish_store, .context = start};
 
@@ -115,7 +115,7 @@ struct cold_start *cold_start_begin(const struct cold_start_options *options)
     return start;
 }
 
-void cold_start_free(struct cold_start *start)
+void startup_free(struct startup *start)
 {
     if (start == NULL) {
         return;
