@@ -138,11 +138,7 @@ static bool back_up_into_empty(const struct invocation *invocation, const json_t
 
 static bool back_up(const struct invocation *invocation, struct error *error)
 {
-    json_auto_t *status = remote_status(invocation, error);
-    if (status == NULL) {
-        return false;
-    }
-
+    const json_t *status = invocation->status;
     const char *folder = invocation->arguments[0];
     struct folder_lock *lock = folder_claim(invocation->disk, folder, error);
     if (lock == NULL) {
@@ -167,6 +163,7 @@ enum exit_status command_backup(int argc, char **argv)
         .arguments_min = 1,
         .arguments_max = 1,
         .takes = {[OPTION_URL] = true, [OPTION_NAMESPACE] = true, [OPTION_JSON] = true},
+        .reads_status = true,
         .run = back_up,
     };
     return invocation_run(&subcommand, argc, argv);

@@ -11,6 +11,7 @@
 #define CONNECT_TIMEOUT_SECONDS 5L
 #define SILENCE_TIMEOUT_SECONDS 30L
 #define HTTP_OK 200
+#define HTTP_TOO_LARGE 413 /* the node's HTTP library sends this one, without JSON */
 #define ROUTE_SIZE 256
 
 /* Above the JSON of the largest record: 64MiB of values and as much of names, at six to one. */
@@ -227,6 +228,9 @@ static bool explain_refusal(const struct client *client, long status, struct err
     if (field_text(refusal, "message")[0] != '\0') {
         error_set(error, code_named(field_text(refusal, "code")), "%s",
                   field_text(refusal, "message"));
+    } else if (status == HTTP_TOO_LARGE) {
+        error_set(error, ERROR_TOO_LARGE,
+                  "it is more than the node takes in one request; raise its max-record-size");
     } else {
         error_set(error, ERROR_IO, "%s answered with HTTP status %ld, and not as a node would",
                   client->name, status);

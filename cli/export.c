@@ -125,11 +125,7 @@ static bool write_file(struct export_run *run, const char *path, struct error *e
 
 static bool export_records(const struct invocation *invocation, struct error *error)
 {
-    json_auto_t *status = remote_status(invocation, error);
-    if (status == NULL) {
-        return false;
-    }
-
+    const json_t *status = invocation->status;
     remote_note_alarms(remote_namespace(status));
     struct export_run run = {
         .invocation = invocation,
@@ -166,6 +162,7 @@ enum exit_status command_export(int argc, char **argv)
                     "  tombship export --set user | gzip > users.jsonl.gz\n",
         .arguments_max = 1,
         .takes = {[OPTION_URL] = true, [OPTION_NAMESPACE] = true, [OPTION_SET] = true},
+        .reads_status = true,
         .run = export_records,
     };
     return invocation_run(&subcommand, argc, argv);

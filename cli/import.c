@@ -117,11 +117,7 @@ static void print_outcome(const struct invocation *invocation, const struct impo
 
 static bool import_records(const struct invocation *invocation, struct error *error)
 {
-    json_auto_t *status = remote_status(invocation, error);
-    if (status == NULL) {
-        return false;
-    }
-
+    const json_t *status = invocation->status;
     const char *path =
         invocation_names_stream(invocation->arguments[0]) ? NULL : invocation->arguments[0];
     const char *source = path == NULL ? "standard input" : path;
@@ -157,6 +153,7 @@ enum exit_status command_import(int argc, char **argv)
             "  echo '{\"key\": \"user:1\", \"bins\": {\"name\": \"Ada\"}}' | tombship import\n",
         .arguments_max = 1,
         .takes = {[OPTION_URL] = true, [OPTION_NAMESPACE] = true, [OPTION_JSON] = true},
+        .reads_status = true,
         .run = import_records,
     };
     return invocation_run(&subcommand, argc, argv);

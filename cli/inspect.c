@@ -146,7 +146,9 @@ static bool inspect(const struct invocation *invocation, struct error *error)
 
     struct folder_lock *lock = system_lock_folder(invocation->arguments[0], error);
     if (lock == NULL && error->code == ERROR_BUSY) {
-        return error_wrap(error, "stop the node first, or inspect a backup of it");
+        return error_set(error, ERROR_BUSY,
+                         "%s is in use; stop the node first, or inspect a backup of it",
+                         invocation->arguments[0]);
     }
     if (lock == NULL) {
         return false;

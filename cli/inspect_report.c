@@ -47,9 +47,12 @@ static void add_tombstone(void *context, const struct tombstone_report *tombston
         findings->held[tombstone->holds[0].reason]++;
     }
     if (findings->tombstone_count++ < findings->limit) {
+        /* The store has no key for a truncation, nor for a record whose key it has erased. */
+        bool has_key = record->key.data != NULL;
         json_array_append_new(findings->tombstones,
-                              json_pack("{s:o, s:s, s:o, s:o}", "key", bytes_to_json(record->key),
-                                        "cause", record_kind_name(record->kind), "last_update_time",
+                              json_pack("{s:o, s:s, s:o, s:o}", "key",
+                                        has_key ? bytes_to_json(record->key) : json_null(), "cause",
+                                        record_kind_name(record->kind), "last_update_time",
                                         json_time(record->version.stamp), "held_by",
                                         holds_to_json(tombstone)));
     }

@@ -1,5 +1,6 @@
 #include "cli/invocation.h"
 
+#include "cli/remote.h"
 #include "cli/terminal.h"
 
 #include <getopt.h>
@@ -160,7 +161,15 @@ static bool prepare(const struct subcommand *subcommand, struct invocation *invo
 
     if (subcommand->takes[OPTION_URL]) {
         invocation->client = client_new(node_url(invocation), error);
-        return invocation->client != NULL;
+        if (invocation->client == NULL) {
+            return false;
+        }
+    }
+
+    if (subcommand->reads_status) {
+        invocation->status =
+            remote_status(invocation->client, invocation->options[OPTION_NAMESPACE], error);
+        return invocation->status != NULL;
     }
     return true;
 }
@@ -178,6 +187,7 @@ static bool run(const struct subcommand *subcommand, struct invocation *invocati
 
     bool done = prepare(subcommand, invocation, error) && subcommand->run(invocation, error);
 
+    json_decref(invocation->status);
     if (invocation->client != NULL) {
         client_free(invocation->client);
     }

@@ -32,6 +32,7 @@ struct invocation {
     struct env *env;
     struct disk *disk;
     struct client *client; /* if the subcommand takes OPTION_URL */
+    json_t *status;        /* the node's, for --namespace, if the subcommand reads it */
     struct config *config; /* if --config was given */
 };
 
@@ -42,6 +43,7 @@ struct subcommand {
     size_t arguments_min;
     size_t arguments_max;
     bool takes[OPTION_COUNT];
+    bool reads_status;
     bool has_bare_errors; /* with no "tombship: " in front, so that editors can follow FILE:LINE */
     /* ERROR_INVALID means wrong usage or configuration, and every other code a failure. */
     bool (*run)(const struct invocation *invocation, struct error *error);

@@ -29,11 +29,7 @@ static json_t *read_page(struct client *client, const char *namespace, uint64_t 
 
 static bool list_quarantine(const struct invocation *invocation, struct error *error)
 {
-    json_auto_t *status = remote_status(invocation, error);
-    if (status == NULL) {
-        return false;
-    }
-
+    const json_t *status = invocation->status;
     const char *namespace = remote_namespace_name(status);
     uint64_t cursor = 0;
     uint64_t count = 0;
@@ -70,6 +66,7 @@ enum exit_status command_quarantine(int argc, char **argv)
         .examples = "  tombship quarantine\n"
                     "  tombship quarantine --json | grep '\"user:42\"' | tombship import\n",
         .takes = {[OPTION_URL] = true, [OPTION_NAMESPACE] = true, [OPTION_JSON] = true},
+        .reads_status = true,
         .run = list_quarantine,
     };
     return invocation_run(&subcommand, argc, argv);

@@ -41,11 +41,7 @@ static bool raid_namespace(const struct invocation *invocation, const char *name
 
 static bool raid(const struct invocation *invocation, struct error *error)
 {
-    json_auto_t *status = remote_status(invocation, error);
-    if (status == NULL) {
-        return false;
-    }
-
+    const json_t *status = invocation->status;
     const json_t *namespace = NULL;
     FOR_EACH_IN_FIELD (namespace, status, "namespaces") {
         if (!raid_namespace(invocation, field_text(namespace, "name"), error)) {
@@ -66,6 +62,7 @@ enum exit_status command_raid(int argc, char **argv)
                   [OPTION_NAMESPACE] = true,
                   [OPTION_ERASE] = true,
                   [OPTION_JSON] = true},
+        .reads_status = true,
         .run = raid,
     };
     return invocation_run(&subcommand, argc, argv);

@@ -34,10 +34,10 @@ static bool keep_only(json_t *status, const char *name, struct error *error)
     return false;
 }
 
-json_t *remote_status(const struct invocation *invocation, struct error *error)
+json_t *remote_status(struct client *client, const char *name, struct error *error)
 {
-    client_begin(invocation->client, "GET", "/v1/status");
-    json_auto_t *status = client_send(invocation->client, error);
+    client_begin(client, "GET", "/v1/status");
+    json_auto_t *status = client_send(client, error);
     if (status == NULL) {
         return NULL;
     }
@@ -46,7 +46,6 @@ json_t *remote_status(const struct invocation *invocation, struct error *error)
         return NULL;
     }
 
-    const char *name = invocation->options[OPTION_NAMESPACE];
     return name == NULL || keep_only(status, name, error) ? json_incref(status) : NULL;
 }
 

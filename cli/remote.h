@@ -4,9 +4,9 @@
 #include "cli/fields.h"
 #include "cli/invocation.h"
 
-/* The node's status, with only the namespace of --namespace if that was given. Its first
- * namespace is thus the one to use. The names of the namespaces are checked. */
-json_t *remote_status(const struct invocation *invocation, struct error *error);
+/* The node's status, with only the named namespace unless `name` is NULL. Its first namespace is
+ * thus the one to use. The names of the namespaces are checked. */
+json_t *remote_status(struct client *client, const char *name, struct error *error);
 
 /* The first namespace of a status, and its name. */
 const json_t *remote_namespace(const json_t *status);

@@ -27,10 +27,7 @@ static bool retire(const struct invocation *invocation, struct error *error)
         return false;
     }
 
-    json_auto_t *status = remote_status(invocation, error);
-    if (status == NULL) {
-        return false;
-    }
+    const json_t *status = invocation->status;
     if (strcmp(site, field_text(status, "site")) == 0) {
         return error_set(error, ERROR_INVALID,
                          "%s is this node's own site; retire it on each of the other sites", site);
@@ -67,6 +64,7 @@ enum exit_status command_retire(int argc, char **argv)
         .arguments_min = 1,
         .arguments_max = 1,
         .takes = {[OPTION_URL] = true, [OPTION_YES] = true, [OPTION_JSON] = true},
+        .reads_status = true,
         .run = retire,
     };
     return invocation_run(&subcommand, argc, argv);

@@ -34,7 +34,7 @@ static const struct order *find_order(const char *name, struct error *error)
 static bool confirm_withheld(const struct invocation *invocation, const struct order *order,
                              const char *destination, struct error *error)
 {
-    json_auto_t *status = remote_status(invocation, error);
+    json_auto_t *status = remote_status(invocation->client, NULL, error);
     if (status == NULL) {
         return false;
     }

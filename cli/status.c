@@ -114,13 +114,10 @@ static void print_verdict(const json_t *status, size_t stream_count)
 
 static bool show_status(const struct invocation *invocation, struct error *error)
 {
-    json_auto_t *status = remote_status(invocation, error);
-    if (status == NULL) {
-        return false;
-    }
+    const json_t *status = invocation->status;
     if (invocation_has(invocation, OPTION_JSON)) {
         terminal_json(status);
-        return true;
+        return terminal_flush(error);
     }
 
     terminal_say("Node %s of site %s is %s (tombship %s).", field_text(status, "node"),
@@ -133,7 +130,7 @@ static bool show_status(const struct invocation *invocation, struct error *error
         print_namespaces(status);
         print_verdict(status, print_streams(status));
     }
-    return true;
+    return terminal_flush(error);
 }
 
 enum exit_status command_status(int argc, char **argv)
@@ -144,6 +141,7 @@ enum exit_status command_status(int argc, char **argv)
         .examples = "  tombship status\n"
                     "  tombship status --url http://127.0.0.1:8481 --json\n",
         .takes = {[OPTION_URL] = true, [OPTION_NAMESPACE] = true, [OPTION_JSON] = true},
+        .reads_status = true,
         .run = show_status,
     };
     return invocation_run(&subcommand, argc, argv);

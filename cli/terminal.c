@@ -126,7 +126,7 @@ char *terminal_json_key(const json_t *key)
     struct buffer bytes = {0};
     struct error error;
     char *text = bytes_from_json(key, &bytes, &error) ? terminal_key(buffer_slice(&bytes))
-                                                      : memory_copy_text("(unknown key)");
+                                                      : memory_copy_text("(no key)");
 
     buffer_free(&bytes);
     return text;

@@ -49,11 +49,7 @@ static bool truncate_scope(const struct invocation *invocation, const json_t *st
 
 static bool truncate_records(const struct invocation *invocation, struct error *error)
 {
-    json_auto_t *status = remote_status(invocation, error);
-    if (status == NULL) {
-        return false;
-    }
-
+    const json_t *status = invocation->status;
     struct buffer scope = {0};
     if (invocation_has(invocation, OPTION_SET)) {
         buffer_printf(&scope, "the set '%s' in ", invocation->options[OPTION_SET]);
@@ -80,6 +76,7 @@ enum exit_status command_truncate(int argc, char **argv)
                   [OPTION_BEFORE] = true,
                   [OPTION_YES] = true,
                   [OPTION_JSON] = true},
+        .reads_status = true,
         .run = truncate_records,
     };
     return invocation_run(&subcommand, argc, argv);

@@ -4,11 +4,7 @@
 
 static bool trust_clock(const struct invocation *invocation, struct error *error)
 {
-    json_auto_t *status = remote_status(invocation, error);
-    if (status == NULL) {
-        return false;
-    }
-
+    const json_t *status = invocation->status;
     terminal_note("The clock of the node %s reads %s.", field_text(status, "node"),
                   format_time(field_count(status, "time")).text);
     terminal_note("Once it is trusted, every record that has expired by that time goes for good.");
@@ -38,6 +34,7 @@ enum exit_status command_trust_clock(int argc, char **argv)
                        "time and asks first. If that time is wrong, correct the clock instead.\n",
         .examples = "  tombship trust-clock\n",
         .takes = {[OPTION_URL] = true, [OPTION_YES] = true, [OPTION_JSON] = true},
+        .reads_status = true,
         .run = trust_clock,
     };
     return invocation_run(&subcommand, argc, argv);

@@ -93,11 +93,7 @@ static void print_finding(const char *namespace, struct slice key, const json_t 
 
 static bool explain_key(const struct invocation *invocation, struct slice key, struct error *error)
 {
-    json_auto_t *status = remote_status(invocation, error);
-    if (status == NULL) {
-        return false;
-    }
-
+    const json_t *status = invocation->status;
     json_auto_t *found = look_up(invocation->client, remote_namespace_name(status), key, error);
     if (found == NULL) {
         return false;
@@ -138,6 +134,7 @@ enum exit_status command_why(int argc, char **argv)
                   [OPTION_NAMESPACE] = true,
                   [OPTION_ESCAPED] = true,
                   [OPTION_JSON] = true},
+        .reads_status = true,
         .run = explain,
     };
     return invocation_run(&subcommand, argc, argv);

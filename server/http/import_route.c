@@ -12,7 +12,7 @@
 
 /* March 1973 in milliseconds, and the year 5138 in seconds. A deadline below it was meant as
  * seconds, and taking it at its word would drop the record as expired. */
-#define EXPIRY_PLAUSIBLE_MS INT64_C(100000000000)
+#define EXPIRY_PLAUSIBLE_MS 1e11
 
 struct entry {
     size_t line;
@@ -59,12 +59,17 @@ static bool parse_expiry(const json_t *value, struct entry *entry, struct error 
         entry->expiry = value == NULL ? EXPIRY_DEFAULT : EXPIRY_NEVER;
         return true;
     }
-    if (json_integer_value(value) < EXPIRY_PLAUSIBLE_MS) {
+
+    /* Tools for tables turn a column of integers and nulls into reals. */
+    double deadline_ms = json_number_value(value);
+    if (deadline_ms < EXPIRY_PLAUSIBLE_MS ||
+        (json_is_real(value) && deadline_ms >= (double)EXPIRY_MAX)) {
         return error_set(error, ERROR_INVALID,
-                         "\"expires_at\" must be null, or whole milliseconds of Unix time");
+                         "\"expires_at\" must be null, or a number of milliseconds of Unix time");
     }
 
-    entry->expiry = (uint64_t)json_integer_value(value);
+    entry->expiry =
+        json_is_real(value) ? (uint64_t)deadline_ms : (uint64_t)json_integer_value(value);
     return true;
 }
 
