@@ -74,7 +74,7 @@ bool store_may_reply(const struct store *store, uint64_t commit)
     if (commit <= journal->settled) {
         return !has_failed(journal, commit);
     }
-    if (store->config->commit != COMMIT_ASYNC || journal->failure.code != ERROR_NONE) {
+    if (store->config->commit != COMMIT_ASYNC || journal->is_failing) {
         return false;
     }
 
@@ -170,6 +170,7 @@ static void undo_pending(struct store *store)
     }
     journal->failed_through = journal->filling.number++;
     journal->settled = journal->failed_through;
+    journal->is_failing = true;
     undo_commit(store, &journal->filling);
     undo_commit(store, &journal->flushing);
 
@@ -195,7 +196,7 @@ static void undo_pending(struct store *store)
 static void commit_failed(struct store *store)
 {
     struct journal *journal = &store->journal;
-    if (journal->failure.code == ERROR_NONE) {
+    if (!journal->is_failing) {
         store_log(store, LOG_ERROR, "a commit failed, and its writes are undone: %s",
                   journal->flush.error.message);
     }
@@ -212,10 +213,10 @@ static void commit_succeeded(struct store *store)
         struct segment *segment = journal->flush.chunks.items[i].segment;
         segment->durable_size = segment->closed_size;
     }
-    if (journal->failure.code != ERROR_NONE && !store->space.disk_is_full) {
+    if (journal->is_failing && !store->space.disk_is_full) {
         store_log(store, LOG_INFO, "commits succeed again");
     }
-    journal->failure.code = ERROR_NONE;
+    journal->is_failing = false;
     journal->settled = commit->number;
     journal->lacks_witness = commit->undos.count > 0;
     if (commit->undos.count > 0) {
@@ -377,7 +378,7 @@ void journal_upkeep(struct store *store)
 
     bool needs_witness =
         journal->lacks_witness && store_steady(store) - journal->last_record_at >= WITNESS_DELAY;
-    if (!journal->broken && (needs_witness || journal->failure.code != ERROR_NONE)) {
+    if (!journal->broken && (needs_witness || journal->is_failing)) {
         journal_want_commit(store);
     }
 }
@@ -427,7 +428,7 @@ bool journal_finish(struct store *store)
         finish_jobs(store);
     }
     return !has_lost_changes && !journal->broken &&
-           (journal->failure.code == ERROR_NONE || journal->failure.code == ERROR_FULL);
+           (!journal->is_failing || journal->failure.code == ERROR_FULL);
 }
 
 void journal_free(struct store *store)

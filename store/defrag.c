@@ -142,7 +142,7 @@ static struct segment *choose_segment(struct store *store, uint64_t now)
 static bool should_close_newest(struct store *store, uint64_t now)
 {
     const struct segment *newest = segments_newest(&store->segments);
-    if (newest == NULL || newest->durable_size == 0 || store->journal.failure.code != ERROR_NONE) {
+    if (newest == NULL || newest->durable_size == 0 || store->journal.is_failing) {
         return false;
     }
 

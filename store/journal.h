@@ -31,7 +31,8 @@ struct journal {
     uint64_t settled;     /* every commit up to this is durable, or has failed */
     uint64_t failed_from; /* the commits that failed last */
     uint64_t failed_through;
-    struct error failure;  /* why; ERROR_NONE once a commit has succeeded again */
+    bool is_failing;       /* no commit has succeeded since */
+    struct error failure;  /* why */
     struct error breakage; /* why it is broken */
     struct store_waiter *waiters;
 

@@ -242,7 +242,7 @@ static void await_erasure(struct store *store)
     } else if (!defrag_is_erasing(store) && !quarantine_is_erasing(store)) {
         raider->phase = RAID_WALKING;
         store_schedule(store, raider->timer, 0);
-    } else if (store->journal.failure.code != ERROR_NONE) {
+    } else if (store->journal.is_failing) {
         finish(store, &store->journal.failure);
     }
 }

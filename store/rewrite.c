@@ -216,9 +216,7 @@ static bool may_go_on(struct store *store)
     struct rewrite *rewrite = &store->rewrite;
     if (store->stats.commit_failures != rewrite->failures_before) {
         rewrite->error = store->journal.failure;
-        return rewrite->error.code != ERROR_NONE
-                   ? false
-                   : error_set(&rewrite->error, ERROR_IO, "a commit failed meanwhile");
+        return false;
     }
     return journal_can_append(store, 0, &rewrite->error);
 }

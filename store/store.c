@@ -145,7 +145,7 @@ static const char *write_alarm(struct store *store)
     if (!space_admits(store, 0, alarm)) {
         return alarm->message;
     }
-    return store->journal.failure.code != ERROR_NONE ? store->journal.failure.message : NULL;
+    return store->journal.is_failing ? store->journal.failure.message : NULL;
 }
 
 static const char *damage_alarm(const struct store *store)
