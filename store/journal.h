@@ -2,7 +2,7 @@
  * the index points at them at once. One commit fills while the one before is being synced, so a
  * single sync serves all that arrived meanwhile. If a commit fails, both are undone.
  *
- * `append.c` fills commits, and `commit.c` sees them through. */
+ * `append.c` fills commits, `commit.c` sees them through, and `await.c` holds the replies back. */
 #pragma once
 
 #include "store/flush.h"
@@ -92,13 +92,6 @@ void journal_start(struct store *store);
 /* Has the filling commit written even if it is empty, and returns its number. */
 uint64_t journal_want_commit(struct store *store);
 
-/* The commit that an entry depends on; 0 if it is durable. */
-uint64_t journal_commit_of(const struct store *store, const struct entry *entry);
-
-/* The last pending commit that changes what a client sees; 0 if there is none. A reply need not
- * wait for one that only moves records, nor fail with it. */
-uint64_t journal_last_change(const struct store *store);
-
 /* Takes over the verdict of flush_repair, once no worker has the flush. */
 void journal_note_repair(struct store *store);
 
@@ -111,3 +104,18 @@ void journal_upkeep(struct store *store);
 /* Writes what is pending, and blocks until no job of the store is left. */
 bool journal_finish(struct store *store);
 void journal_free(struct store *store);
+
+/* ---- await.c ---- */
+
+/* The commit that an entry depends on; 0 if it is durable. */
+uint64_t journal_commit_of(const struct store *store, const struct entry *entry);
+
+/* The last pending commit that changes what a client sees; 0 if there is none. A reply need not
+ * wait for one that only moves records, nor fail with it. */
+uint64_t journal_last_change(const struct store *store);
+
+/* Whether a commit is among those that failed last. */
+bool journal_has_failed(const struct journal *journal, uint64_t commit);
+
+/* Answers those that wait for a commit that is settled. */
+void journal_call_waiters(struct store *store);

@@ -8,31 +8,11 @@
 #define AT_FRAMES (FILE_HEADER_SIZE + NAME_SIZE)
 #define FILE_SIZE_MAX (512 * MIB)
 
-/* How much one file, and so one fetch, takes on before the next is begun. */
-#define ROUND_BYTES (4 * MIB)
-#define ROUND_RECORDS 4096
-
 /* A file is kept for this much of `erase-within`. */
 #define KEPT_PERCENT 75
 
 struct file_name {
     char text[40];
-};
-
-struct subtracting {
-    struct store *store;
-    struct subtraction *subtractions;
-    size_t count;
-    size_t round_start;
-    size_t round_end;
-    char by_site[NAME_SIZE];
-    void (*done)(void *context, const struct error *error);
-    void *context;
-
-    uint64_t time;
-    struct buffer file;
-    struct job job;
-    struct error error;
 };
 
 static struct file_name name_of(uint64_t time)
@@ -48,9 +28,22 @@ bool quarantine_parse_name(const char *name, uint64_t *time)
     return *time != 0 && strcmp(name, name_of(*time).text) == 0;
 }
 
-/* Calls `visit` for each frame of a file, and returns whether they were all whole. */
-static bool visit_frames(struct buffer *file, void (*visit)(void *context, struct frame *frame),
-                         void *context)
+void quarantine_begin_file(struct buffer *file, const char by_site[NAME_SIZE])
+{
+    file->size = 0;
+    file_header_put(buffer_reserve(file, FILE_HEADER_SIZE), QUARANTINE_MAGIC);
+    file->size = FILE_HEADER_SIZE;
+    buffer_put(file, by_site, NAME_SIZE);
+}
+
+bool quarantine_write_file(const struct store *store, uint64_t time, struct slice file,
+                           struct error *error)
+{
+    return disk_replace_file(store->disk, store->folder, name_of(time).text, file, error);
+}
+
+bool quarantine_visit_frames(struct buffer *file, void (*visit)(void *context, struct frame *frame),
+                             void *context)
 {
     for (size_t at = AT_FRAMES; at < file->size;) {
         struct frame frame;
@@ -64,140 +57,14 @@ static bool visit_frames(struct buffer *file, void (*visit)(void *context, struc
     return file->size >= AT_FRAMES;
 }
 
-/* The entry of a record that is still live at this version, or 0. */
-static uint32_t find_live(struct store *store, const struct digest *digest, struct version version)
+/* A write that failed may have left the records in its temporary file. */
+static bool remove_file(const struct store *store, uint64_t time, struct error *error)
 {
-    uint32_t number = index_find(&store->ledger.index, digest);
-    const struct entry *entry = number == 0 ? NULL : index_at(&store->ledger.index, number);
-    bool is_same = entry != NULL && entry_is_live(entry) &&
-                   version_compare(ledger_version(&store->ledger, entry), version) == 0;
-    return is_same ? number : 0;
-}
-
-static void leave_tombstone(void *context, struct frame *frame)
-{
-    struct subtracting *subtracting = context;
-    struct store *store = subtracting->store;
-    struct digest digest = frame_digest(frame);
-    uint32_t number = find_live(store, &digest, frame->record.version);
-    if (number == 0 || !journal_can_append(store, 0, &subtracting->error)) {
-        return;
-    }
-
-    frame->record.kind = RECORD_SUBTRACTED;
-    frame->record.body = (struct slice){0};
-    frame->record.expires_at_ms = 0;
-    frame->flags &= ~FRAME_LOST;
-    frame->applied = hybrid_clock_tick(&store->clock);
-    journal_append(store, number, &digest, frame, APPEND_REPLACEMENT);
-    store->stats.subtracted++;
-}
-
-static void next_round(struct subtracting *subtracting);
-
-static void write_work(void *context)
-{
-    struct subtracting *subtracting = context;
-    struct store *store = subtracting->store;
-    disk_replace_file(store->disk, store->folder, name_of(subtracting->time).text,
-                      buffer_slice(&subtracting->file), &subtracting->error);
-}
-
-static void write_done(void *context)
-{
-    struct subtracting *subtracting = context;
-    struct store *store = subtracting->store;
-    store_job_ended(store);
-
-    /* Also after an error, since the file may be there all the same. */
-    LIST_PUSH(store->quarantine.times, subtracting->time);
-    if (subtracting->error.code == ERROR_NONE) {
-        visit_frames(&subtracting->file, leave_tombstone, subtracting);
-    }
-    next_round(subtracting);
-}
-
-static void put_header(struct subtracting *subtracting)
-{
-    struct buffer *file = &subtracting->file;
-    file->size = 0;
-    file_header_put(buffer_reserve(file, FILE_HEADER_SIZE), QUARANTINE_MAGIC);
-    file->size = FILE_HEADER_SIZE;
-    buffer_put(file, subtracting->by_site, NAME_SIZE);
-}
-
-static void copy_fetched(void *context)
-{
-    struct subtracting *subtracting = context;
-    struct store *store = subtracting->store;
-    struct buffer *file = &subtracting->file;
-    put_header(subtracting);
-
-    for (; subtracting->round_start < subtracting->round_end; subtracting->round_start++) {
-        const struct subtraction *wanted = &subtracting->subtractions[subtracting->round_start];
-        uint32_t number = find_live(store, &wanted->digest, wanted->version);
-        struct store_access access = {.may_block = true};
-        struct frame frame;
-        if (number != 0 && load_frame(store, number, &access, &frame) != STORE_OK) {
-            subtracting->error = access.error;
-        } else if (number != 0) {
-            size_t size = frame_size(&frame);
-            frame_encode(&frame, file->size, buffer_reserve(file, size));
-            file->size += size;
-        }
-    }
-
-    if (file->size == AT_FRAMES || subtracting->error.code != ERROR_NONE) {
-        next_round(subtracting);
-        return;
-    }
-    subtracting->time = hybrid_clock_tick_trusted(&store->clock);
-    subtracting->job = (struct job){.work = write_work, .done = write_done, .context = subtracting};
-    store_submit(store, LANE_BACKGROUND, &subtracting->job);
-}
-
-static void fetch_round(struct subtracting *subtracting)
-{
-    struct store *store = subtracting->store;
-    LIST(struct digest) digests = {0};
-    size_t bytes = 0;
-    while (subtracting->round_end < subtracting->count && bytes < ROUND_BYTES &&
-           digests.count < ROUND_RECORDS) {
-        const struct subtraction *wanted = &subtracting->subtractions[subtracting->round_end++];
-        uint32_t number = find_live(store, &wanted->digest, wanted->version);
-        bytes += number == 0 ? 0 : index_at(&store->ledger.index, number)->size;
-        LIST_PUSH(digests, wanted->digest);
-    }
-    store_fetch(store, digests.items, digests.count, copy_fetched, subtracting);
-    free(digests.items);
-}
-
-static void next_round(struct subtracting *subtracting)
-{
-    struct error *error = &subtracting->error;
-    if (error->code == ERROR_NONE && subtracting->round_end < subtracting->count) {
-        fetch_round(subtracting);
-        return;
-    }
-
-    subtracting->done(subtracting->context, error->code == ERROR_NONE ? NULL : error);
-    buffer_free(&subtracting->file);
-    free(subtracting->subtractions);
-    free(subtracting);
-}
-
-void store_subtract(struct store *store, const struct subtraction *subtractions, size_t count,
-                    const char *by_site, void (*done)(void *context, const struct error *error),
-                    void *context)
-{
-    struct subtracting *subtracting = memory_new(1, sizeof *subtracting);
-    subtracting->store = store;
-    subtracting->subtractions = memory_copy(subtractions, count * sizeof *subtractions);
-    subtracting->count = count;
-    subtracting->done = done;
-    subtracting->context = context;
-    (void)snprintf(subtracting->by_site, NAME_SIZE, "%s", by_site);
-    fetch_round(subtracting);
+    struct disk *disk = store->disk;
+    char temporary[sizeof(struct file_name) + sizeof TEMPORARY_SUFFIX];
+    (void)snprintf(temporary, sizeof temporary, "%s" TEMPORARY_SUFFIX, name_of(time).text);
+    return disk->remove(disk, path_join(store->folder, temporary).text, error) &&
+           disk->remove(disk, path_join(store->folder, name_of(time).text).text, error);
 }
 
 static void remove_work(void *context)
@@ -207,8 +74,7 @@ static void remove_work(void *context)
     struct disk *disk = store->disk;
     quarantine->job_error.code = ERROR_NONE;
     for (size_t i = 0; i < quarantine->removing.count; i++) {
-        struct path path = path_join(store->folder, name_of(quarantine->removing.items[i]).text);
-        if (!disk->remove(disk, path.text, &quarantine->job_error)) {
+        if (!remove_file(store, quarantine->removing.items[i], &quarantine->job_error)) {
             return;
         }
     }
@@ -318,7 +184,7 @@ static bool read_file(struct disk *disk, const char *path, struct reading *readi
     if (file->size >= AT_FRAMES) {
         memcpy(reading->by_site, file->data + FILE_HEADER_SIZE, NAME_SIZE - 1);
     }
-    return visit_frames(file, read_frame, reading) ||
+    return quarantine_visit_frames(file, read_frame, reading) ||
            error_set(error, ERROR_DAMAGED, "%s is damaged", path);
 }
 

@@ -9,6 +9,8 @@
 #include "base/env.h"
 #include "base/error.h"
 #include "base/memory.h"
+#include "config/config.h"
+#include "store/frame.h"
 
 struct store;
 
@@ -25,6 +27,17 @@ struct quarantine {
 
 /* Whether a name is that of a quarantine file. */
 bool quarantine_parse_name(const char *name, uint64_t *time);
+
+/* Replaces `file` with all that comes before the frames. */
+void quarantine_begin_file(struct buffer *file, const char by_site[NAME_SIZE]);
+
+/* Blocks. */
+bool quarantine_write_file(const struct store *store, uint64_t time, struct slice file,
+                           struct error *error);
+
+/* Calls `visit` for each frame of a file, and returns whether they were all whole. */
+bool quarantine_visit_frames(struct buffer *file, void (*visit)(void *context, struct frame *frame),
+                             void *context);
 
 void quarantine_erase_now(struct store *store);
 bool quarantine_is_erasing(const struct store *store);

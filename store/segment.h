@@ -7,6 +7,7 @@
 
 #define SEGMENT_SUFFIX ".segment"
 #define SUMMARY_SUFFIX ".summary"
+#define TEMPORARY_SUFFIX ".tmp" /* of a file that disk_replace_file has not finished */
 #define SEGMENT_NAME_SIZE 32
 #define SEGMENT_FILE_SIZE_MAX GIB
 
