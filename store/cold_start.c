@@ -39,7 +39,7 @@ static void load_lines(struct starting *starting, struct segment *segment, struc
         if (line->expires_at_ms != 0 && line->expires_at_ms <= starting->now_ms) {
             sweep_expire(store, number, MAX(line->expires_at_ms * MILLISECOND, line->applied));
         }
-        if (options->replay != NULL && line->applied > options->replay_after) {
+        if (line->applied > starting->replay_after) {
             uint64_t origin = line->kind == RECORD_SUBTRACTED ? 0 : line->version.origin;
             options->replay(options->context, &line->digest, line->applied, origin);
         }
@@ -101,6 +101,10 @@ static bool load_segments(struct starting *starting)
     struct store *store = starting->store;
     const struct store_options *options = starting->options;
     size_t count = store->segments.by_id.count;
+    starting->replay_after = options->replay == NULL
+                                 ? UINT64_MAX
+                                 : options->replay_after(options->context, store_annex(store));
+
     for (size_t i = 0; i < count; i++) {
         struct segment *segment = store->segments.by_id.items[i];
         if (segment->damaged) {

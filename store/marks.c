@@ -202,6 +202,15 @@ void marks_copy(struct marks *into, const struct marks *from)
     }
 }
 
+uint64_t marks_of_site(const struct marks *marks, uint32_t site, enum mark_kind kind)
+{
+    uint64_t highest = 0;
+    for (size_t i = 0; i < marks_row_count(marks); i++) {
+        highest = MAX(highest, mark_row_of_site(marks_row_at(marks, i), site, kind));
+    }
+    return highest;
+}
+
 uint64_t marks_least(const struct marks *marks, const struct set_filter *filter, uint64_t origin,
                      enum mark_kind kind)
 {

@@ -59,6 +59,9 @@ uint64_t mark_row_get(const struct mark_row *row, uint64_t origin, enum mark_kin
 /* The highest stamp among the origins of a site. */
 uint64_t mark_row_of_site(const struct mark_row *row, uint32_t site, enum mark_kind kind);
 
+/* The same, over every set. */
+uint64_t marks_of_site(const struct marks *marks, uint32_t site, enum mark_kind kind);
+
 /* The lowest stamp among the sets that pass a filter. */
 uint64_t marks_least(const struct marks *marks, const struct set_filter *filter, uint64_t origin,
                      enum mark_kind kind);

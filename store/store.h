@@ -28,9 +28,9 @@ struct store_options {
     bool has_peers; /* it has destinations: expunges wait for them, and they vouch for the clock */
     bool read_only; /* change no file; the store must not be started */
 
-    /* If set, store_open reports the changes on disk that were applied after this time, in no
-     * order and on its own thread. */
-    uint64_t replay_after;
+    /* If these are set, store_open shows the annex (`replica.h`) to the first, and reports the
+     * changes on disk that were applied after the time it gets back. That is on its own thread. */
+    uint64_t (*replay_after)(void *context, struct slice annex);
     void (*replay)(void *context, const struct digest *digest, uint64_t applied, uint64_t origin);
     /* If set, store_open calls it after each segment, on its own thread. False cancels. */
     bool (*progress)(void *context, size_t segments_done, size_t segment_count);

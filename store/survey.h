@@ -24,6 +24,7 @@ struct starting {
     struct buffer newest_bytes;
     struct segment_scan newest;
     uint64_t now_ms;
+    uint64_t replay_after;
     bool lost_unknown; /* something is gone, and it is not known what */
 };
 

@@ -1,0 +1,35 @@
+/* What the shipper remembers of one namespace across restarts. The store keeps it in its
+ * checkpoint, so it is restored, or lost, together with the records.
+ *
+ * In varints unless it says otherwise: the table of sites, with its size; the number of retired
+ * sites, and for each its name and stamp; the number of destinations, and for each its name,
+ * filter, flags, and the four times of `struct standing`. Names have their size in front. */
+#pragma once
+
+#include "shipper/sites.h"
+
+/* How things stand with one destination. */
+struct standing {
+    char name[NAME_SIZE];
+    struct set_filter filter;
+    bool ships_deletes;
+    bool paused;
+    bool withholds; /* a reconcile only counts what it would subtract */
+    bool owes_reconcile;
+    uint64_t last_ship_time;
+    uint64_t reconciled_at;      /* Unix time */
+    uint64_t late_write_handled; /* the destination's `late_write_at` that a reconcile followed */
+    uint64_t rewind_to;          /* 0: no rewind is owed */
+};
+
+struct standings {
+    LIST(struct standing) list;
+};
+
+void standings_free(struct standings *standings);
+
+void annex_put_sites(const struct sites *sites, size_t destination_count, struct buffer *into);
+void annex_put_standing(const struct standing *standing, struct buffer *into);
+
+/* Fills what must be empty. Bytes that are no annex give as much as could be read. */
+void annex_decode(struct slice bytes, struct sites *sites, struct standings *standings);

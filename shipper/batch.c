@@ -1,0 +1,300 @@
+/* Fills a flight: first it chooses digests, by the index alone, and then it reads their current
+ * records, with a worker's help where they are cold. */
+#include "base/format.h"
+#include "shipper/internal.h"
+#include "store/bins.h"
+#include "store/truncation.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#define STUCK_MAX 4096
+#define STUCK_RETRY_DELAY SECOND
+#define BATCH_BYTES_MIN KIB
+
+/* With a cap on bytes, a second's worth goes in no fewer requests than this. */
+#define CAPPED_BATCHES_A_SECOND 8
+
+bool batch_passes(const struct stream *stream, const struct store_item *item)
+{
+    const struct standing *standing = &stream->standing;
+    if (!record_is_live(item->kind) && !standing->ships_deletes) {
+        return false;
+    }
+    return item->kind == RECORD_TRUNCATION || set_filter_passes(&standing->filter, item->set);
+}
+
+bool batch_owes(const struct stream *stream, const struct store_item *item)
+{
+    const struct marks *marks = &stream->peer.marks;
+    struct version version = item->version;
+    if (item->lost || !batch_passes(stream, item)) {
+        return false;
+    }
+
+    /* These have the version of the record that they removed, so marks say nothing of them. */
+    if (item->kind == RECORD_SUBTRACTED) {
+        return true;
+    }
+    if (version.origin == stream->peer.origin) {
+        return false;
+    }
+    if (item->kind == RECORD_TRUNCATION) {
+        return version.stamp >
+               marks_least(marks, &stream->standing.filter, version.origin, MARK_CHANGES);
+    }
+    return !marks_cover(marks, item->set, item->kind, version);
+}
+
+static size_t batch_bytes(const struct stream *stream)
+{
+    uint64_t cap = stream->destination->config->max_bytes_per_second;
+    size_t bytes = MIN(stream->batch_bytes, stream->request_size_max / 2);
+    return MAX(cap == 0 ? bytes : MIN(bytes, cap / CAPPED_BATCHES_A_SECOND), BATCH_BYTES_MIN);
+}
+
+bool batch_is_full(const struct flight *flight)
+{
+    return flight->digests.count >= BATCH_RECORDS_MAX || flight->bytes >= flight->bytes_max;
+}
+
+void batch_add(struct flight *flight, const struct store_item *item)
+{
+    LIST_PUSH(flight->digests, *item->digest);
+    flight->bytes += item->size;
+}
+
+void batch_stick(struct stream *stream, const struct digest *digest, const char *problem)
+{
+    struct stuck *stuck = &stream->stuck;
+    if (stuck->digests.count == 0 && strcmp(stuck->problem, problem) != 0) {
+        stream_log(stream, LOG_WARNING, "%s; it is tried again, and other records go on", problem);
+        (void)snprintf(stuck->problem, sizeof stuck->problem, "%s", problem);
+    }
+    stuck->retry_at = shipper_steady(stream->keyspace->shipper) + STUCK_RETRY_DELAY;
+    stuck->overflowed = stuck->overflowed || stuck->digests.count == STUCK_MAX;
+
+    for (size_t i = 0; i < stuck->digests.count && stuck->digests.count < STUCK_MAX; i++) {
+        if (digest_equal(&stuck->digests.items[i], digest)) {
+            return;
+        }
+    }
+    if (stuck->digests.count < STUCK_MAX) {
+        LIST_PUSH(stuck->digests, *digest);
+    }
+}
+
+static bool retry_stuck(struct flight *flight)
+{
+    struct stream *stream = flight->stream;
+    struct stuck *stuck = &stream->stuck;
+    if (stuck->digests.count == 0 || shipper_steady(stream->keyspace->shipper) < stuck->retry_at) {
+        return false;
+    }
+
+    size_t taken = 0;
+    for (; taken < stuck->digests.count && !batch_is_full(flight); taken++) {
+        struct store_item item;
+        if (store_find_item(stream->keyspace->store, &stuck->digests.items[taken], &item) &&
+            batch_passes(stream, &item)) {
+            batch_add(flight, &item);
+        }
+    }
+    stuck->digests.count -= taken;
+    memmove(stuck->digests.items, stuck->digests.items + taken,
+            stuck->digests.count * sizeof(struct digest));
+
+    /* A break in the lanes is a gap, for which a scan finds the records that were not listed. */
+    if (stuck->digests.count == 0 && stuck->overflowed) {
+        stuck->overflowed = false;
+        task_abandon(stream);
+        stream->owed_after = stream->standing.last_ship_time;
+        lanes_open(stream, store_history(stream->keyspace->store).durable_clock);
+    }
+    return true;
+}
+
+/* At the destination, a truncation reaches only what passes the filter. */
+static bool add_truncation(struct stream *stream, const struct record *record)
+{
+    struct truncation truncation;
+    if (!truncation_decode(&truncation, record->key)) {
+        return false;
+    }
+    set_filter_narrow(&truncation.filter, &stream->standing.filter);
+
+    bool reaches_any = !set_filter_passes_none(&truncation.filter);
+    if (reaches_any) {
+        struct buffer key = {0};
+        truncation_encode(&truncation, &key);
+        struct record narrowed = *record;
+        narrowed.key = buffer_slice(&key);
+        columns_add(&stream->columns, &narrowed);
+        buffer_free(&key);
+    }
+    truncation_free(&truncation);
+    return reaches_any;
+}
+
+static bool add_record(struct stream *stream, const struct digest *digest,
+                       const struct record *record)
+{
+    if (!record_is_live(record->kind) && !stream->standing.ships_deletes) {
+        return false;
+    }
+    if (record->kind == RECORD_TRUNCATION) {
+        return add_truncation(stream, record);
+    }
+
+    uint64_t limit = MIN(stream->peer.max_record_size, stream->request_size_max);
+    if (record->body.size > limit && bins_size(record) > limit) {
+        char problem[ERROR_MESSAGE_SIZE];
+        (void)snprintf(problem, sizeof problem,
+                       "the record '%s' has %s, and the destination takes %s (max-record-size)",
+                       slice_printable(record->key).text, format_size(bins_size(record)).text,
+                       format_size(limit).text);
+        batch_stick(stream, digest, problem);
+        return false;
+    }
+    columns_add(&stream->columns, record);
+    return true;
+}
+
+static void vouch(struct flight *flight, Ship__Request *request)
+{
+    struct stream *stream = flight->stream;
+    bool is_whole = stream->stuck.digests.count == 0 && !stream->stuck.overflowed;
+    task_hand_over(flight, is_whole);
+
+    flight->vouches = is_whole && !stream_has_gap(stream);
+    flight->own_through = stream->lanes.own.through;
+    flight->all_through = stream->lanes.relay.through;
+    if (flight->vouches) {
+        cut_take(&flight->reached, &stream->lanes.passed);
+    }
+
+    request->own_acknowledged = stream->own_acknowledged;
+    if (flight->vouches && stream->chain_end != 0) {
+        request->own_after = stream->chain_end;
+        request->own_through = flight->own_through;
+    }
+    stream->chain_end = flight->vouches ? flight->own_through : 0;
+
+    /* It may have passed over a record because of a change that can still be undone. */
+    if (flight->ends_task || !stream->standing.ships_deletes) {
+        flight->commit = store_pending_commit(stream->keyspace->store);
+    }
+}
+
+static void carry_cut(struct flight *flight, Ship__Request *request)
+{
+    struct stream *stream = flight->stream;
+    struct buffer *bytes = &stream->deliverable.marks;
+    const struct standing *standing = &stream->standing;
+    if (!set_filter_passes_all(&standing->filter) || !standing->ships_deletes) {
+        struct marks marks = {0};
+        marks_decode(&marks, buffer_slice(bytes));
+        marks_restrict(&marks, &standing->filter, standing->ships_deletes);
+        bytes->size = 0;
+        marks_encode(&marks, bytes);
+        marks_free(&marks);
+    }
+    request->cut = wire_bytes(buffer_slice(bytes));
+    request->cut_ends_reconcile = stream->reconciled_through > standing->last_ship_time;
+    flight->carried_cut_time = stream->deliverable.time;
+}
+
+/* An idle link shows that both ends are alive, and a waiting relay needs fresh marks. */
+static bool is_time_to_ask(const struct stream *stream)
+{
+    uint64_t rested = shipper_steady(stream->keyspace->shipper) - stream->marks_asked_at;
+    return rested >= (stream->lanes.waiting_since != 0 ? MARKS_POLL_PERIOD : 2 * HEARTBEAT_PERIOD);
+}
+
+static void seal(struct flight *flight)
+{
+    struct stream *stream = flight->stream;
+    Ship__Request request = flight_request(flight);
+    Ship__Records records = columns_message(&stream->columns);
+    flight->digests.count = flight->record_count;
+    request.records = flight->record_count > 0 ? &records : NULL;
+    vouch(flight, &request);
+
+    if (stream->deliverable.time != 0) {
+        carry_cut(flight, &request);
+    }
+    request.wants_marks = flight->carried_cut_time != 0 || is_time_to_ask(stream);
+    if (request.wants_marks) {
+        stream->marks_asked_at = shipper_steady(stream->keyspace->shipper);
+    }
+
+    flight_launch(flight, request.records != NULL || request.wants_marks ? &request : NULL);
+    cut_clear(&stream->deliverable);
+}
+
+static void read_records(struct flight *flight);
+
+static void fetched(void *context)
+{
+    struct flight *flight = context;
+    struct stream *stream = flight->stream;
+    stream->keyspace->shipper->pending--;
+    stream->fetching = NULL;
+    if (flight->is_abandoned) {
+        flight_abandon(flight);
+    } else {
+        read_records(flight);
+    }
+    stream_wake(stream);
+}
+
+static void read_records(struct flight *flight)
+{
+    struct stream *stream = flight->stream;
+    struct store *store = stream->keyspace->store;
+    struct store_access access;
+    access.may_block = false;
+    access.commit = flight->commit;
+
+    for (; flight->read_count < flight->digests.count && !stream->must_reset;
+         flight->read_count++) {
+        struct digest *digest = &flight->digests.items[flight->read_count];
+        struct record record;
+        enum store_result result = store_read_any(store, digest, &access, &record);
+        flight->commit = access.commit;
+        if (result == STORE_COLD) {
+            stream->fetching = flight;
+            stream->keyspace->shipper->pending++;
+            store_fetch(store, digest, flight->digests.count - flight->read_count, fetched, flight);
+            return;
+        }
+        if (result == STORE_FAILED) {
+            batch_stick(stream, digest, access.error.message);
+        } else if (result == STORE_OK && add_record(stream, digest, &record)) {
+            flight->digests.items[flight->record_count++] = *digest;
+        }
+    }
+    if (!stream->must_reset) {
+        seal(flight);
+    }
+}
+
+bool batch_launch(struct stream *stream)
+{
+    struct flight draft = {.stream = stream, .bytes_max = batch_bytes(stream)};
+    bool moved = retry_stuck(&draft);
+    moved = (stream->task_goes_first && task_fill(&draft)) || moved;
+    moved = lanes_fill(&draft) || moved;
+    moved = (!stream->task_goes_first && task_fill(&draft)) || moved;
+    stream->has_backlog = batch_is_full(&draft);
+    if (!moved && stream->deliverable.time == 0 && !is_time_to_ask(stream)) {
+        return false;
+    }
+
+    struct flight *flight = flight_new(stream);
+    flight->digests = draft.digests;
+    flight->bytes = draft.bytes;
+    columns_clear(&stream->columns);
+    read_records(flight);
+    return true;
+}

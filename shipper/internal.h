@@ -1,0 +1,40 @@
+/* The state that the files of shipper/ share. Nothing outside that folder includes this. */
+#pragma once
+
+#include "shipper/envelope.h"
+#include "shipper/keyspace.h"
+#include "shipper/readiness.h"
+#include "shipper/receiver.h"
+#include "shipper/shipper.h"
+#include "shipper/steering.h"
+#include "shipper/stream.h"
+
+/* What the streams of all namespaces to one site have in common. */
+struct destination {
+    const struct destination_config *config;
+    struct transport *transport;
+    uint64_t rested_at; /* steady time at which its cap on bytes allows the next request */
+};
+
+struct shipper {
+    struct env *env;
+    struct disk *disk;
+    const struct config *config;
+    uint32_t site;
+    struct destination *destinations; /* as in the configuration */
+    struct keyspace *keyspaces;       /* as in the configuration */
+    struct envelope_codec *codec;     /* for the loop's thread */
+    bool running;
+    size_t pending; /* jobs and fetches that shipper_close waits for */
+
+    struct receiver receiver;
+    struct readiness readiness;
+    struct orders orders;
+    callback_fn progress;
+    void *progress_context;
+};
+
+static inline uint64_t shipper_steady(const struct shipper *shipper)
+{
+    return shipper->env->steady_ns(shipper->env);
+}

@@ -1,0 +1,306 @@
+#include "shipper/internal.h"
+#include "shipper/succession.h"
+
+#include <stdlib.h>
+
+/* How soon a cut follows a change. Each costs the destination a commit. */
+#define CUT_DELAY (50 * MILLISECOND)
+
+struct stream *keyspace_stream_to(const struct keyspace *keyspace, uint32_t site)
+{
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        if (keyspace->streams.items[i]->site->id == site) {
+            return keyspace->streams.items[i];
+        }
+    }
+    return NULL;
+}
+
+uint64_t keyspace_log_start(const struct keyspace *keyspace)
+{
+    return MAX(digestlog_start(keyspace->log), keyspace->log_floor);
+}
+
+static void wake_streams(struct keyspace *keyspace)
+{
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        stream_wake(keyspace->streams.items[i]);
+    }
+}
+
+static void sites_changed(struct keyspace *keyspace)
+{
+    sites_publish(&keyspace->sites, keyspace->own, keyspace->origin,
+                  store_last_stamp(keyspace->store) + 1);
+    sites_trace_paths(&keyspace->sites, keyspace->own->id);
+}
+
+static void site_restarted(void *context, const struct site *site)
+{
+    struct keyspace *keyspace = context;
+    tickets_displace(&keyspace->tickets, site->origin);
+}
+
+bool keyspace_merge_sites(struct keyspace *keyspace, struct slice encoded, uint64_t horizon)
+{
+    uint64_t hash = keyspace->sites.hash;
+    if (encoded.size == 0) {
+        return true;
+    }
+    if (!sites_merge(&keyspace->sites, keyspace->own, encoded, horizon, site_restarted, keyspace)) {
+        return false;
+    }
+
+    sites_changed(keyspace);
+    if (keyspace->sites.hash != hash) {
+        store_save_annex(keyspace->store);
+    }
+    return true;
+}
+
+void keyspace_retire(struct keyspace *keyspace, struct site *site)
+{
+    site->retired_at = MAX(store_last_stamp(keyspace->store), 1);
+    sites_trace_paths(&keyspace->sites, keyspace->own->id);
+
+    /* Tombstones may now go that its stream has yet to reach, so it must find its place anew. */
+    struct stream *stream = keyspace_stream_to(keyspace, site->id);
+    if (stream != NULL) {
+        stream_reset(stream);
+    }
+}
+
+void keyspace_hear(struct keyspace *keyspace, uint32_t site_id)
+{
+    struct site *site = sites_find(&keyspace->sites, site_id);
+    if (site == NULL || site->retired_at == 0) {
+        return;
+    }
+
+    keyspace_log(keyspace, LOG_INFO, "the retired site %s is back, and counts again", site->name);
+    site->retired_at = 0;
+    sites_trace_paths(&keyspace->sites, keyspace->own->id);
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        keyspace->streams.items[i]->standing.owes_reconcile = true;
+    }
+    store_save_annex(keyspace->store);
+    orders_changed(keyspace);
+}
+
+bool keyspace_admit_sender(struct keyspace *keyspace, const char *name,
+                           const struct set_filter *filter)
+{
+    struct site *site = sites_find_or_add(&keyspace->sites, name);
+    if (site == NULL) {
+        return false;
+    }
+    keyspace_hear(keyspace, site->id);
+    if (!set_filter_contains(&site->reach, filter)) {
+        set_filter_widen(&site->reach, filter);
+    }
+    return true;
+}
+
+/* A site that reaches this one only through others is heard when its marks move on. */
+static void hear_relayed_sites(struct keyspace *keyspace)
+{
+    const struct marks *marks = store_history(keyspace->store).durable_marks;
+    uint64_t skew = keyspace->shipper->config->max_clock_skew_ns;
+    for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
+        const struct site *site = keyspace->sites.rows.items[i];
+        if (site->retired_at != 0 &&
+            marks_of_site(marks, site->id, MARK_HELD_WRITES) > site->retired_at + skew) {
+            keyspace_hear(keyspace, site->id);
+        }
+    }
+}
+
+static void add_cut(void *context)
+{
+    struct keyspace *keyspace = context;
+    struct store_history history = store_history(keyspace->store);
+    keyspace->cut_is_scheduled = false;
+    keyspace->scratch.size = 0;
+    marks_encode(history.durable_marks, &keyspace->scratch);
+    digestlog_cut(keyspace->log, history.durable_clock, buffer_slice(&keyspace->scratch));
+
+    uint64_t unneeded_through = history.durable_clock;
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        unneeded_through = MIN(unneeded_through, stream_log_need(keyspace->streams.items[i]));
+    }
+    digestlog_trim(keyspace->log, unneeded_through);
+    wake_streams(keyspace);
+}
+
+static void committed(void *context, const struct store_change *changes, size_t count)
+{
+    struct keyspace *keyspace = context;
+    if (keyspace->log == NULL) {
+        return;
+    }
+    for (size_t i = 0; i < count; i++) {
+        struct digestlog_entry entry = {changes[i].digest, changes[i].applied, changes[i].origin};
+        digestlog_append(keyspace->log, &entry);
+    }
+    if (count > 0) {
+        wake_streams(keyspace);
+    }
+
+    /* A commit of nothing but a peer's marks makes no cut, or two sites would never rest. */
+    if ((count > 0 || keyspace->wants_cut) && !keyspace->cut_is_scheduled) {
+        keyspace->cut_is_scheduled = true;
+        keyspace->env->timer_start(keyspace->cut_timer, count > 0 ? CUT_DELAY : 0);
+    }
+    keyspace->wants_cut = false;
+}
+
+static void take_origin(struct keyspace *keyspace)
+{
+    keyspace->origin = store_history(keyspace->store).origin;
+    sites_changed(keyspace);
+    if (keyspace->log != NULL) {
+        digestlog_set_origin(keyspace->log, keyspace->origin);
+    }
+}
+
+static void disturbed(void *context)
+{
+    struct keyspace *keyspace = context;
+    struct store_history history = store_history(keyspace->store);
+    tickets_void_all(&keyspace->tickets);
+    if (history.origin != keyspace->origin) {
+        take_origin(keyspace);
+
+        /* The cuts so far carry the marks that were withdrawn. */
+        keyspace->log_floor = history.born;
+    }
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        stream_reset_soon(keyspace->streams.items[i]);
+    }
+}
+
+static const struct reap_limits *limits(void *context)
+{
+    struct keyspace *keyspace = context;
+    keyspace->reap_destinations.count = 0;
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        const struct stream *stream = keyspace->streams.items[i];
+        if (stream->site->retired_at == 0) {
+            LIST_PUSH(keyspace->reap_destinations,
+                      (struct reap_destination){stream->site->name, stream->durable_ship_time});
+        }
+    }
+
+    keyspace->reap_writers.count = 0;
+    for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
+        const struct site *site = keyspace->sites.rows.items[i];
+        if (!set_filter_passes_none(&site->reach)) {
+            LIST_PUSH(keyspace->reap_writers,
+                      (struct reap_writer){site->name, site->id, &site->reach});
+        }
+    }
+
+    keyspace->limits = (struct reap_limits){
+        .destinations = keyspace->reap_destinations.items,
+        .destination_count = keyspace->reap_destinations.count,
+        .writers = keyspace->reap_writers.items,
+        .writer_count = keyspace->reap_writers.count,
+        .migrating = shipper_steady(keyspace->shipper) < keyspace->reconciled_into_until,
+    };
+    return &keyspace->limits;
+}
+
+void keyspace_encode_annex(const struct keyspace *keyspace, struct buffer *into)
+{
+    annex_put_sites(&keyspace->sites, keyspace->streams.count, into);
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        const struct stream *stream = keyspace->streams.items[i];
+        struct standing standing = stream->standing;
+        standing.owes_reconcile = standing.owes_reconcile || stream->task.kind == TASK_RECONCILE;
+        annex_put_standing(&standing, into);
+    }
+}
+
+static void save(void *context, struct buffer *annex)
+{
+    keyspace_encode_annex(context, annex);
+}
+
+/* A last-ship-time is shown, and reaped by, only once a restart would find it. */
+static void ship_times_saved(void *context, const struct error *error)
+{
+    struct keyspace *keyspace = context;
+    for (size_t i = 0; error == NULL && i < keyspace->streams.count; i++) {
+        struct stream *stream = keyspace->streams.items[i];
+        stream->durable_ship_time = stream->saving_ship_time;
+    }
+}
+
+static void save_ship_times(struct keyspace *keyspace)
+{
+    bool changed = false;
+    for (size_t i = 0; keyspace->saving.link == NULL && i < keyspace->streams.count; i++) {
+        struct stream *stream = keyspace->streams.items[i];
+        stream->saving_ship_time = stream->standing.last_ship_time;
+        changed = changed || stream->saving_ship_time != stream->durable_ship_time;
+    }
+    if (changed) {
+        store_await(keyspace->store, &keyspace->saving, store_save_annex(keyspace->store));
+    }
+}
+
+static void heartbeat(void *context)
+{
+    struct keyspace *keyspace = context;
+    hear_relayed_sites(keyspace);
+    succession_settle(keyspace);
+    if (keyspace->streams.count > 0) {
+        keyspace->wants_cut = true;
+        store_heartbeat(keyspace->store);
+        save_ship_times(keyspace);
+        wake_streams(keyspace);
+    }
+    keyspace->env->timer_start(keyspace->heartbeat, HEARTBEAT_PERIOD);
+}
+
+void keyspace_start(struct keyspace *keyspace)
+{
+    struct env *env = keyspace->env;
+    struct store_listener listener = {committed, disturbed, limits, save, keyspace};
+    sites_trace_paths(&keyspace->sites, keyspace->own->id);
+    store_listen(keyspace->store, &listener);
+    store_start(keyspace->store);
+    take_origin(keyspace);
+
+    keyspace->saving = (struct store_waiter){.done = ship_times_saved, .context = keyspace};
+    keyspace->cut_timer = env->timer_new(env, add_cut, keyspace);
+    keyspace->heartbeat = env->timer_new(env, heartbeat, keyspace);
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        stream_start(keyspace->streams.items[i]);
+    }
+    heartbeat(keyspace);
+}
+
+void keyspace_free(struct keyspace *keyspace)
+{
+    if (keyspace->heartbeat != NULL) {
+        store_listen(keyspace->store, NULL);
+        store_cancel_wait(&keyspace->saving);
+        keyspace->env->timer_free(keyspace->heartbeat);
+        keyspace->env->timer_free(keyspace->cut_timer);
+    }
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        stream_free(keyspace->streams.items[i]);
+    }
+    free(keyspace->streams.items);
+
+    if (keyspace->log != NULL) {
+        digestlog_close(keyspace->log);
+    }
+    sites_free(&keyspace->sites);
+    buffer_free(&keyspace->scratch);
+    free(keyspace->tickets.list.items);
+    free(keyspace->reap_destinations.items);
+    free(keyspace->reap_writers.items);
+    free(keyspace->folder);
+}

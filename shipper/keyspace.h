@@ -1,0 +1,77 @@
+/* The shipper's side of one namespace. It listens to the store, feeds the digest log with changes
+ * and cuts, keeps the table of sites, and hands the raider its limits. */
+#pragma once
+
+#include "base/log.h"
+#include "digestlog/digestlog.h"
+#include "shipper/annex.h"
+#include "shipper/tickets.h"
+#include "store/replica.h"
+
+#define HEARTBEAT_PERIOD (500 * MILLISECOND)
+
+struct shipper;
+struct stream;
+
+struct keyspace {
+    struct shipper *shipper;
+    struct env *env;
+    const struct namespace_config *config;
+    char *folder;
+    struct store *store;
+    uint64_t origin; /* the store's, as last seen */
+    LIST(struct stream *) streams;
+
+    struct digestlog *log; /* NULL with no streams */
+    uint64_t log_floor;    /* the log was not rebuilt for times before this */
+    bool wants_cut;        /* after the next commit */
+    bool cut_is_scheduled;
+    struct buffer scratch;
+
+    struct sites sites;
+    struct site *own;
+    struct tickets tickets;
+    uint64_t marks_settle_at;       /* no task fixes its cut before this stamp is durable */
+    uint64_t reconciled_into_until; /* steady time; a reconcile may be coming in until then */
+
+    struct reap_limits limits;
+    LIST(struct reap_destination) reap_destinations;
+    LIST(struct reap_writer) reap_writers;
+
+    struct timer *heartbeat;
+    struct timer *cut_timer;
+    struct store_waiter saving;
+
+    uint64_t received_records;
+    uint64_t refused_requests;
+};
+
+#define keyspace_log(keyspace, level, format, ...)                                                 \
+    log_write((keyspace)->env->log, level, "namespace %s: " format, (keyspace)->config->name,      \
+              ##__VA_ARGS__)
+
+void keyspace_start(struct keyspace *keyspace);
+
+/* Leaves the store open. Its streams must have been stopped, and their transports closed. */
+void keyspace_free(struct keyspace *keyspace);
+
+/* NULL if no stream goes to that site. */
+struct stream *keyspace_stream_to(const struct keyspace *keyspace, uint32_t site);
+
+/* The log has every change after this time. */
+uint64_t keyspace_log_start(const struct keyspace *keyspace);
+
+/* Takes a peer's table of sites. False if it is none. */
+bool keyspace_merge_sites(struct keyspace *keyspace, struct slice encoded, uint64_t horizon);
+
+/* A site was heard from. If it was retired, it counts again. */
+void keyspace_hear(struct keyspace *keyspace, uint32_t site);
+
+/* A site has sent a request. From here on it counts as a writer, even if the table of sites has an
+ * older row for it that says otherwise. False if the table is full. */
+bool keyspace_admit_sender(struct keyspace *keyspace, const char *name,
+                           const struct set_filter *filter);
+
+void keyspace_retire(struct keyspace *keyspace, struct site *site);
+
+void keyspace_encode_annex(const struct keyspace *keyspace, struct buffer *into);

@@ -1,0 +1,176 @@
+#include "shipper/internal.h"
+
+#include <stdlib.h>
+
+/* How long a change from elsewhere waits for the destination to get it from its writer. */
+#define RELAY_WAIT SECOND
+
+/* The most entries that a lane looks at in one turn of the loop. */
+#define LOOKS_MAX (4 * BATCH_RECORDS_MAX)
+
+#define CHOSEN_COUNT_MIN 256
+#define CHOSEN_COUNT_MAX 65536
+
+static void block_loaded(void *context)
+{
+    stream_wake(context);
+}
+
+void lanes_close(struct stream *stream)
+{
+    struct lanes *lanes = &stream->lanes;
+    if (lanes->own.cursor != NULL) {
+        digestlog_cursor_close(lanes->own.cursor);
+        digestlog_cursor_close(lanes->relay.cursor);
+    }
+    cut_clear(&lanes->passed);
+    free(lanes->chosen);
+    *lanes = (struct lanes){0};
+}
+
+void lanes_open(struct stream *stream, uint64_t time)
+{
+    struct lanes *lanes = &stream->lanes;
+    struct digestlog *log = stream->keyspace->log;
+    lanes_close(stream);
+    lanes->own = (struct track){digestlog_cursor_open(log, time, block_loaded, stream), time};
+    lanes->relay = (struct track){digestlog_cursor_open(log, time, block_loaded, stream), time};
+    lanes->opened_at = time;
+}
+
+static void size_chosen(struct stream *stream)
+{
+    struct lanes *lanes = &stream->lanes;
+    uint64_t entries = store_history(stream->keyspace->store).entries;
+    size_t count = MAX(lanes->chosen_count, CHOSEN_COUNT_MIN);
+    while (count < CHOSEN_COUNT_MAX && count < 8 * entries) {
+        count *= 4;
+    }
+    if (count != lanes->chosen_count) {
+        free(lanes->chosen);
+        lanes->chosen = memory_new(count, sizeof *lanes->chosen);
+        lanes->chosen_count = count;
+    }
+}
+
+/* A hot key ships once: its first entry takes the current version, and its later entries find that
+ * an earlier flight, or this one, has it. The table forgets, which only costs a repeat. */
+static uint64_t *chosen_slot(const struct lanes *lanes, const struct store_item *item)
+{
+    uint32_t hash;
+    memcpy(&hash, item->digest->bytes, sizeof hash);
+    return &lanes->chosen[hash & (lanes->chosen_count - 1)];
+}
+
+static bool hears_directly(const struct stream *stream, const struct store_item *item)
+{
+    const struct keyspace *keyspace = stream->keyspace;
+    const struct site *writer = sites_find(&keyspace->sites, origin_site(item->version.origin));
+    const struct site_link *link = site_link_to(writer, stream->site->id);
+    return writer != keyspace->own && link != NULL && set_filter_passes(&link->filter, item->set);
+}
+
+static bool must_wait(struct stream *stream, const struct store_item *item, uint64_t applied)
+{
+    struct lanes *lanes = &stream->lanes;
+    if (applied <= lanes->released_through || !hears_directly(stream, item)) {
+        return false;
+    }
+
+    uint64_t now = shipper_steady(stream->keyspace->shipper);
+    if (lanes->waiting_since == 0) {
+        lanes->waiting_since = now;
+        lanes->waiting_through = store_history(stream->keyspace->store).durable_clock;
+    }
+    if (now - lanes->waiting_since < RELAY_WAIT) {
+        return true;
+    }
+    lanes->released_through = lanes->waiting_through;
+    return false;
+}
+
+/* Returns false if the entry must wait. */
+static bool take_entry(struct flight *flight, const struct digestlog_entry *entry, bool is_relay)
+{
+    struct stream *stream = flight->stream;
+    bool is_own = entry->origin == 0 || origin_site(entry->origin) == stream->keyspace->own->id;
+    struct store_item item;
+    if (is_own == is_relay || entry->origin == stream->peer.origin ||
+        !store_find_item(stream->keyspace->store, &entry->digest, &item) ||
+        !batch_owes(stream, &item)) {
+        return true;
+    }
+
+    uint64_t *chosen = chosen_slot(&stream->lanes, &item);
+    if (*chosen == item.place) {
+        return true;
+    }
+    if (is_relay && must_wait(stream, &item, entry->applied)) {
+        return false;
+    }
+    *chosen = item.place;
+    batch_add(flight, &item);
+    return true;
+}
+
+static void pass_cut(struct lanes *lanes, const struct digestlog_item *item)
+{
+    lanes->passed.time = item->entry.applied;
+    lanes->passed.marks.size = 0;
+    buffer_put_slice(&lanes->passed.marks, item->marks);
+}
+
+/* Returns how many items it passed, or -1 if the log has left it behind. */
+static int run_lane(struct flight *flight, struct track *lane, uint64_t end)
+{
+    struct stream *stream = flight->stream;
+    struct lanes *lanes = &stream->lanes;
+    bool is_relay = lane == &lanes->relay;
+    int passed = 0;
+    for (; passed < LOOKS_MAX && !batch_is_full(flight); passed++) {
+        struct digestlog_item item;
+        enum digestlog_step step = digestlog_peek(lane->cursor, &item);
+        if (step == DIGESTLOG_LOST || step == DIGESTLOG_LOADING) {
+            return step == DIGESTLOG_LOST ? -1 : passed;
+        }
+        if (step == DIGESTLOG_END || item.entry.applied > end) {
+            lane->through = MAX(lane->through, end);
+            break;
+        }
+
+        /* Two entries can have one time, so a time is passed only when the next is in sight. */
+        lane->through = MAX(lane->through, item.entry.applied - 1);
+        if (step == DIGESTLOG_ENTRY && !take_entry(flight, &item.entry, is_relay)) {
+            break;
+        }
+        if (step == DIGESTLOG_CUT && is_relay) {
+            pass_cut(lanes, &item);
+        }
+        digestlog_advance(lane->cursor);
+    }
+    return passed;
+}
+
+bool lanes_fill(struct flight *flight)
+{
+    struct stream *stream = flight->stream;
+    struct lanes *lanes = &stream->lanes;
+    uint64_t clock = store_history(stream->keyspace->store).durable_clock;
+    uint64_t before = lanes->own.through + lanes->relay.through;
+    size_chosen(stream);
+
+    /* The relay lane goes first, as far as the other has come, so that neither starves. */
+    int relayed = run_lane(flight, &lanes->relay, lanes->own.through);
+    int own = relayed < 0 ? -1 : run_lane(flight, &lanes->own, clock);
+    int caught_up = own < 0 ? -1 : run_lane(flight, &lanes->relay, lanes->own.through);
+    if (caught_up < 0) {
+        stream_log(stream, LOG_WARNING, "the digest log has moved on without it; a scan follows");
+        lanes_open(stream, clock);
+        return true;
+    }
+
+    if (lanes->relay.through >= lanes->waiting_through) {
+        lanes->waiting_since = 0;
+    }
+    return relayed + own + caught_up > 0 || before != lanes->own.through + lanes->relay.through;
+}

@@ -1,0 +1,94 @@
+#include "shipper/internal.h"
+
+#define ASKING_TIME_MAX (2 * SECOND)
+#define REFILL_SILENCE_MAX (5 * SECOND)
+#define POLL_PERIOD (10 * MILLISECOND)
+
+static bool knows_of_lost_writes(const struct stream *stream, const struct marks *mine)
+{
+    const struct marks *theirs = &stream->peer.marks;
+    for (size_t i = 0; i < marks_row_count(theirs); i++) {
+        const struct mark_row *row = marks_row_at(theirs, i);
+        const struct mark_row *own = marks_row(mine, marks_row_set(theirs, i));
+        for (size_t m = 0; m < row->marks.count; m++) {
+            const struct mark *mark = &row->marks.items[m];
+            if (origin_site(mark->origin) == stream->keyspace->own->id &&
+                mark->origin != stream->keyspace->origin &&
+                mark->stamps[MARK_SEEN] > mark_row_get(own, mark->origin, MARK_WRITES)) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+void readiness_hear(struct stream *stream, bool has_records, uint64_t its_ship_time)
+{
+    struct keyspace *keyspace = stream->keyspace;
+    if (keyspace->shipper->readiness.is_ready || stream->refill_until != 0 ||
+        set_filter_passes_none(&stream->site->reach)) {
+        return;
+    }
+
+    const struct marks *mine = store_history(keyspace->store).durable_marks;
+    uint64_t heard = marks_of_site(mine, stream->site->id, MARK_HELD_WRITES);
+    if ((heard == 0 && has_records) || heard < its_ship_time ||
+        knows_of_lost_writes(stream, mine)) {
+        stream->refill_until =
+            MAX(marks_of_site(&stream->peer.marks, stream->site->id, MARK_HELD), 1);
+        readiness_note_progress(keyspace->shipper);
+        stream_log(stream, LOG_INFO,
+                   "it has data that this node lacks; clients wait for the refill");
+    }
+}
+
+void readiness_note_progress(struct shipper *shipper)
+{
+    if (!shipper->readiness.is_ready) {
+        shipper->readiness.progress_at = shipper_steady(shipper);
+    }
+}
+
+static bool awaits_refill(const struct stream *stream)
+{
+    const struct marks *mine = store_history(stream->keyspace->store).durable_marks;
+    return marks_of_site(mine, stream->site->id, MARK_HELD_WRITES) < stream->refill_until;
+}
+
+static void check(void *context)
+{
+    struct shipper *shipper = context;
+    struct readiness *readiness = &shipper->readiness;
+    bool is_asking = false;
+    bool is_refilling = false;
+    for (size_t i = 0; i < shipper->config->namespace_count; i++) {
+        const struct keyspace *keyspace = &shipper->keyspaces[i];
+        for (size_t s = 0; s < keyspace->streams.count; s++) {
+            is_asking = is_asking || !keyspace->streams.items[s]->was_greeted;
+            is_refilling = is_refilling || awaits_refill(keyspace->streams.items[s]);
+        }
+    }
+
+    uint64_t now = shipper_steady(shipper);
+    if ((is_asking && now - readiness->started_at < ASKING_TIME_MAX) ||
+        (is_refilling && now - readiness->progress_at < REFILL_SILENCE_MAX)) {
+        shipper->env->timer_start(readiness->timer, POLL_PERIOD);
+        return;
+    }
+    if (is_refilling) {
+        log_warning(shipper->env->log, "the refill has stopped; this node serves what it has");
+    }
+    readiness->is_ready = true;
+}
+
+void readiness_start(struct shipper *shipper)
+{
+    shipper->readiness.started_at = shipper_steady(shipper);
+    shipper->readiness.timer = shipper->env->timer_new(shipper->env, check, shipper);
+    check(shipper);
+}
+
+bool shipper_is_ready(const struct shipper *shipper)
+{
+    return shipper->readiness.is_ready;
+}

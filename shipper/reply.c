@@ -1,0 +1,336 @@
+/* Takes the answer to a flight, or its absence. The answer is a peer's, and is not trusted. */
+#include "shipper/internal.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#define BACKOFF_FIRST (50 * MILLISECOND)
+#define BACKOFF_MAX (2 * SECOND)
+#define BATCH_BYTES_AFTER_FAILURE (16 * KIB)
+
+/* After this many, the flight may be too large for the link, and the session begins again. */
+#define FAILURES_PER_FLIGHT_MAX 6
+
+/* The weight of the old value when the round trip is smoothed. */
+#define SMOOTHING 8
+
+/* One line when a link goes down, and one if its trouble changes; not one for each try. */
+static void fail(struct stream *stream, bool is_stalled, const char *problem)
+{
+    struct env *env = stream->keyspace->env;
+    if (stream->problem[0] == '\0' || stream->is_stalled != is_stalled) {
+        stream_log(stream, LOG_WARNING, "%s: %s", is_stalled ? "stalled" : "down", problem);
+    }
+    (void)snprintf(stream->problem, sizeof stream->problem, "%s", problem);
+    stream->is_stalled = is_stalled;
+    stream->stats.errors++;
+    stream->was_greeted = true;
+    stream->batch_bytes = MAX(stream->batch_bytes / 2, BATCH_BYTES_AFTER_FAILURE);
+
+    /* Flights that fail together count as one failure. */
+    uint64_t now = env->steady_ns(env);
+    if (now >= stream->retry_at) {
+        uint64_t delay = MIN(BACKOFF_FIRST << MIN(stream->failures, 16), BACKOFF_MAX);
+        stream->retry_at = now + delay / 2 + env->random(env) % (delay / 2);
+        stream->failures++;
+    }
+    stream_wake(stream);
+}
+
+static void fail_session(struct stream *stream, bool is_stalled, const char *problem)
+{
+    fail(stream, is_stalled, problem);
+    stream_reset(stream);
+}
+
+static void fail_flight(struct flight *flight, bool is_stalled, const char *problem)
+{
+    if (flight->is_greeting || ++flight->failures >= FAILURES_PER_FLIGHT_MAX) {
+        fail_session(flight->stream, is_stalled, problem);
+    } else {
+        fail(flight->stream, is_stalled, problem);
+    }
+}
+
+static void recover(struct stream *stream)
+{
+    if (stream->problem[0] != '\0') {
+        stream_log(stream, LOG_INFO, "the link is up");
+    }
+    stream->problem[0] = '\0';
+    stream->is_stalled = false;
+    stream->failures = 0;
+    stream->retry_at = 0;
+}
+
+/* The time up to which the destination reflects this disk's history. Only what the history still
+ * reflects itself counts: after a restore, the destination is ahead on a branch that is gone. */
+static uint64_t position_of(const struct stream *stream)
+{
+    struct store_history history = store_history(stream->keyspace->store);
+    const struct marks *marks = &stream->peer.marks;
+    const struct set_filter *filter = &stream->standing.filter;
+    enum mark_kind kind = stream->standing.ships_deletes ? MARK_HELD : MARK_HELD_WRITES;
+
+    uint64_t position =
+        MIN(marks_least(marks, filter, history.origin, kind), history.durable_clock);
+    for (size_t i = 0; i < history.ancestor_count; i++) {
+        struct ancestor ancestor = history.ancestors[i];
+        uint64_t theirs = marks_least(marks, filter, ancestor.origin, kind);
+        position = MAX(position, MIN(theirs, ancestor.until));
+    }
+    return position;
+}
+
+static void open_session(struct stream *stream, const Ship__Reply *reply)
+{
+    struct keyspace *keyspace = stream->keyspace;
+    stream->peer.ticket = reply->ticket;
+    stream->peer.origin = reply->origin;
+    stream->peer.max_record_size = reply->max_record_size;
+    keyspace_hear(keyspace, stream->site->id);
+
+    uint64_t position = position_of(stream);
+    if (position < stream->durable_ship_time) {
+        stream_log(stream, LOG_WARNING,
+                   "it lacks changes that it had, or this node has lost track");
+    }
+    stream->standing.last_ship_time = position;
+    stream->durable_ship_time = MIN(stream->durable_ship_time, position);
+    stream->saving_ship_time = MIN(stream->saving_ship_time, position);
+    stream->owed_after = position;
+    stream->own_acknowledged = position;
+    stream->all_acknowledged = position;
+
+    struct store_history history = store_history(keyspace->store);
+    bool log_serves = position != 0 && position >= keyspace_log_start(keyspace) &&
+                      position >= history.reaped_through;
+    lanes_open(stream, log_serves ? position : MAX(history.durable_clock, keyspace->log_floor));
+    readiness_hear(stream, reply->has_records, reply->last_ship_time);
+    stream->was_greeted = true;
+}
+
+static void take_refused_records(struct flight *flight, const Ship__Reply *reply)
+{
+    struct stream *stream = flight->stream;
+    for (size_t i = 0; i < reply->n_refused_records; i++) {
+        batch_stick(stream, &flight->digests.items[reply->refused_records[i]], reply->problem);
+    }
+
+    for (struct flight *later = flight; later != NULL; later = later->next) {
+        later->vouches = false;
+        later->ends_task = false;
+    }
+    stream->chain_end = 0;
+}
+
+static void measure(struct flight *flight, const Ship__Reply *reply)
+{
+    struct stream *stream = flight->stream;
+    struct destination *destination = stream->destination;
+    uint64_t now = shipper_steady(stream->keyspace->shipper);
+    uint64_t round_trip = now - flight->sent_at;
+    stream->round_trip_ns =
+        stream->round_trip_ns == 0
+            ? round_trip
+            : (stream->round_trip_ns * (SMOOTHING - 1) + round_trip) / SMOOTHING;
+
+    /* A large request spends most of its time on the way there. */
+    if (flight->record_count == 0 || stream->stats.clock_skew_ns == 0) {
+        stream->stats.clock_skew_ns = (int64_t)(reply->wall - flight->sent_wall - round_trip / 2);
+    }
+    if (round_trip < SECOND) {
+        stream->batch_bytes = MIN(2 * stream->batch_bytes, BATCH_BYTES_MAX);
+    }
+
+    size_t bytes = flight->exchange.request.size;
+    stream->stats.shipped_records += flight->record_count - reply->n_refused_records;
+    stream->stats.shipped_bytes += bytes;
+    if (destination->config->max_bytes_per_second != 0) {
+        destination->rested_at = MAX(destination->rested_at, flight->sent_at) +
+                                 bytes * SECOND / destination->config->max_bytes_per_second;
+    }
+}
+
+static bool fits_flight(const struct flight *flight, const Ship__Reply *reply)
+{
+    for (size_t i = 0; i < reply->n_refused_records; i++) {
+        if (reply->refused_records[i] >= flight->record_count) {
+            return false;
+        }
+    }
+    for (size_t i = 0; i < reply->n_wanted; i++) {
+        if (!flight->is_list || reply->wanted[i] >= flight->digests.count) {
+            return false;
+        }
+    }
+    if (reply->n_refused_records > flight->record_count ||
+        reply->n_verdicts != flight->ranges.count) {
+        return false;
+    }
+    return flight->is_greeting ? reply->ticket != 0 && reply->marks.len > 0 &&
+                                     origin_site(reply->origin) == flight->stream->site->id
+                               : reply->origin == flight->stream->peer.origin;
+}
+
+/* Marks only rise within a session, and replies overtake each other. */
+static bool take_marks(struct flight *flight, struct slice bytes, uint64_t horizon)
+{
+    struct stream *stream = flight->stream;
+    struct marks marks = {0};
+    bool ok = bytes.size == 0 || (marks_decode(&marks, bytes) && marks_newest(&marks) <= horizon);
+    if (ok && flight->is_greeting) {
+        marks_copy(&stream->peer.marks, &marks);
+    } else if (ok) {
+        marks_merge(&stream->peer.marks, &marks);
+    }
+    marks_free(&marks);
+    return ok;
+}
+
+static void take_acknowledgement(struct flight *flight, const Ship__Reply *reply)
+{
+    struct stream *stream = flight->stream;
+    struct keyspace *keyspace = stream->keyspace;
+    uint64_t horizon = store_hear_clock(keyspace->store, reply->wall);
+    if (!fits_flight(flight, reply) ||
+        !keyspace_merge_sites(keyspace, wire_slice(reply->sites), horizon)) {
+        fail_session(stream, true, "its reply does not fit the request");
+        return;
+    }
+    measure(flight, reply);
+    if (!take_marks(flight, wire_slice(reply->marks), horizon)) {
+        fail_session(stream, true,
+                     "its marks are malformed, or ahead of this node's clock by more than "
+                     "max-clock-skew; check both clocks");
+        return;
+    }
+
+    /* A destination that greets and then refuses everything has not recovered. */
+    if (!flight->is_greeting || !stream->is_stalled) {
+        recover(stream);
+    }
+    stream->peer.sites_hash = reply->sites_hash;
+    stream->peer.late_write_at = reply->late_write_at;
+    flight->state = FLIGHT_DONE;
+    if (flight->is_greeting) {
+        open_session(stream, reply);
+    }
+    if (reply->n_refused_records > 0) {
+        take_refused_records(flight, reply);
+    }
+    if (flight->ranges.count > 0) {
+        task_take_verdicts(flight, reply);
+    }
+    if (flight->carried_cut_time > stream->standing.last_ship_time) {
+        stream->standing.last_ship_time = flight->carried_cut_time;
+    }
+    buffer_free(&flight->exchange.message);
+    buffer_free(&flight->exchange.request);
+    stream_wake(stream);
+}
+
+static void take_parsed(struct flight *flight, Ship__Reply *reply)
+{
+    struct stream *stream = flight->stream;
+    char problem[ERROR_MESSAGE_SIZE];
+    if (strcmp(reply->site, stream->site->name) != 0) {
+        (void)snprintf(
+            problem, sizeof problem, "%s is the address of the site '%s'; correct the url",
+            stream->destination->config->url, slice_printable(slice_of_text(reply->site)).text);
+        fail_session(stream, true, problem);
+        return;
+    }
+
+    /* Its words go into this node's status, which must stay text. */
+    for (char *next = reply->problem; !slice_is_utf8(slice_of_text(reply->problem)) && *next != 0;
+         next++) {
+        *next = (char)(*next & 0x7f);
+    }
+
+    if (reply->refusal == SHIP__REFUSAL__VOID_TICKET && stream->failures == 0) {
+        stream->failures = 1;
+        stream_reset(stream);
+    } else if (reply->refusal == SHIP__REFUSAL__NOT_NOW) {
+        store_hear_clock(stream->keyspace->store, reply->wall);
+        fail_flight(flight, true, reply->problem);
+    } else if (reply->refusal == SHIP__REFUSAL__VOID_TICKET) {
+        stream->retry_at = shipper_steady(stream->keyspace->shipper) + BACKOFF_FIRST;
+        stream_reset(stream);
+    } else if (reply->refusal != SHIP__REFUSAL__NONE) {
+        fail_session(stream, true, reply->problem);
+    } else if (reply->id != flight->id) {
+        fail_flight(flight, true, "its reply is to another request");
+    } else {
+        take_acknowledgement(flight, reply);
+    }
+}
+
+static void take_failure(struct flight *flight)
+{
+    struct stream *stream = flight->stream;
+    const struct error *error = &flight->exchange.error;
+    if (error->code != ERROR_TOO_LARGE || flight->record_count == 0) {
+        fail_flight(flight, false, error->message);
+        return;
+    }
+
+    /* Something on the way has a limit of its own. Batches shrink until only a single record is
+     * too large for it, and that one then waits. */
+    size_t size = flight->exchange.message.size;
+    stream->request_size_max = MIN(stream->request_size_max, size - size / 4);
+    fail_session(stream, true, error->message);
+}
+
+void reply_take(struct flight *flight)
+{
+    struct stream *stream = flight->stream;
+    if (stream->must_reset) {
+        return;
+    }
+    if (flight->exchange.error.code != ERROR_NONE) {
+        take_failure(flight);
+        return;
+    }
+
+    struct buffer message = {0};
+    struct error error;
+    Ship__Reply *reply = NULL;
+    if (envelope_open(stream->keyspace->shipper->codec, buffer_slice(&flight->exchange.reply),
+                      REPLY_SIZE_MAX, &message, &error)) {
+        reply = wire_unpack(&ship__reply__descriptor, buffer_slice(&message));
+        error_set(&error, ERROR_DAMAGED, "it is malformed");
+    }
+
+    if (reply != NULL) {
+        take_parsed(flight, reply);
+        wire_free(reply);
+    } else {
+        error_wrap(&error, "the reply from %s", stream->destination->config->url);
+        fail_flight(flight, true, error.message);
+    }
+    buffer_free(&message);
+}
+
+void reply_retire_flights(struct stream *stream)
+{
+    struct shipper *shipper = stream->keyspace->shipper;
+    uint64_t before = stream->own_acknowledged;
+    while (stream->flights != NULL && stream->flights->state == FLIGHT_DONE) {
+        struct flight *flight = stream->flights;
+        stream->flights = flight->next;
+        if (flight->vouches) {
+            stream->own_acknowledged = MAX(stream->own_acknowledged, flight->own_through);
+            stream->all_acknowledged = MAX(stream->all_acknowledged, flight->all_through);
+        }
+        if (flight->vouches || flight->ends_task) {
+            stream->owed_after = MAX(stream->owed_after, flight->reached.time);
+            cut_take(&stream->deliverable, &flight->reached);
+        }
+        flight_abandon(flight);
+    }
+
+    if (stream->own_acknowledged != before && shipper->progress != NULL) {
+        shipper->progress(shipper->progress_context);
+    }
+}

@@ -1,0 +1,250 @@
+#include "shipper/sites.h"
+
+#include "store/version.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+void site_clear_links(struct site *site)
+{
+    for (size_t i = 0; i < site->links.count; i++) {
+        set_filter_free(&site->links.items[i].filter);
+    }
+    site->links.count = 0;
+}
+
+void sites_free(struct sites *sites)
+{
+    for (size_t i = 0; i < sites->rows.count; i++) {
+        struct site *site = sites->rows.items[i];
+        site_clear_links(site);
+        free(site->links.items);
+        free(site->known_origins.items);
+        set_filter_free(&site->reach);
+        free(site);
+    }
+    free(sites->rows.items);
+    buffer_free(&sites->encoded);
+    *sites = (struct sites){0};
+}
+
+struct site *sites_find(const struct sites *sites, uint32_t id)
+{
+    for (size_t i = 0; i < sites->rows.count; i++) {
+        if (sites->rows.items[i]->id == id) {
+            return sites->rows.items[i];
+        }
+    }
+    return NULL;
+}
+
+struct site *sites_find_or_add(struct sites *sites, const char *name)
+{
+    uint32_t id = site_id(name);
+    struct site *site = sites_find(sites, id);
+    if (site != NULL || sites->rows.count >= SITES_MAX) {
+        return site;
+    }
+
+    site = memory_new(1, sizeof *site);
+    site->id = id;
+    site->reach.only = true;
+    (void)snprintf(site->name, sizeof site->name, "%s", name);
+    LIST_PUSH(sites->rows, site);
+
+    struct site **rows = sites->rows.items;
+    for (size_t place = sites->rows.count - 1; place > 0 && rows[place - 1]->id > id; place--) {
+        rows[place] = rows[place - 1];
+        rows[place - 1] = site;
+    }
+    return site;
+}
+
+void site_add_link(struct site *site, uint32_t to, const struct set_filter *filter)
+{
+    struct site_link link = {.to = to};
+    set_filter_copy(&link.filter, filter);
+    LIST_PUSH(site->links, link);
+}
+
+const struct site_link *site_link_to(const struct site *site, uint32_t to)
+{
+    for (size_t i = 0; site != NULL && i < site->links.count; i++) {
+        if (site->links.items[i].to == to) {
+            return &site->links.items[i];
+        }
+    }
+    return NULL;
+}
+
+bool site_knows_origin(const struct site *site, uint64_t origin)
+{
+    for (size_t i = 0; i < site->known_origins.count; i++) {
+        if (site->known_origins.items[i] == origin) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void encode_row(const struct site *site, struct buffer *into)
+{
+    buffer_put_sized(into, slice_of_text(site->name));
+    buffer_put_u64(into, site->origin);
+    buffer_put_u64(into, site->as_of);
+    buffer_put_varint(into, site->links.count);
+    for (size_t i = 0; i < site->links.count; i++) {
+        buffer_put_u32(into, site->links.items[i].to);
+        set_filter_encode(&site->links.items[i].filter, into);
+    }
+    buffer_put_varint(into, site->known_origins.count);
+    for (size_t i = 0; i < site->known_origins.count; i++) {
+        buffer_put_u64(into, site->known_origins.items[i]);
+    }
+}
+
+static bool decode_row(struct sites *sites, struct reader *reader)
+{
+    struct slice text = reader_sized(reader);
+    char name[NAME_SIZE] = {0};
+    if (!config_is_name(text)) {
+        return false;
+    }
+    memcpy(name, text.data, text.size);
+
+    struct site *site = sites_find_or_add(sites, name);
+    if (site == NULL || site->origin != 0) {
+        return false;
+    }
+    site->origin = reader_u64(reader);
+    site->as_of = reader_u64(reader);
+    for (uint64_t left = reader_count(reader, SITES_MAX); left > 0; left--) {
+        struct site_link link = {.to = reader_u32(reader)};
+        set_filter_decode(&link.filter, reader);
+        LIST_PUSH(site->links, link);
+    }
+    for (uint64_t left = reader_count(reader, SITES_MAX); left > 0; left--) {
+        uint64_t origin = reader_u64(reader);
+        LIST_PUSH(site->known_origins, origin);
+    }
+    return !reader->failed && origin_site(site->origin) == site->id;
+}
+
+void sites_publish(struct sites *sites, struct site *own, uint64_t origin, uint64_t stamp)
+{
+    bool changed = own->origin != origin;
+    size_t known = 0;
+    for (size_t i = 0; i < sites->rows.count; i++) {
+        const struct site *site = sites->rows.items[i];
+        if (site != own && site->origin != 0) {
+            changed = changed || !site_knows_origin(own, site->origin);
+            known++;
+        }
+    }
+
+    if (changed || known != own->known_origins.count) {
+        own->origin = origin;
+        own->as_of = MAX(own->as_of + 1, stamp);
+        own->known_origins.count = 0;
+        for (size_t i = 0; i < sites->rows.count; i++) {
+            if (sites->rows.items[i] != own && sites->rows.items[i]->origin != 0) {
+                LIST_PUSH(own->known_origins, sites->rows.items[i]->origin);
+            }
+        }
+    }
+
+    sites->encoded.size = 0;
+    for (size_t i = 0; i < sites->rows.count; i++) {
+        if (sites->rows.items[i]->origin != 0) {
+            encode_row(sites->rows.items[i], &sites->encoded);
+        }
+    }
+    sites->hash = checksum(buffer_slice(&sites->encoded), 0);
+}
+
+/* Moves what a site publishes, and leaves `from` with what `into` had. */
+static void take_row(struct site *into, struct site *from)
+{
+    struct site old = *into;
+    into->origin = from->origin;
+    into->as_of = from->as_of;
+    into->links = from->links;
+    into->known_origins = from->known_origins;
+    from->links = old.links;
+    from->known_origins = old.known_origins;
+}
+
+bool sites_merge(struct sites *sites, struct site *own, struct slice encoded, uint64_t horizon,
+                 void (*restarted)(void *context, const struct site *site), void *context)
+{
+    struct sites theirs = {0};
+    struct reader reader = reader_of(encoded);
+    bool ok = true;
+    while (ok && reader.rest.size > 0) {
+        ok = decode_row(&theirs, &reader);
+    }
+
+    for (size_t i = 0; ok && i < theirs.rows.count; i++) {
+        struct site *row = theirs.rows.items[i];
+        struct site *mine = row->as_of > horizon ? NULL : sites_find_or_add(sites, row->name);
+        if (mine == NULL || version_compare((struct version){row->as_of, row->origin},
+                                            (struct version){mine->as_of, mine->origin}) <= 0) {
+            continue;
+        }
+        if (mine == own) {
+            own->as_of = row->as_of + 1;
+            continue;
+        }
+
+        bool has_restarted = mine->origin != row->origin;
+        take_row(mine, row);
+        if (has_restarted && restarted != NULL) {
+            restarted(context, mine);
+        }
+    }
+    sites_free(&theirs);
+    return ok;
+}
+
+/* Returns whether the site's reach has grown. */
+static bool follow_links(const struct sites *sites, struct site *site, uint32_t own_id)
+{
+    bool grown = false;
+    for (size_t i = 0; i < site->links.count; i++) {
+        const struct site_link *link = &site->links.items[i];
+        const struct site *next = sites_find(sites, link->to);
+        if (link->to != own_id && next == NULL) {
+            continue;
+        }
+
+        struct set_filter path = {0};
+        set_filter_copy(&path, &link->filter);
+        if (link->to != own_id) {
+            set_filter_narrow(&path, &next->reach);
+        }
+        if (!set_filter_contains(&site->reach, &path)) {
+            set_filter_widen(&site->reach, &path);
+            grown = true;
+        }
+        set_filter_free(&path);
+    }
+    return grown;
+}
+
+void sites_trace_paths(struct sites *sites, uint32_t own_id)
+{
+    for (size_t i = 0; i < sites->rows.count; i++) {
+        set_filter_free(&sites->rows.items[i]->reach);
+        sites->rows.items[i]->reach.only = true;
+    }
+
+    for (bool grown = true; grown;) {
+        grown = false;
+        for (size_t i = 0; i < sites->rows.count; i++) {
+            struct site *site = sites->rows.items[i];
+            if (site->id != own_id && site->retired_at == 0 && follow_links(sites, site, own_id)) {
+                grown = true;
+            }
+        }
+    }
+}

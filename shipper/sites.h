@@ -1,0 +1,63 @@
+/* The table of sites: who ships what to whom. Each site writes its own row, and the rows spread
+ * with requests and replies. From it a node works out which sites have a path to it, and which hear
+ * from each other directly. It is plain state, with no I/O. */
+#pragma once
+
+#include "base/memory.h"
+#include "config/config.h"
+#include "store/set_filter.h"
+
+#define SITES_MAX 256
+
+struct site_link {
+    uint32_t to;
+    struct set_filter filter;
+};
+
+struct site {
+    char name[NAME_SIZE];
+    uint32_t id;
+    uint64_t origin; /* its node's start, when it wrote the row */
+    uint64_t as_of;  /* a stamp of that node; the higher row wins */
+    LIST(struct site_link) links;
+    LIST(uint64_t) known_origins; /* those of all the other rows, as it had them */
+
+    /* This node's own view, which is not sent. */
+    uint64_t retired_at;     /* a stamp; 0: it counts */
+    struct set_filter reach; /* the sets that can come from it to here; see sites_trace_paths */
+};
+
+/* Zeroed, it is empty and ready. */
+struct sites {
+    LIST(struct site *) rows; /* by id. A row with no origin is only a name */
+    struct buffer encoded;
+    uint64_t hash;
+};
+
+void sites_free(struct sites *sites);
+
+struct site *sites_find(const struct sites *sites, uint32_t id);
+
+/* NULL if the table is full. */
+struct site *sites_find_or_add(struct sites *sites, const char *name);
+
+void site_clear_links(struct site *site);
+void site_add_link(struct site *site, uint32_t to, const struct set_filter *filter);
+
+/* NULL if the site does not ship there. */
+const struct site_link *site_link_to(const struct site *site, uint32_t to);
+bool site_knows_origin(const struct site *site, uint64_t origin);
+
+/* Brings the own row up to date with its origin and the other rows, as of `stamp` if that changes
+ * it, and then `encoded` and `hash`. */
+void sites_publish(struct sites *sites, struct site *own, uint64_t origin, uint64_t stamp);
+
+/* Takes the newer rows of an encoded table, except those from beyond `horizon`, and calls
+ * `restarted` for each whose origin changes. `own` may be NULL; otherwise it is never replaced, but
+ * outbids a row of its name. Then call sites_publish. False, with nothing taken, if it is no table.
+ */
+bool sites_merge(struct sites *sites, struct site *own, struct slice encoded, uint64_t horizon,
+                 void (*restarted)(void *context, const struct site *site), void *context);
+
+/* Sets the reach of every site. No path leads through a retired one. */
+void sites_trace_paths(struct sites *sites, uint32_t own_id);

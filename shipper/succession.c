@@ -1,0 +1,183 @@
+#include "shipper/succession.h"
+
+#include "shipper/internal.h"
+
+#define ORIGINS_BEFORE_FOLDING 8
+
+struct settling {
+    struct keyspace *keyspace;
+    struct store_history history;
+    struct marks raised; /* the store's marks, with what this node now claims */
+    bool has_closed;
+    bool has_folded;
+};
+
+/* Each site that can send this set must have made a cut after it learnt of this start, since from
+ * then on it takes nothing from an earlier one. */
+static bool has_heard_from_all(const struct settling *settling, struct slice set)
+{
+    const struct sites *sites = &settling->keyspace->sites;
+    const struct mark_row *row = marks_row(settling->history.durable_marks, set);
+    for (size_t i = 0; i < sites->rows.count; i++) {
+        const struct site *site = sites->rows.items[i];
+        if (set_filter_passes(&site->reach, set) &&
+            (!site_knows_origin(site, settling->history.origin) ||
+             mark_row_of_site(row, site->id, MARK_HELD_WRITES) < site->as_of)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool is_earlier_start(const struct settling *settling, uint64_t origin)
+{
+    uint32_t site = settling->keyspace->own->id;
+    return origin_site(origin) == site && origin != floor_origin(site) &&
+           origin != settling->history.origin;
+}
+
+/* Closes the origins of which a row, here or at a destination, has seen more than it covers. */
+static void close_origins(struct settling *settling, struct slice set, const struct mark_row *row)
+{
+    for (size_t i = 0; i < row->marks.count; i++) {
+        uint64_t origin = row->marks.items[i].origin;
+        uint64_t seen = row->marks.items[i].stamps[MARK_SEEN];
+        if (is_earlier_start(settling, origin) && seen > mark_row_get(row, origin, MARK_WRITES) &&
+            seen > mark_row_get(marks_row(&settling->raised, set), origin, MARK_WRITES)) {
+            marks_raise(&settling->raised, set, origin, MARK_SEEN, seen);
+            marks_raise(&settling->raised, set, origin, MARK_WRITES, seen);
+            marks_raise(&settling->raised, set, origin, MARK_CHANGES, seen);
+            settling->has_closed = true;
+        }
+    }
+}
+
+/* The floor stays below any stamp that a node of this site could still give, after a wipe and with
+ * a slow clock. */
+static uint64_t highest_floor(const struct settling *settling)
+{
+    const struct keyspace *keyspace = settling->keyspace;
+    uint64_t margin = 2 * keyspace->shipper->config->max_clock_skew_ns;
+    uint64_t now = MIN(keyspace->env->wall_ns(keyspace->env), store_last_stamp(keyspace->store));
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        const struct stream *stream = keyspace->streams.items[i];
+        if (stream->site->retired_at == 0 && stream->durable_ship_time < settling->history.born) {
+            return 0;
+        }
+    }
+    return now <= margin ? 0 : MIN(settling->history.born - 1, now - margin);
+}
+
+static void fold_origins(struct settling *settling, struct slice set)
+{
+    const struct mark_row *row = marks_row(&settling->raised, set);
+    uint64_t floor = highest_floor(settling);
+    size_t count = 0;
+    bool drops_any = false;
+    for (size_t i = 0; i < row->marks.count; i++) {
+        if (is_earlier_start(settling, row->marks.items[i].origin)) {
+            count++;
+            drops_any = drops_any || row->marks.items[i].stamps[MARK_SEEN] <= floor;
+        }
+    }
+
+    if (count > ORIGINS_BEFORE_FOLDING && drops_any) {
+        uint64_t origin = floor_origin(settling->keyspace->own->id);
+        marks_raise(&settling->raised, set, origin, MARK_CHANGES, floor);
+        settling->has_folded |= marks_raise(&settling->raised, set, origin, MARK_WRITES, floor);
+    }
+}
+
+/* A destination with no path back may hold writes that this node has lost, and now claims to
+ * reflect. They must not be taken for deleted. */
+static void protect_lost_writes(struct settling *settling, struct stream *stream, struct slice set)
+{
+    const struct mark_row *theirs = marks_row(&stream->peer.marks, set);
+    const struct mark_row *before = marks_row(settling->history.durable_marks, set);
+    const struct mark_row *after = marks_row(&settling->raised, set);
+    if (set_filter_passes(&stream->site->reach, set)) {
+        return;
+    }
+
+    for (size_t i = 0; i < theirs->marks.count; i++) {
+        uint64_t origin = theirs->marks.items[i].origin;
+        uint64_t covered = mark_row_get(before, origin, MARK_CHANGES);
+        if (is_earlier_start(settling, origin) &&
+            theirs->marks.items[i].stamps[MARK_SEEN] > covered &&
+            mark_row_get(after, origin, MARK_CHANGES) > covered) {
+            stream->standing.withholds = true;
+            stream->standing.owes_reconcile = true;
+        }
+    }
+}
+
+static void settle_set(struct settling *settling, struct slice set)
+{
+    struct keyspace *keyspace = settling->keyspace;
+    if (!has_heard_from_all(settling, set)) {
+        return;
+    }
+
+    close_origins(settling, set, marks_row(settling->history.durable_marks, set));
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        close_origins(settling, set, marks_row(&keyspace->streams.items[i]->peer.marks, set));
+    }
+    fold_origins(settling, set);
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        protect_lost_writes(settling, keyspace->streams.items[i], set);
+    }
+}
+
+/* Only a destination can tell this node of a site that has a path to it and has not used it yet. */
+static bool knows_every_destination(const struct keyspace *keyspace)
+{
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        const struct stream *stream = keyspace->streams.items[i];
+        if (stream->site->retired_at == 0 && stream->peer.ticket == 0) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static void claim(struct settling *settling)
+{
+    struct keyspace *keyspace = settling->keyspace;
+    struct error error;
+    if (!store_merge_marks(keyspace->store, &settling->raised, false, &error)) {
+        return;
+    }
+
+    /* What the marks newly cover may have been deleted, and only a reconcile can tell the others.
+     */
+    for (size_t i = 0; settling->has_closed && i < keyspace->streams.count; i++) {
+        keyspace->streams.items[i]->standing.owes_reconcile = true;
+    }
+    store_heartbeat(keyspace->store);
+    store_save_annex(keyspace->store);
+    keyspace->marks_settle_at = store_last_stamp(keyspace->store);
+}
+
+void succession_settle(struct keyspace *keyspace)
+{
+    struct settling settling = {.keyspace = keyspace, .history = store_history(keyspace->store)};
+    if (!knows_every_destination(keyspace)) {
+        return;
+    }
+
+    marks_copy(&settling.raised, settling.history.durable_marks);
+    for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
+        marks_split(&settling.raised, &keyspace->sites.rows.items[i]->reach);
+    }
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        marks_split(&settling.raised, &keyspace->streams.items[i]->standing.filter);
+    }
+
+    for (size_t i = 0; i < marks_row_count(&settling.raised); i++) {
+        settle_set(&settling, marks_row_set(&settling.raised, i));
+    }
+    if (settling.has_closed || settling.has_folded) {
+        claim(&settling);
+    }
+    marks_free(&settling.raised);
+}

@@ -1,0 +1,80 @@
+/* The work of a stream that does not come from the digest log. A stream has one task at a time,
+ * and its lanes keep running beside it.
+ *
+ * A task fixes its cut before it reads anything, and hands it over only when all is acknowledged.
+ *
+ * - A *scan* walks the index, and ships what the destination's marks do not cover.
+ * - A *reconcile* ships only the tombstones, and what its own cut does not cover, in that way. For
+ *   the rest it compares fingerprints of ranges, narrows down those that differ, and lists them.
+ *   The destination asks for what it lacks, and subtracts what the list lacks.
+ * - A *verification* compares all live records, and only counts. */
+#pragma once
+
+#include "shipper/comparison.h"
+#include "shipper/flight.h"
+#include "shipper/shipper.h"
+
+struct ranges {
+    LIST(struct digest_range) list;
+};
+
+struct task {
+    enum {
+        TASK_NONE,
+        TASK_SCAN,
+        TASK_RECONCILE,
+        TASK_VERIFY,
+    } kind;
+    struct cut cut;
+    struct marks marks; /* the cut's, as the stream's filter leaves them */
+    bool withholds;
+    uint64_t rewind_to;
+
+    bool is_walking;
+    uint64_t walk_cursor;
+
+    unsigned first_bits; /* of the widest ranges */
+    uint64_t next_first; /* the number of the next of those */
+    struct ranges to_compare;
+    struct ranges to_list;
+    size_t unanswered;
+    LIST(struct digest) wanted;
+
+    struct verify_report found;
+};
+
+struct verification {
+    void (*done)(void *context, const struct verify_report *report, const struct error *error);
+    void *context;
+    bool is_served; /* by the task that is under way */
+};
+
+struct verifications {
+    LIST(struct verification) list;
+};
+
+/* ---- task.c ---- */
+
+void task_begin_if_due(struct stream *stream);
+
+/* Drops the task, which is owed again, and fails every verification. */
+void task_abandon(struct stream *stream);
+
+/* Adds records to a flight. Returns whether the task has moved on, or is ready to end. */
+bool task_fill(struct flight *flight);
+
+/* If the task has no work left, it ends with this flight, which gets its cut if `is_whole`. */
+void task_hand_over(struct flight *flight, bool is_whole);
+
+static inline struct scope task_scope(const struct task *task, const struct set_filter *filter)
+{
+    return (struct scope){filter, task->kind == TASK_VERIFY ? NULL : &task->marks};
+}
+
+/* ---- reconcile.c ---- */
+
+/* False if there is nothing to compare now. */
+bool task_launch_comparison(struct stream *stream);
+void task_take_verdicts(struct flight *flight, const Ship__Reply *reply);
+
+bool task_has_compared_all(const struct task *task);
