@@ -96,7 +96,11 @@ struct plan plan_plain(enum topology topology, int site_count)
     };
 
     for (int from = 0; from < site_count; from++) {
-        plan.sites[from] = (struct site_plan){.raider_period_ns = SECOND, .defrag_lwm_pct = 50};
+        plan.sites[from] = (struct site_plan){
+            .raider_period_ns = SECOND,
+            .defrag_lwm_pct = 50,
+            .erase_within_ns = 4 * SECOND,
+        };
         for (int to = 0; to < site_count; to++) {
             if (from != to && has_link(topology, site_count, from, to)) {
                 plan.links[from][to].sets = ALL_SETS;
@@ -126,6 +130,7 @@ static struct site_plan draw_site(const struct plan *plan, struct sim_random *ra
     site.is_async = plan_has(plan, FEATURE_ASYNC) && sim_random_chance(random, 50);
     site.raider_period_ns = sim_random_between(random, 200, 1500) * MILLISECOND;
     site.defrag_lwm_pct = sim_random_between(random, 5, 60);
+    site.erase_within_ns = sim_random_between(random, 1, 12) * SECOND;
     if (sim_random_chance(random, 20)) {
         site.eligible_age_ns = sim_random_between(random, 1, 3) * SECOND;
     }
@@ -225,12 +230,13 @@ void plan_write_config(const struct plan *plan, int site, struct buffer *text)
                   "    segment-size: 4KiB\n"
                   "    max-record-size: 1KiB\n"
                   "    defrag-lwm-pct: %" PRIu64 "\n"
+                  "    erase-within: %" PRIu64 "ms\n"
                   "    tomb-raider-period: %" PRIu64 "ms\n"
                   "    tomb-raider-eligible-age: %" PRIu64 "ms\n",
                   site_name(site), plan_has(plan, FEATURE_TINY_LOG) ? "64KiB" : "1MiB",
                   own->is_memory ? "memory" : "device", own->is_async ? "async" : "device",
-                  own->defrag_lwm_pct, own->raider_period_ns / MILLISECOND,
-                  own->eligible_age_ns / MILLISECOND);
+                  own->defrag_lwm_pct, own->erase_within_ns / MILLISECOND,
+                  own->raider_period_ns / MILLISECOND, own->eligible_age_ns / MILLISECOND);
 
     if (plan_destination_index(plan, site, plan->site_count) > 0) {
         buffer_printf(text, "destinations:\n");

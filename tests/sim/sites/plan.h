@@ -67,6 +67,7 @@ struct site_plan {
     uint64_t eligible_age_ns;
     uint64_t raider_period_ns;
     uint64_t defrag_lwm_pct;
+    uint64_t erase_within_ns; /* until then an older copy may hold a tombstone */
     int64_t clock_offset_ns;
 };
 
