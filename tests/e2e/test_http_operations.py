@@ -85,27 +85,50 @@ def test_a_doubtful_truncation_removes_nothing(site):
     assert site.redis.dbsize() == 2
 
 
-def test_pause_verify_and_resume(lab):
+def test_verify_adds_up_the_namespaces(lab):
     east, west = lab.site("east"), lab.site("west")
     for site in (east, west):
         site.add_namespace("second")
     lab.join(east, west)
     lab.start(east, west)
 
-    assert east.api("POST", f"{WEST}/pause") == {"order": "pause", "name": "west"}
-    assert stream(east)["state"] == "paused"
-    east.redis.set("k", "v")
-    east.client(db=1).set("k", "v")
+    order = west.api("POST", "/v1/destinations/east/pause")
+    assert (order, stream(west)["state"]) == ({"order": "pause", "name": "east"}, "paused")
+    assert "paused" in west.http("POST", "/v1/destinations/east/verify").json["error"]["message"]
+
+    west.redis.set("k", "v")
+    west.client(db=1).set("k", "v")
     report = east.api("POST", f"{WEST}/verify")
-    assert (report["equal"], report["only_here"]) == (False, 2)
+    assert (report["equal"], report["only_there"]) == (False, 2)
     assert [each["name"] for each in report["namespaces"]] == ["default", "second"]
 
-    east.api("POST", f"{WEST}/resume")
+    west.api("POST", "/v1/destinations/east/resume")
     eventually(lambda: east.api("POST", f"{WEST}/verify")["equal"])
     assert east.api("POST", f"{WEST}/verify?namespace=second")["compared"] == 1
 
     west.stop()
     assert east.http("POST", f"{WEST}/verify").status == 502
+
+
+def test_a_loading_node_serves_operators_but_no_records(lab):
+    east, west = lab.mesh("east", "west")
+    east.redis.set("k", "v")
+    eventually(west.redis.dbsize, 1)
+
+    west.stop()
+    west.wipe()
+    east.links["west"].hold()
+    west.launch()
+    eventually(lambda: west.answers("/healthz") and west.status()["state"], "loading")
+
+    for path in ("/readyz", record_path("k")):
+        reply = west.http("GET", path)
+        assert (reply.status, reply.headers["Retry-After"]) == (503, "1")
+        assert "refilled" in reply.json["error"]["message"]
+    assert west.raid()["reaped"] == 0
+
+    east.links["west"].heal()
+    assert west.wait_ready().metric("records") == 1
 
 
 def test_rewind_reconcile_and_retire_reach_the_stream(lab):

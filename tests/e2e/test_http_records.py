@@ -2,6 +2,7 @@
 
 import base64
 import json
+import resource
 import time
 
 import pytest
@@ -205,6 +206,20 @@ def test_a_full_namespace_refuses_writes_and_says_so(lab):
     assert site.metric("alarm", kind="write") == 1
     assert "max-disk-size" in site.status()["namespaces"][0]["alarms"][0]
     assert site.api("DELETE", record_path("k0"))["deleted"]
+
+
+def test_a_write_whose_commit_fails_is_an_error_and_is_undone(site):
+    site.api("PUT", PATH, {"bins": {"a": 1}})
+
+    # The log is a file too, so the limit leaves room for that.
+    _, most = resource.prlimit(site.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(site.process.pid, resource.RLIMIT_FSIZE, (50_000, most))
+    reply = site.http("PUT", PATH, {"bins": {"a": "x" * 100_000}})
+    resource.prlimit(site.process.pid, resource.RLIMIT_FSIZE, (most, most))
+
+    assert reply.json["error"]["code"] in ("io", "full")
+    assert site.metric("commit_failures_total") >= 1
+    assert site.api("GET", PATH)["bins"] == {"a": 1}
 
 
 def test_records_that_are_only_on_the_disk_are_fetched(site):

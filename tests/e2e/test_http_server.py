@@ -143,3 +143,24 @@ def test_it_accepts_again_after_running_out_of_descriptors(lab):
         assert site.redis.ping()
 
     assert site.answers("/healthz")
+
+
+def test_a_client_may_send_on_while_its_request_waits(lab):
+    east, _ = lab.mesh("east", "west")
+    east.links["west"].hold()
+
+    with connect(east) as connection:
+        connection.sendall(request("POST", "/v1/destinations/west/verify"))
+        assert east.answers("/healthz") and east.answers("/healthz")
+        connection.sendall(request("GET", "/healthz", extra="Connection: close\r\n"))
+        assert east.answers("/healthz") and east.answers("/healthz")
+
+        east.links["west"].heal()
+        assert read_to_end(connection).count(b"HTTP/1.1 200 OK") == 2
+
+
+def test_a_client_that_has_finished_sending_gets_its_reply(site):
+    with connect(site) as connection:
+        connection.sendall(request("POST", "/v1/namespaces/default/raid"))
+        connection.shutdown(socket.SHUT_WR)
+        assert b'"reaped"' in read_to_end(connection)
