@@ -34,10 +34,11 @@ bool journal_has_failed(const struct journal *journal, uint64_t commit)
 void journal_call_waiters(struct store *store)
 {
     struct journal *journal = &store->journal;
+    bool holds = pace_holds_replies(store);
     struct store_waiter *due = NULL;
     for (struct store_waiter *waiter = journal->waiters, *next; waiter != NULL; waiter = next) {
         next = waiter->next;
-        if (waiter->commit <= journal->settled) {
+        if (waiter->commit <= journal->settled && (!holds || waiter == &store->rewrite.waiter)) {
             store_cancel_wait(waiter);
             link_waiter(&due, waiter);
         }
@@ -67,7 +68,7 @@ bool store_may_reply(const struct store *store, uint64_t commit)
     if (commit <= journal->settled) {
         return !journal_has_failed(journal, commit);
     }
-    if (store->config->commit != COMMIT_ASYNC || journal->is_failing) {
+    if (store->config->commit != COMMIT_ASYNC || journal->is_failing || pace_is_overrun(store)) {
         return false;
     }
 

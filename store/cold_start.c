@@ -11,13 +11,22 @@ static void report_faults(struct starting *starting, struct segment *segment,
     struct store *store = starting->store;
     for (size_t i = 0; i < scan->faults.count; i++) {
         const struct segment_fault *fault = &scan->faults.items[i];
-        damage_report(store, "%s: %s", segment->name, segment_fault_describe(fault).text);
+
+        /* A torn write can lack a single bit, and the last commit is written again anyway. */
+        if (scan == &starting->newest && fault->check == FRAME_REPAIRED &&
+            fault->offset >= scan->commit_start) {
+            store_log(store, LOG_WARNING, "%s: %s", segment->name,
+                      segment_fault_describe(fault).text);
+        } else {
+            damage_report(store, "%s: %s", segment->name, segment_fault_describe(fault).text);
+            segment->damaged = true;
+        }
     }
     if (scan->unclosed) {
         damage_report(store, "%s: its end is missing", segment->name);
+        segment->damaged = true;
     }
 
-    segment->damaged = segment->damaged || scan->faults.count > 0 || scan->unclosed;
     if (segment_scan_lost_unknown(scan)) {
         starting->lost_unknown = true;
     }

@@ -169,10 +169,10 @@ static void write_done(void *context)
 
     /* The disk gets its next commit before the replies to this one are written. */
     start_commit(store);
-    journal_call_waiters(store);
     if (rolled) {
         defrag_upkeep(store);
     }
+    journal_call_waiters(store);
 }
 
 static void gather_chunks(struct store *store)
@@ -276,6 +276,7 @@ void journal_upkeep(struct store *store)
     if (!journal->broken && (needs_witness || journal->is_failing)) {
         journal_want_commit(store);
     }
+    journal_call_waiters(store);
 }
 
 void journal_start(struct store *store)

@@ -49,10 +49,40 @@ struct frame damage_keyless_frame(struct store *store, const struct entry *entry
     };
 }
 
+/* A truncation is all in memory, so nothing of it is lost. */
+static bool write_truncation_again(struct store *store, uint32_t number,
+                                   const struct truncation *truncation)
+{
+    const struct entry *entry = index_at(&store->ledger.index, number);
+    struct buffer key = {0};
+    truncation_encode(truncation, &key);
+    struct frame frame = damage_keyless_frame(store, entry);
+    frame.record.key = buffer_slice(&key);
+    frame.flags = 0;
+
+    struct error error;
+    bool can_append = journal_can_append(store, frame_size(&frame), &error);
+    if (can_append) {
+        damage_report(store, "%s at offset %u: a truncation is written again; nothing is lost",
+                      ledger_segment(store, entry)->name, (unsigned)entry->offset);
+        struct digest digest = entry->digest;
+        journal_append(store, number, &digest, &frame, APPEND_MOVE);
+    }
+    buffer_free(&key);
+    return can_append;
+}
+
 bool damage_lose_record(struct store *store, uint32_t number, const struct slice *key)
 {
     const struct entry *entry = index_at(&store->ledger.index, number);
     struct segment *segment = ledger_segment(store, entry);
+    segment->damaged = true;
+
+    const struct known_truncation *known = sweep_find_truncation(store, number);
+    if (known != NULL) {
+        return write_truncation_again(store, number, &known->truncation);
+    }
+
     struct frame frame = damage_keyless_frame(store, entry);
     if (key != NULL) {
         frame.record.key = *key;
@@ -60,7 +90,6 @@ bool damage_lose_record(struct store *store, uint32_t number, const struct slice
     }
 
     struct error error;
-    segment->damaged = true;
     if (!journal_can_append(store, frame_size(&frame), &error)) {
         return false;
     }

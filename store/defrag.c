@@ -77,14 +77,6 @@ bool defrag_is_erasing(const struct store *store)
     return false;
 }
 
-bool defrag_is_behind(const struct store *store)
-{
-    const struct segments *segments = &store->segments;
-    uint64_t expected = segments->needed_bytes * 100 / MAX(store->config->defrag_lwm_pct, 1);
-    return space_disk_is_tight(store) ||
-           segments->disk_bytes > expected + 2 * store->config->segment_size;
-}
-
 static uint64_t percent_needed(const struct segment *segment)
 {
     return segment->needed_bytes * 100 / MAX(segment_disk_bytes(segment), 1);

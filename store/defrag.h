@@ -29,7 +29,4 @@ void defrag_stain_garbage(struct store *store, uint64_t time);
 void defrag_erase_now(struct store *store);
 bool defrag_is_erasing(const struct store *store);
 
-/* Whether rewrites should run without their pauses. */
-bool defrag_is_behind(const struct store *store);
-
 void defrag_upkeep(struct store *store);

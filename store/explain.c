@@ -124,9 +124,12 @@ void store_explain(struct store *store, const struct digest *digest,
 {
     struct explaining *explaining = memory_new(1, sizeof *explaining);
     *explaining = (struct explaining){store, *digest, .done = done, .context = context};
-    sweep_entry_now(store, digest);
+    uint32_t number = index_find(&store->ledger.index, digest);
+    if (number != 0) {
+        sweep_entry(store, number);
+    }
 
-    uint32_t number = find_tombstone(store, digest);
+    number = find_tombstone(store, digest);
     if (number != 0 && index_at(&store->ledger.index, number)->copies > 0) {
         add_candidates(explaining, true);
         explaining->searched = explaining->candidates.count;

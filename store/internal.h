@@ -10,6 +10,7 @@
 #include "store/journal.h"
 #include "store/ledger.h"
 #include "store/load.h"
+#include "store/pace.h"
 #include "store/quarantine.h"
 #include "store/raider.h"
 #include "store/rewrite.h"
@@ -40,6 +41,7 @@ struct store {
     struct sweep sweep;
     struct defrag defrag;
     struct rewrite rewrite;
+    struct pace pace;
     struct raider raider;
     struct eviction eviction;
     struct space space;

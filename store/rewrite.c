@@ -29,8 +29,14 @@ static void schedule(struct store *store, callback_fn step, uint64_t delay_ns)
 
 static uint64_t pause_of(const struct store *store)
 {
-    bool hurries = store->rewrite.segment->urgent || defrag_is_behind(store);
+    bool hurries = store->rewrite.segment->urgent || pace_urgency(store) > 0;
     return hurries ? 0 : store->config->defrag_sleep_ns;
+}
+
+static size_t slices_at_once(const struct store *store)
+{
+    unsigned urgency = pace_urgency(store);
+    return MAX(urgency, 1);
 }
 
 static void end(struct store *store)
@@ -42,6 +48,9 @@ static void end(struct store *store)
     rewrite_free(rewrite);
     defrag_upkeep(store);
     raider_poke(store);
+
+    /* Replies may have been waiting for it. */
+    store_schedule(store, store->journal.timer, 0);
 }
 
 static void note_failure(struct store *store)
@@ -100,7 +109,7 @@ static void count_out_copies(void *context)
 {
     struct store *store = context;
     struct rewrite *rewrite = &store->rewrite;
-    for (size_t i = 0; i < LINES_PER_SLICE; i++) {
+    for (size_t left = LINES_PER_SLICE * slices_at_once(store); left > 0; left--) {
         const struct summary_line *line = summary_next(&rewrite->lines);
         if (line == NULL) {
             retire_segment(store);
@@ -190,7 +199,13 @@ static void doom(struct store *store)
 
 static void move_record(struct store *store, uint32_t number)
 {
+    /* Bytes that are due for erasure must not be carried into a clean segment. */
+    sweep_entry(store, number);
     const struct entry *entry = index_at(&store->ledger.index, number);
+    if (entry->state == ENTRY_TRUNCATED_AWAY) {
+        return;
+    }
+
     struct buffer *records = &store->rewrite.records;
     size_t offset = MIN((size_t)entry->offset, records->size);
     size_t size = MIN((size_t)entry->size, records->size - offset);
@@ -230,8 +245,9 @@ static void move_records(void *context)
         return;
     }
 
+    size_t slices = slices_at_once(store);
     size_t moved = 0;
-    for (size_t i = 0; i < LINES_PER_SLICE && moved < BYTES_PER_SLICE; i++) {
+    for (size_t i = 0; i < slices * LINES_PER_SLICE && moved < slices * BYTES_PER_SLICE; i++) {
         const struct summary_line *line = summary_next(&rewrite->lines);
         if (line == NULL || rewrite->segment->needed_count == 0) {
             doom(store);

@@ -41,6 +41,7 @@ bool space_admits(struct store *store, size_t size, struct error *error)
                          config->name);
     }
     if (config->max_disk_size != 0 && store->segments.disk_bytes + size > disk_limit(store)) {
+        store->space.refused_size = MAX(store->space.refused_size, size);
         return error_set(error, ERROR_FULL, "namespace %s is at its max-disk-size of %s; %s",
                          config->name, format_size(config->max_disk_size).text, remedy);
     }
@@ -55,6 +56,16 @@ bool space_admits(struct store *store, size_t size, struct error *error)
                          config->name);
     }
     return true;
+}
+
+const char *space_alarm(struct store *store)
+{
+    struct space *space = &store->space;
+    if (!space_admits(store, space->refused_size, &space->alarm)) {
+        return space->alarm.message;
+    }
+    space->refused_size = 0;
+    return NULL;
 }
 
 bool space_memory_is_tight(const struct store *store)

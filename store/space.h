@@ -16,13 +16,17 @@ struct space {
     bool probing; /* for the end of a full disk */
     bool succeeded;
     bool met_full_disk;
-    uint64_t next_try; /* steady time */
+    uint64_t next_try;   /* steady time */
+    size_t refused_size; /* the largest record that max-disk-size has refused lately */
     struct job job;
     struct error alarm;
 };
 
 /* Whether a live record of this size may be added. */
 bool space_admits(struct store *store, size_t size, struct error *error);
+
+/* Why writes are refused, or NULL. It lasts until the next call. */
+const char *space_alarm(struct store *store);
 
 uint64_t space_memory_bytes(const struct store *store);
 

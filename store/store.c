@@ -138,12 +138,13 @@ void store_trust_clock(struct store *store)
 
 static const char *write_alarm(struct store *store)
 {
-    struct error *alarm = &store->space.alarm;
     if (store->journal.broken) {
         return store->journal.breakage.message;
     }
-    if (!space_admits(store, 0, alarm)) {
-        return alarm->message;
+
+    const char *alarm = space_alarm(store);
+    if (alarm != NULL) {
+        return alarm;
     }
     return store->journal.is_failing ? store->journal.failure.message : NULL;
 }

@@ -164,8 +164,8 @@ struct store_waiter {
  * much is unsynced. */
 bool store_may_reply(const struct store *store, uint64_t commit);
 
-/* Waits for a commit that is not durable yet. Call it in the same turn of the loop as the
- * operations that depend on the commit. */
+/* Waits for a commit that is not durable yet, and a little longer while writes outrun defrag. Call
+ * it in the same turn of the loop as the operations that depend on the commit. */
 void store_await(struct store *store, struct store_waiter *waiter, uint64_t commit);
 
 /* Does nothing if the waiter does not wait. */

@@ -106,7 +106,7 @@ static void truncate_entry(struct store *store, uint32_t number)
     struct sweep *sweep = &store->sweep;
     for (size_t i = sweep->truncations.count; entry->stamp <= sweep->latest_cutoff && i-- > 0;) {
         const struct known_truncation *known = &sweep->truncations.items[i];
-        if (known->progress != TRUNCATION_SWEEPING ||
+        if (known->progress == TRUNCATION_SWEPT || known->commit > store->journal.settled ||
             !truncation_reaches(&known->truncation, ledger_set(ledger, entry),
                                 ledger_version(ledger, entry))) {
             continue;
@@ -138,10 +138,13 @@ static void expire_if_due(struct store *store, uint32_t number, uint64_t now_ms)
     }
 }
 
-void sweep_entry_now(struct store *store, const struct digest *digest)
+void sweep_entry(struct store *store, uint32_t number)
 {
-    uint32_t number = index_find(&store->ledger.index, digest);
-    if (number != 0) {
+    const struct entry *entry = index_at(&store->ledger.index, number);
+    if (store->sweep.unswept_count > 0 && entry_is_live(entry)) {
+        truncate_entry(store, number);
+    }
+    if (entry_is_live(entry) && entry->time != 0) {
         expire_if_due(store, number, hybrid_clock_trusted(&store->clock) / MILLISECOND);
     }
 }

@@ -52,8 +52,8 @@ bool sweep_will_truncate(const struct store *store, const struct entry *entry);
 /* Turns a live entry whose deadline has passed into a tombstone that was applied at `time`. */
 void sweep_expire(struct store *store, uint32_t number, uint64_t time);
 
-/* Marks one record now, if it has expired. */
-void sweep_entry_now(struct store *store, const struct digest *digest);
+/* Marks one entry now, if it has expired or was durably truncated. */
+void sweep_entry(struct store *store, uint32_t number);
 
 /* Whether nothing that has expired or was truncated is unmarked. If not, it hurries. */
 bool sweep_is_current(struct store *store, uint64_t expired_by_ms);

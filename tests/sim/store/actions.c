@@ -239,6 +239,11 @@ static void toggle_snapshot(struct simulation *simulation)
     simulation->snapshot = store_snapshot_open(simulation->rig->store);
     simulation->snapshot_outcomes.count = 0;
     LIST_PUSH(simulation->snapshot_outcomes, simulation->acknowledged);
+
+    /* Their replies may be all that is missing. */
+    for (size_t i = 0; i < simulation->waiting.count; i++) {
+        LIST_PUSH(simulation->snapshot_outcomes, simulation->waiting.items[i]->after);
+    }
 }
 
 static void wait_briefly(struct simulation *simulation)

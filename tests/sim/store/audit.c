@@ -33,6 +33,18 @@ static bool read_entry(const struct simulation *simulation, struct rig *rig, siz
     return true;
 }
 
+/* A group can be durable a while before its reply comes. */
+static const struct reference *durable_state(const struct simulation *simulation)
+{
+    for (size_t i = simulation->waiting.count; i-- > 0;) {
+        const struct group *group = simulation->waiting.items[i];
+        if (store_may_reply(simulation->rig->store, group->waiter.commit)) {
+            return &group->after;
+        }
+    }
+    return &simulation->acknowledged;
+}
+
 void audit_read(struct simulation *simulation, size_t key, bool may_block)
 {
     struct rig *rig = simulation->rig;
@@ -55,7 +67,7 @@ void audit_read(struct simulation *simulation, size_t key, bool may_block)
     }
 
     if (rig->config.commit == COMMIT_DEVICE && store_may_reply(rig->store, access.commit) &&
-        !reference_entries_agree(&found, &simulation->acknowledged.entries[key], now_ms)) {
+        !reference_entries_agree(&found, &durable_state(simulation)->entries[key], now_ms)) {
         simulation_fail("a read of %s may show a write that is not durable", reference_key(key));
     }
 }

@@ -141,6 +141,12 @@ static struct rig *make_small_store(void)
     return rig;
 }
 
+/* The reserve does not. */
+static bool holds_data(const char *path)
+{
+    return strstr(path, SEGMENT_SUFFIX) != NULL || strstr(path, SUMMARY_SUFFIX) != NULL;
+}
+
 /* Returns how many keys fail to be read. */
 static size_t expect_nothing_wrong(struct rig *rig, const char *path, size_t offset)
 {
@@ -188,10 +194,7 @@ START_TEST(a_flipped_bit_anywhere_is_reported_and_never_served)
 
     struct sim_file_view file;
     for (size_t at = 0; sim_disk_next_file(whole, &at, &file);) {
-        size_t size =
-            strstr(file.path, SEGMENT_SUFFIX) != NULL || strstr(file.path, SUMMARY_SUFFIX) != NULL
-                ? written_size(whole, file.path)
-                : 0;
+        size_t size = holds_data(file.path) ? file.bytes.size : 0;
         for (size_t offset = 0; offset < size; offset++) {
             rig_replace_disk(rig, sim_disk_clone(whole, offset));
             sim_disk_flip_bit(rig->disk, file.path, offset, offset * 5 % 8);
@@ -199,6 +202,86 @@ START_TEST(a_flipped_bit_anywhere_is_reported_and_never_served)
         }
     }
     sim_disk_free(whole);
+    rig_free(rig);
+}
+END_TEST
+
+static void overwrite(struct rig *rig, const char *path, size_t offset, size_t size, uint8_t fill)
+{
+    struct disk *disk = rig->options.disk;
+    struct file *file = disk->open(disk, path, OPEN_WRITE, &rig->error);
+    for (size_t i = 0; i < size; i++) {
+        ck_assert(disk->write(file, offset + i, slice_of(&fill, 1), &rig->error));
+    }
+    ck_assert(disk->sync(file, &rig->error));
+    disk->close(file);
+}
+
+static void check_destroyed_stretch(struct rig *rig)
+{
+    sim_process_clear_log(rig->process);
+    client_open(rig);
+    for (size_t i = 0; i < COUNT_OF(small_store); i++) {
+        struct numbered found = client_get(rig, small_store[i].key);
+        bool is_right = strcmp(found.text, small_store[i].value) == 0;
+        bool is_plausible = strcmp(found.text, FAILED) == 0 || strcmp(found.text, ABSENT) == 0 ||
+                            strcmp(found.text, "older") == 0;
+        ck_assert(is_right || (is_plausible && sim_process_has_warned(rig->process, "")));
+    }
+
+    client_put(rig, "new", "new", 0);
+    client_raid(rig, true);
+    client_crash(rig);
+    client_expect(rig, "new", "new");
+    rig_close(rig);
+}
+
+START_TEST(a_destroyed_stretch_loses_nothing_silently_and_the_store_goes_on)
+{
+    enum {
+        STRETCH = 64
+    };
+    struct rig *rig = make_small_store();
+    struct sim_disk *whole = sim_disk_clone(rig->disk, 0);
+
+    struct sim_file_view file;
+    for (size_t at = 0; sim_disk_next_file(whole, &at, &file);) {
+        for (size_t offset = 0; holds_data(file.path) && offset < file.bytes.size;
+             offset += STRETCH / 2) {
+            rig_replace_disk(rig, sim_disk_clone(whole, offset));
+            overwrite(rig, file.path, offset, MIN(STRETCH, file.bytes.size - offset),
+                      _i == 0 ? 0 : 'x');
+            check_destroyed_stretch(rig);
+        }
+    }
+    sim_disk_free(whole);
+    rig_free(rig);
+}
+END_TEST
+
+START_TEST(a_truncation_that_is_destroyed_under_a_running_store_stays_in_force)
+{
+    struct rig *rig = client_start(1);
+    client_put(rig, "set:key", "older", 0);
+    client_fill(rig, "lasting", 5, LARGE);
+    for (size_t i = 0; i < 4; i++) {
+        client_put(rig, "churn", "churn", LARGE);
+    }
+    client_put(rig, "churn", "beside the truncation", 0);
+    struct path path = client_file_of(rig, "beside the truncation");
+    size_t start = written_size(rig->disk, path.text);
+    client_truncate(rig, "set", 0);
+    overwrite(rig, path.text, start, written_size(rig->disk, path.text) - start, 'x');
+
+    for (size_t i = 0; i < 20; i++) {
+        client_put(rig, "churn", "churn", LARGE);
+    }
+    rig_run(rig, 5 * SECOND);
+    ck_assert_ptr_nonnull(rig_stats(rig).damage_alarm);
+
+    client_crash(rig);
+    ck_assert(client_disk_holds(rig, "older"));
+    client_expect(rig, "set:key", ABSENT);
     rig_free(rig);
 }
 END_TEST
@@ -287,6 +370,9 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_tail_that_is_cut_or_zeroed_at_any_offset_loses_nothing_synced, 0,
                         2);
     tcase_add_test(tests, a_flipped_bit_anywhere_is_reported_and_never_served);
+    tcase_add_loop_test(tests, a_destroyed_stretch_loses_nothing_silently_and_the_store_goes_on, 0,
+                        2);
+    tcase_add_test(tests, a_truncation_that_is_destroyed_under_a_running_store_stays_in_force);
     tcase_add_loop_test(tests, a_damaged_record_is_healed_by_a_write_or_a_delete, 0, 2);
     tcase_add_loop_test(tests, a_missing_segment_is_reported_and_the_rest_is_served, 0, 3);
     tcase_add_loop_test(tests, a_newer_format_is_refused_untouched, 0, 2);

@@ -148,7 +148,8 @@ static void configure(struct simulation *simulation)
     struct namespace_config *config = &rig->config;
     config->commit = sim_random_chance(&simulation->random, 20) ? COMMIT_ASYNC : COMMIT_DEVICE;
     config->segment_size = PICK(simulation, 4 * KIB, 4 * KIB, 8 * KIB, 32 * KIB);
-    config->defrag_lwm_pct = PICK(simulation, 25, 50, 50, 75);
+    config->defrag_lwm_pct = PICK(simulation, 0, 25, 50, 50, 75, 99);
+    rig->options.has_peers = sim_random_chance(&simulation->random, 30);
     config->defrag_sleep_ns = PICK(simulation, 0, MILLISECOND, 50 * MILLISECOND);
     config->erase_within_ns = PICK(simulation, 4 * SECOND, 20 * SECOND);
     config->tomb_raider_period_ns = PICK(simulation, 100 * MILLISECOND, SECOND, 5 * SECOND);

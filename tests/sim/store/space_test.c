@@ -51,6 +51,7 @@ static void expect_deletes_to_make_room(struct rig *rig, size_t count)
         client_delete(rig, numbered("key", i).text);
     }
     rig_run(rig, 10 * SECOND);
+    ck_assert_ptr_null(rig_stats(rig).write_alarm);
     client_fill(rig, "more", count / 10, LARGE);
 
     client_crash(rig);
@@ -83,6 +84,7 @@ START_TEST(deleting_every_third_key_makes_room_at_max_disk_size)
 
     size_t count = fill_up(rig, LARGE);
     ck_assert_ptr_nonnull(strstr(rig->error.message, "max-disk-size"));
+    ck_assert_ptr_nonnull(rig_stats(rig).write_alarm);
     ck_assert_uint_gt(count * LARGE, DISK_LIMIT / 2);
     ck_assert_uint_le(sim_disk_used_bytes(rig->disk), DISK_LIMIT);
 
@@ -178,6 +180,40 @@ START_TEST(steady_overwrites_keep_the_disk_within_two_and_a_half_times_the_data)
 }
 END_TEST
 
+/* Clients that send a flood, wait for its replies, and send the next. */
+START_TEST(commits_of_many_segments_do_not_outrun_defrag)
+{
+    enum {
+        KEYS = 4000,
+        FLOODS = 150,
+        FLOOD_SIZE = 300
+    };
+    struct rig *rig = rig_new(1);
+    rig->config.segment_size = 32 * KIB;
+    rig->config.commit = _i == 0 ? COMMIT_DEVICE : COMMIT_ASYNC;
+    client_open(rig);
+    client_fill(rig, "key", KEYS, LARGE);
+
+    uint8_t value[LARGE] = {0};
+    uint64_t peak = 0;
+    for (size_t flood = 0; flood < FLOODS; flood++) {
+        struct store_access access = {0};
+        for (size_t i = 0; i < FLOOD_SIZE; i++) {
+            struct numbered name =
+                numbered("key", sim_random_below(scheduler_random(rig->scheduler), KEYS));
+            struct store_key key = store_key_of(slice_of_text(name.text));
+            struct record record = {.kind = RECORD_STRING, .body = slice_of(value, sizeof value)};
+            store_put(rig->store, &key, &access, &record);
+        }
+        ck_assert(access.commit != 0 && rig_commit(rig, &access));
+        peak = MAX(peak, rig_stats(rig).disk_bytes);
+    }
+
+    ck_assert_uint_le(peak, (uint64_t)KEYS * LARGE * 5 / 2);
+    rig_free(rig);
+}
+END_TEST
+
 START_TEST(a_segment_with_nothing_needed_is_dropped_unread)
 {
     struct rig *rig = rig_new(1);
@@ -205,5 +241,6 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, deletes_make_room_at_max_memory_size);
     tcase_add_test(tests, eviction_takes_the_soonest_expiry_and_never_a_record_without_one);
     tcase_add_test(tests, steady_overwrites_keep_the_disk_within_two_and_a_half_times_the_data);
+    tcase_add_loop_test(tests, commits_of_many_segments_do_not_outrun_defrag, 0, 2);
     tcase_add_test(tests, a_segment_with_nothing_needed_is_dropped_unread);
 }
