@@ -1,8 +1,6 @@
 /* Histories of clocks that stand still or jump, and of deadlines that pass on the way. */
 #include "tests/sim/sites/script.h"
 
-#define YEAR_NS ((int64_t)(365 * DAY))
-
 static int newer_of(const struct world *world, int a, int b)
 {
     const struct write *writes = world->ledger->writes;

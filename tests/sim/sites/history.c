@@ -1,8 +1,7 @@
 #include "tests/sim/sites/history.h"
 
 #define WARM_UP_NS (2 * SECOND)
-#define SMALL_JUMP_NS (3 * SECOND)
-#define YEAR_NS (365 * DAY)
+#define CRASH_LOOP_RESTARTS 10
 
 /* One step's dice: a site, another site, and a key. */
 struct turn {
@@ -140,6 +139,18 @@ static void restart(const struct turn *turn)
     mostly_start(turn);
 }
 
+/* Enough starts that their origins are folded. */
+static void loop_crashes(const struct turn *turn)
+{
+    for (int i = 0; i < CRASH_LOOP_RESTARTS; i++) {
+        site_restart(turn->site, STOP_KILL);
+        world_run(turn->world, between(turn, 1, 30 * MILLISECOND));
+        if (chance(turn, 20)) {
+            put(turn);
+        }
+    }
+}
+
 static void cut_power(const struct turn *turn)
 {
     struct site *site = turn->site;
@@ -232,7 +243,7 @@ static void jump_clock(const struct turn *turn)
     bool has_peers = plan_destination_index(plan, turn->site->number, plan->site_count) > 0;
 
     if (has_peers && !plan_has(plan, FEATURE_REWIRING) && chance(turn, 50)) {
-        site_set_clock(turn->site, (int64_t)YEAR_NS);
+        site_set_clock(turn->site, YEAR_NS);
         return;
     }
     site_set_clock(turn->site,
@@ -280,6 +291,7 @@ static const struct step {
     {cut, 7, FEATURE_CUTS},
     {replay, 8, FEATURE_REPLAYS},
     {restart, 6, FEATURE_RESTARTS},
+    {loop_crashes, 3, FEATURE_CRASH_LOOPS},
     {cut_power, 6, FEATURE_POWER_CUTS},
     {sicken_disk, 6, FEATURE_DISK_ERRORS},
     {damage, 3, FEATURE_DAMAGE},

@@ -1,6 +1,5 @@
 #include "tests/sim/sites/plan.h"
 
-#include "base/env.h"
 #include "base/memory.h"
 
 #include <inttypes.h>
@@ -18,6 +17,7 @@ static const struct {
     [FEATURE_CUTS] = {"cuts", 70},
     [FEATURE_REPLAYS] = {"replays", 60},
     [FEATURE_RESTARTS] = {"restarts", 50},
+    [FEATURE_CRASH_LOOPS] = {"crash-loops", 10},
     [FEATURE_POWER_CUTS] = {"power-cuts", 40},
     [FEATURE_DISK_ERRORS] = {"disk-errors", 20},
     [FEATURE_DAMAGE] = {"damage", 10},
@@ -93,6 +93,7 @@ struct plan plan_plain(enum topology topology, int site_count)
         .site_count = site_count,
         .key_count = KEY_COUNT,
         .reconcile_period_ns = 5 * SECOND,
+        .max_clock_skew_ns = SECOND,
     };
 
     for (int from = 0; from < site_count; from++) {
@@ -169,6 +170,13 @@ struct plan plan_draw(struct sim_random *random, const struct plan_limits *limit
     plan.value_size_max = sim_random_chance(random, 50) ? VALUE_SIZE_MAX : 0;
     plan.reconcile_period_ns = sim_random_between(random, 3, 8) * SECOND;
 
+    /* As low as the clocks allow, so that what waits for it happens within the history. */
+    if (plan_has(&plan, FEATURE_CLOCK_JUMPS)) {
+        plan.max_clock_skew_ns += 2 * SMALL_JUMP_NS;
+    } else if (plan_has(&plan, FEATURE_SKEW)) {
+        plan.max_clock_skew_ns += 2 * SKEW_MAX_NS;
+    }
+
     for (int from = 0; from < plan.site_count; from++) {
         plan.sites[from] = draw_site(&plan, random);
         for (int to = 0; to < plan.site_count; to++) {
@@ -221,7 +229,7 @@ void plan_write_config(const struct plan *plan, int site, struct buffer *text)
     const struct site_plan *own = &plan->sites[site];
 
     buffer_printf(text,
-                  "node: {site: %s, data-dir: " DATA_FOLDER "}\n"
+                  "node: {site: %s, data-dir: " DATA_FOLDER ", max-clock-skew: %" PRIu64 "ms}\n"
                   "digest-log: {size: %s}\n"
                   "namespaces:\n"
                   "  - name: default\n"
@@ -233,7 +241,7 @@ void plan_write_config(const struct plan *plan, int site, struct buffer *text)
                   "    erase-within: %" PRIu64 "ms\n"
                   "    tomb-raider-period: %" PRIu64 "ms\n"
                   "    tomb-raider-eligible-age: %" PRIu64 "ms\n",
-                  site_name(site), plan_has(plan, FEATURE_TINY_LOG) ? "64KiB" : "1MiB",
+                  site_name(site), plan->max_clock_skew_ns / MILLISECOND, plan_has(plan, FEATURE_TINY_LOG) ? "64KiB" : "1MiB",
                   own->is_memory ? "memory" : "device", own->is_async ? "async" : "device",
                   own->defrag_lwm_pct, own->erase_within_ns / MILLISECOND,
                   own->raider_period_ns / MILLISECOND, own->eligible_age_ns / MILLISECOND);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/buffer.h"
+#include "base/env.h"
 #include "tests/sim/random.h"
 
 #define SITES_MAX 5
@@ -10,6 +11,10 @@
 #define KEY_COUNT 6
 #define ALL_SETS ((1U << SET_COUNT) - 1)
 #define VALUE_SIZE_MAX 900
+
+/* A small jump leaves a clock within this of the true time. A large one puts it a year ahead. */
+#define SMALL_JUMP_NS (3 * SECOND)
+#define YEAR_NS ((int64_t)(365 * DAY))
 
 #define BIT(number) (1U << (number))
 
@@ -34,6 +39,7 @@ enum feature {
     FEATURE_CUTS,
     FEATURE_REPLAYS,
     FEATURE_RESTARTS,
+    FEATURE_CRASH_LOOPS,
     FEATURE_POWER_CUTS,
     FEATURE_DISK_ERRORS,
     FEATURE_DAMAGE,
@@ -78,6 +84,7 @@ struct plan {
     int key_count;     /* of the keys that the workload uses */
     size_t value_size_max;
     uint64_t reconcile_period_ns;
+    uint64_t max_clock_skew_ns;
     struct site_plan sites[SITES_MAX];
     struct link_plan links[SITES_MAX][SITES_MAX]; /* from, to */
 };

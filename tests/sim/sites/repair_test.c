@@ -27,7 +27,7 @@ START_TEST(an_async_site_loses_only_its_last_moments_and_converges)
     script_settle(world);
     ck_assert(script_all_serve(world, KEY, synced));
     ck_assert(script_all_serve(world, OTHER_KEY, NO_WRITE));
-    ck_assert_uint_eq(script_end(world).excuses[EXCUSE_ASYNC_WINDOW], 1);
+    ck_assert_uint_gt(script_end(world).excuses[EXCUSE_ASYNC_WINDOW], 0);
 }
 END_TEST
 

@@ -5,8 +5,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-/* The default `max-clock-skew`. */
-#define FAR_CLOCK_NS ((int64_t)(30 * SECOND))
 #define JUMP_AFTERMATH_NS (2 * SECOND)
 
 /* A node's share of the smallest digest log, when it has the most namespaces. */
@@ -298,7 +296,7 @@ void site_heal_disk(struct site *site)
 
 bool site_has_far_clock(const struct site *site)
 {
-    return site->clock_offset_ns > FAR_CLOCK_NS;
+    return site->clock_offset_ns > (int64_t)SMALL_JUMP_NS;
 }
 
 void site_set_clock(struct site *site, int64_t offset_ns)
