@@ -120,7 +120,14 @@ int client_delete(struct site *site, int key, enum record_kind cause)
     const struct store_key *name = &site->world->keys[key];
     struct store_access access = {0};
 
-    if (!can_write(site) || store_delete(site->store, name, cause, &access) != STORE_OK) {
+    if (!can_write(site)) {
+        return NO_WRITE;
+    }
+
+    /* A record that a jump of the clock hides is reported as absent, and deleted all the same. */
+    uint64_t stamp_before = store_last_stamp(site->store);
+    if (store_delete(site->store, name, cause, &access) == STORE_FAILED ||
+        store_last_stamp(site->store) == stamp_before) {
         return NO_WRITE;
     }
 

@@ -236,13 +236,15 @@ static void retire(const struct turn *turn)
     }
 }
 
-/* A node without destinations trusts its clock, so its own jumps only a little. */
+/* Only the clock of the first site goes far: two that agree confirm each other. A node without
+ * destinations trusts its clock, so that one does not. */
 static void jump_clock(const struct turn *turn)
 {
     const struct plan *plan = &turn->world->plan;
     bool has_peers = plan_destination_index(plan, turn->site->number, plan->site_count) > 0;
 
-    if (has_peers && !plan_has(plan, FEATURE_REWIRING) && chance(turn, 50)) {
+    if (turn->site->number == 0 && has_peers && !plan_has(plan, FEATURE_REWIRING) &&
+        chance(turn, 80)) {
         site_set_clock(turn->site, YEAR_NS);
         return;
     }

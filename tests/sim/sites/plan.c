@@ -241,7 +241,8 @@ void plan_write_config(const struct plan *plan, int site, struct buffer *text)
                   "    erase-within: %" PRIu64 "ms\n"
                   "    tomb-raider-period: %" PRIu64 "ms\n"
                   "    tomb-raider-eligible-age: %" PRIu64 "ms\n",
-                  site_name(site), plan->max_clock_skew_ns / MILLISECOND, plan_has(plan, FEATURE_TINY_LOG) ? "64KiB" : "1MiB",
+                  site_name(site), plan->max_clock_skew_ns / MILLISECOND,
+                  plan_has(plan, FEATURE_TINY_LOG) ? "64KiB" : "1MiB",
                   own->is_memory ? "memory" : "device", own->is_async ? "async" : "device",
                   own->defrag_lwm_pct, own->erase_within_ns / MILLISECOND,
                   own->raider_period_ns / MILLISECOND, own->eligible_age_ns / MILLISECOND);
