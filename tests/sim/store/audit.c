@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 /* How long an expired record may still be counted. */
-#define EXPIRY_LAG_MS 2000
+#define EXPIRY_LAG_MS 300
 
 #define SCAN_BATCH 5
 
@@ -83,7 +83,9 @@ void audit_count(struct simulation *simulation, const size_t *set)
     for (size_t key = 0; key < REFERENCE_KEYS; key++) {
         const struct reference_entry *entry = &simulation->visible.entries[key];
         least += is_in_set(key, set) && reference_is_live(entry, now_ms);
-        most += is_in_set(key, set) && reference_is_live(entry, now_ms - EXPIRY_LAG_MS);
+        most +=
+            is_in_set(key, set) && (reference_is_live(entry, now_ms - EXPIRY_LAG_MS) ||
+                                    simulation->unseen_deadlines_ms[key] > now_ms - EXPIRY_LAG_MS);
     }
 
     if (count < least || count > most) {

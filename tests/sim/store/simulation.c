@@ -230,6 +230,18 @@ static void stop(struct simulation *simulation, bool cuts_power)
     }
 }
 
+static void note_unseen_deadlines(struct simulation *simulation, const struct outcomes *outcomes)
+{
+    uint64_t now_ms = simulation_now_ms(simulation);
+    for (size_t i = 0; i < outcomes->count; i++) {
+        for (size_t key = 0; key < REFERENCE_KEYS; key++) {
+            uint64_t deadline = outcomes->items[i].entries[key].expires_at_ms;
+            uint64_t *latest = &simulation->unseen_deadlines_ms[key];
+            *latest = deadline <= now_ms ? MAX(*latest, deadline) : *latest;
+        }
+    }
+}
+
 static bool try_start(struct simulation *simulation)
 {
     struct rig *rig = simulation->rig;
@@ -253,6 +265,7 @@ static bool try_start(struct simulation *simulation)
         /* A client has now seen it, so it must last, unless the store could not write. */
         simulation->acknowledged = *found;
         simulation->visible = *found;
+        note_unseen_deadlines(simulation, &outcomes);
         simulation->doubtful.count = 0;
         for (size_t i = 0; is_unsettled && i < outcomes.count; i++) {
             LIST_PUSH(simulation->doubtful, outcomes.items[i]);

@@ -56,6 +56,9 @@ struct simulation {
     LIST(struct group *) waiting;  /* oldest first */
     struct outcomes doubtful;      /* failed since the last acknowledgement: a crash may show one */
 
+    /* Of records that a crash may have kept, and that expired before they could be read. */
+    uint64_t unseen_deadlines_ms[REFERENCE_KEYS];
+
     struct store_snapshot *snapshot;
     struct outcomes snapshot_outcomes;
 
