@@ -96,10 +96,13 @@ def test_a_start_with_the_clock_ahead_loses_no_record(lab):
     assert contents(east) == contents(west) == EXPIRING
 
 
-def test_a_write_after_a_jump_back_still_wins(lab):
+def test_a_write_after_a_jump_back_wins_once_the_clock_is_right(lab):
     east, west = pair(lab)
     share({"key": b"before"}, east, west)
 
     east.set_clock_offset(-DAY)
     east.restart().redis.set("key", "after")
+    assert "clock" in wait_state(west, "east", "stalled")
+
+    east.set_clock_offset(0)
     all_hold({"key": b"after"}, east, west)

@@ -212,22 +212,31 @@ def test_a_subtraction_travels_on_to_the_next_site(lab):
 
 @pytest.mark.slow
 def test_marks_stay_small_through_a_restore_and_many_restarts(lab):
-    east, west = lab.mesh("east", "west")
+    """Old starts are folded once there are many, and they are older than the allowed skew."""
+    east, west = lab.site("east"), lab.site("west")
+    for site in (east, west):
+        site.config["node"]["max-clock-skew"] = "1s"
+    lab.join(east, west)
+    lab.start(east, west)
     copy = snapshot(east)
     records = some_records("lost")
     share(records, east, west)
     roll_back(east, copy)
 
-    def marks_after_restarts(count: int) -> float:
+    def restart_and_write(count: int) -> None:
         for _ in range(count):
             fresh = some_records(f"start{len(records)}", 1)
-            share(fresh, east.restart(), west)
+            east.restart().write(fresh)
             records.update(fresh)
         wait_shipped(east, west)
+
+    def marks_bytes() -> float:
         return east.metric("marks_bytes") + west.metric("marks_bytes")
 
-    early = marks_after_restarts(3)
-    assert marks_after_restarts(10) <= 1.5 * early
+    restart_and_write(6)
+    unfolded = marks_bytes()
+    restart_and_write(14)
+    eventually(lambda: marks_bytes() <= 1.25 * unfolded)
     all_hold(records, east, west)
 
 

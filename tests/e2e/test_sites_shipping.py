@@ -17,7 +17,6 @@ from harness.streams import (
     some_records,
     stream,
     wait_shipped,
-    wait_state,
 )
 
 KIB = 1024
@@ -161,12 +160,10 @@ def test_a_backlog_outlives_a_kill_whatever_becomes_of_the_digest_log(lab, fate)
 def test_batches_split_to_pass_a_limit_on_the_way(lab):
     east, west = lab.mesh("east", "west")
     link = east.links["west"]
-    link.cut()
+    link.refuse(lambda body: len(body) > 8 * KIB, status=413)
     records = some_records("bulk", 500, KIB)
     east.write(records)
 
-    link.heal()
-    link.refuse(lambda body: len(body) > 64 * KIB, status=413)
     all_hold(records, west)
     assert link.refused > 0
 
@@ -252,14 +249,14 @@ def test_no_acknowledged_change_is_lost_to_repeated_kills_under_load(lab):
 
 
 @pytest.mark.slow
-def test_a_destination_at_its_disk_limit_stalls_and_then_catches_up(lab):
+def test_a_destination_at_its_disk_limit_says_so_and_later_catches_up(lab):
     east = lab.site("east")
     west = lab.site("west", segment_size="64KiB", max_record_size="8KiB", max_disk_size="512KiB")
     lab.link(east, west)
     lab.start(east, west)
     records = some_records("bulk", 1000, KIB)
     east.write(records)
-    assert wait_state(east, "west", "stalled")
+    eventually(lambda: "max-disk-size" in str(stream(east, "west")["problem"]))
 
     del west.namespace["max-disk-size"]
     all_hold(records, west.restart())
