@@ -242,7 +242,6 @@ def test_marks_stay_small_through_a_restore_and_many_restarts(lab):
 
 @pytest.mark.slow
 def test_repairing_few_differences_moves_few_bytes(lab):
-    """The bound is 2% of a full copy of a million such records, however many there are."""
     timeout = 30 + RECONCILED_RECORDS / 2000
     east, west = lab.site("east"), lab.site("west")
     link = lab.link(east, west)
@@ -266,5 +265,5 @@ def test_repairing_few_differences_moves_few_bytes(lab):
     wait_shipped(east, timeout=timeout)
     repair = link.bytes_moved - before
     print(f"{len(keys)} differences: {repair} bytes, against {full_copy} for a full copy")
-    assert repair < 0.02 * 1_000_000 * full_copy / RECONCILED_RECORDS
+    assert repair < 0.02 * full_copy
     assert steer(east, "west", "verify")["equal"]

@@ -168,6 +168,20 @@ def test_batches_split_to_pass_a_limit_on_the_way(lab):
     assert link.refused > 0
 
 
+@pytest.mark.slow
+def test_a_record_too_large_for_a_proxy_arrives_once_its_limit_is_lifted(lab):
+    east, west = lab.mesh("east", "west")
+    link = east.links["west"]
+    link.refuse(lambda body: len(body) > 64 * KIB, status=413)
+    large, small = some_records("large", 1, 100 * KIB), some_records("small")
+    east.write(large | small)
+
+    all_hold(small, west)
+    eventually(lambda: "large:0" in str(stream(east, "west")["problem"]))
+    link.heal()
+    all_hold(large | small, west)
+
+
 def test_a_record_too_large_for_the_destination_waits_while_the_others_flow(lab):
     east, west = lab.site("east"), lab.site("west", max_record_size="1KiB")
     lab.join(east, west)
@@ -254,7 +268,7 @@ def test_a_destination_at_its_disk_limit_says_so_and_later_catches_up(lab):
     west = lab.site("west", segment_size="64KiB", max_record_size="8KiB", max_disk_size="512KiB")
     lab.link(east, west)
     lab.start(east, west)
-    records = some_records("bulk", 1000, KIB)
+    records = some_records("bulk", 8000, 100)
     east.write(records)
     eventually(lambda: "max-disk-size" in str(stream(east, "west")["problem"]))
 
