@@ -1,5 +1,7 @@
 #include "tests/sim/sites/campaign.h"
 
+#include "tests/sim/sites/switches.h"
+
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -96,7 +98,15 @@ void tally_print(const struct tally *tally)
 static bool has_work(const struct campaign *campaign, const struct worker *worker)
 {
     return worker->next < campaign->seed_count &&
-           !(campaign->stops_at_failure && worker->tally.failed > 0);
+           !(campaign->rules_off != 0 && worker->tally.failed > 0);
+}
+
+static bool fails_with_every_rule(const struct campaign *campaign, uint64_t seed)
+{
+    switch_rules_off(0);
+    struct outcome outcome = history_run(seed, &campaign->history);
+    switch_rules_off(campaign->rules_off);
+    return outcome.finding.violation != VIOLATION_NONE;
 }
 
 static void work(const struct campaign *campaign, struct worker *worker)
@@ -109,6 +119,11 @@ static void work(const struct campaign *campaign, struct worker *worker)
         if (campaign->checks_replay &&
             history_run(seed, &campaign->history).fingerprint != outcome.fingerprint) {
             finding_set(&outcome.finding, VIOLATION_EXPECTATION, "a second run differs");
+        }
+        if (campaign->rules_off != 0 && outcome.finding.violation != VIOLATION_NONE &&
+            (!violation_harms_data(outcome.finding.violation) ||
+             fails_with_every_rule(campaign, seed))) {
+            outcome.finding = (struct finding){0};
         }
         tally_add(&worker->tally, seed, &outcome);
     }
@@ -172,6 +187,7 @@ bool campaign_run(const struct campaign *campaign, struct tally *tally, struct e
         return error_set_errno(error, errno, "cannot map memory for the results");
     }
 
+    switch_rules_off(campaign->rules_off);
     bool is_sound = true;
     for (unsigned job = 0; job < campaign->jobs && is_sound; job++) {
         workers[job].next = job;

@@ -11,7 +11,9 @@ struct campaign {
     uint64_t first_seed;
     uint64_t seed_count;
     unsigned jobs;
-    bool stops_at_failure;
+    /* A bit for each. Only a history that passes with these rules and harms data without
+     * them then counts as failed, and the first one ends the campaign. */
+    unsigned rules_off;
     bool checks_replay; /* runs each seed twice, and compares */
 };
 

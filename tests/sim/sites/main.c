@@ -18,7 +18,6 @@ struct request {
     bool is_single;
     bool shows_logs;
     unsigned left_out; /* features */
-    unsigned rules_off;
 };
 
 struct vocabulary {
@@ -152,7 +151,7 @@ static bool take_flag(struct request *request, int letter, const char *text, str
     case 'p':
         return parse_count(text, 0, STEPS_MAX, &campaign->history.steps, error);
     case 'r':
-        return parse_names(text, &rules, &request->rules_off, error);
+        return parse_names(text, &rules, &campaign->rules_off, error);
     case '?':
         return error_set(error, ERROR_INVALID, "wrong usage");
     default:
@@ -191,6 +190,7 @@ static void tell_history(const struct request *request, struct tally *tally)
     struct history_options options = request->campaign.history;
     options.telling = request->shows_logs ? TELL_LOGS : TELL_HISTORY;
 
+    switch_rules_off(request->campaign.rules_off);
     struct outcome outcome = history_run(request->campaign.first_seed, &options);
     tally_add(tally, request->campaign.first_seed, &outcome);
 
@@ -223,8 +223,6 @@ int main(int count, char **arguments)
     }
 
     struct tally tally = {0};
-    switch_rules_off(request.rules_off);
-    request.campaign.stops_at_failure = request.rules_off != 0;
     if (request.is_single) {
         tell_history(&request, &tally);
     } else if (campaign_run(&request.campaign, &tally, &error)) {
@@ -234,7 +232,7 @@ int main(int count, char **arguments)
         return EXIT_FAILURE;
     }
 
-    if (request.rules_off != 0) {
+    if (request.campaign.rules_off != 0) {
         return tally.failed > tally.failures[VIOLATION_CRASH].count ? EXIT_SUCCESS : EXIT_FAILURE;
     }
     return tally.failed == 0 ? EXIT_SUCCESS : EXIT_FAILURE;

@@ -45,6 +45,9 @@ void oracle_note_unsynced_loss(struct ledger *ledger, int site);
 /* Takes what a node would tell a client of a key: a record, a tombstone, or NULL. */
 void oracle_watch(struct ledger *ledger, int site, int key, const struct record *record);
 
+/* The node answers a read of the key with an error. */
+void oracle_note_unreadable(struct ledger *ledger, int site, int key);
+
 /* Compares the sites as they were last watched, once the faults are over. */
 struct verdict {
     struct finding finding;

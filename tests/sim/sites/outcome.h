@@ -68,6 +68,11 @@ struct outcome {
     uint64_t fingerprint; /* of every message and its time */
 };
 
+static inline bool violation_harms_data(enum violation violation)
+{
+    return violation >= VIOLATION_ZOMBIE && violation <= VIOLATION_MISSED_DELETE;
+}
+
 const char *violation_name(int violation);
 const char *excuse_name(int excuse);
 const char *activity_name(int activity);

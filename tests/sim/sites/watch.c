@@ -145,6 +145,11 @@ static void watch_absent(struct ledger *ledger, int site, int key, int tombstone
     }
 }
 
+void oracle_note_unreadable(struct ledger *ledger, int site, int key)
+{
+    ledger->sites[site].serving[key] = NO_WRITE;
+}
+
 void oracle_watch(struct ledger *ledger, int site, int key, const struct record *record)
 {
     if (record == NULL) {

@@ -42,7 +42,12 @@ static void watch_key(struct site *site, int key)
     access.may_block = true;
     access.commit = 0;
     enum store_result result = store_stat_any(site->store, digest, &access, &record);
-    if (result == STORE_FAILED || !store_may_reply(site->store, access.commit)) {
+    if (result == STORE_FAILED) {
+        oracle_note_unreadable(site->world->ledger, site->number, key);
+        last->is_valid = false;
+        return;
+    }
+    if (!store_may_reply(site->store, access.commit)) {
         return;
     }
 
@@ -57,6 +62,8 @@ static void watch_key(struct site *site, int key)
     }
 
     if (record_is_live(seen.kind) && store_get(site->store, digest, &access, &record) != STORE_OK) {
+        oracle_note_unreadable(site->world->ledger, site->number, key);
+        last->is_valid = false;
         return;
     }
     *last = seen;
