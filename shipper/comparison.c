@@ -17,6 +17,7 @@ struct answering {
     struct scope scope;
     struct records list;
     struct findings *findings;
+    bool takes_all; /* its fence is unlikely to stop any of the sender's records */
 };
 
 bool scope_has(struct scope scope, const struct store_item *item)
@@ -129,7 +130,7 @@ static void weigh_listed(struct answering *answering, uint32_t place, const stru
     const struct record *listed = &answering->list.list.items[place];
     struct findings *findings = answering->findings;
     if (answering->scope.marks != NULL) {
-        if (store_wants(answering->store, digest, listed->kind, listed->version)) {
+        if (store_wants(answering->store, digest, listed->body, listed->kind, listed->version)) {
             LIST_PUSH(findings->wanted, place);
         }
         return;
@@ -165,7 +166,7 @@ static Ship__Verdict judge_fingerprint(struct answering *answering, struct diges
     if (mine.sum == theirs) {
         return SHIP__VERDICT__SAME;
     }
-    if (mine.items == 0) {
+    if (mine.items == 0 && answering->takes_all) {
         return SHIP__VERDICT__EMPTY;
     }
     return mine.records > LISTED_RECORDS_MAX ? SHIP__VERDICT__TOO_WIDE : SHIP__VERDICT__DIFFERS;
@@ -205,12 +206,14 @@ static bool has_sound_ranges(const Ship__Comparison *comparison)
     return comparison->n_ranges <= RANGES_MAX && comparison->n_fingerprints == fingerprints;
 }
 
-bool comparison_answer(struct store *store, const struct set_filter *filter,
+bool comparison_answer(struct store *store, uint32_t sender, const struct set_filter *filter,
                        const Ship__Comparison *comparison, struct findings *findings)
 {
     struct marks marks = {0};
     bool has_marks = comparison->mode != SHIP__MODE__VERIFY;
     struct answering answering = {store, {filter, has_marks ? &marks : NULL}, .findings = findings};
+    answering.takes_all = !has_marks || marks_of_site(store_history(store).durable_marks, sender,
+                                                      MARK_HELD_WRITES) == 0;
 
     bool ok = has_sound_ranges(comparison) && (unsigned)comparison->mode <= SHIP__MODE__VERIFY &&
               (!has_marks || marks_decode(&marks, wire_slice(comparison->marks))) &&

@@ -46,5 +46,5 @@ struct findings {
 void findings_free(struct findings *findings);
 
 /* False if the comparison is malformed. It changes nothing. */
-bool comparison_answer(struct store *store, const struct set_filter *filter,
+bool comparison_answer(struct store *store, uint32_t sender, const struct set_filter *filter,
                        const Ship__Comparison *comparison, struct findings *findings);

@@ -87,18 +87,18 @@ void keyspace_hear(struct keyspace *keyspace, uint32_t site_id)
     orders_changed(keyspace);
 }
 
-bool keyspace_admit_sender(struct keyspace *keyspace, const char *name,
-                           const struct set_filter *filter)
+struct site *keyspace_admit_sender(struct keyspace *keyspace, const char *name,
+                                   const struct set_filter *filter)
 {
     struct site *site = sites_find_or_add(&keyspace->sites, name);
     if (site == NULL) {
-        return false;
+        return NULL;
     }
     keyspace_hear(keyspace, site->id);
     if (!set_filter_contains(&site->reach, filter)) {
         set_filter_widen(&site->reach, filter);
     }
-    return true;
+    return site;
 }
 
 /* A site that reaches this one only through others is heard when its marks move on. */
@@ -179,6 +179,16 @@ static void disturbed(void *context)
     }
 }
 
+/* A cold start finds reaped tombstones again until defrag has removed them. They must not ship to a
+ * destination that was gained since, where the operator decides. */
+static uint64_t ship_time_to_reap_by(const struct stream *stream)
+{
+    const struct keyspace *keyspace = stream->keyspace;
+    bool reaps_again = keyspace->is_starting && stream->standing.withholds;
+    uint64_t reaped_through = reaps_again ? store_history(keyspace->store).reaped_through : 0;
+    return MAX(stream->durable_ship_time, reaped_through);
+}
+
 static const struct reap_limits *limits(void *context)
 {
     struct keyspace *keyspace = context;
@@ -187,14 +197,17 @@ static const struct reap_limits *limits(void *context)
         const struct stream *stream = keyspace->streams.items[i];
         if (stream->site->retired_at == 0) {
             LIST_PUSH(keyspace->reap_destinations,
-                      (struct reap_destination){stream->site->name, stream->durable_ship_time});
+                      (struct reap_destination){stream->site->name, ship_time_to_reap_by(stream)});
         }
     }
 
+    uint64_t now = shipper_steady(keyspace->shipper);
+    bool migrating = false;
     keyspace->reap_writers.count = 0;
     for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
         const struct site *site = keyspace->sites.rows.items[i];
         if (!set_filter_passes_none(&site->reach)) {
+            migrating = migrating || now < site->reconciles_until;
             LIST_PUSH(keyspace->reap_writers,
                       (struct reap_writer){site->name, site->id, &site->reach});
         }
@@ -205,7 +218,7 @@ static const struct reap_limits *limits(void *context)
         .destination_count = keyspace->reap_destinations.count,
         .writers = keyspace->reap_writers.items,
         .writer_count = keyspace->reap_writers.count,
-        .migrating = shipper_steady(keyspace->shipper) < keyspace->reconciled_into_until,
+        .migrating = migrating,
     };
     return &keyspace->limits;
 }
@@ -269,7 +282,9 @@ void keyspace_start(struct keyspace *keyspace)
     struct store_listener listener = {committed, disturbed, limits, save, keyspace};
     sites_trace_paths(&keyspace->sites, keyspace->own->id);
     store_listen(keyspace->store, &listener);
+    keyspace->is_starting = true;
     store_start(keyspace->store);
+    keyspace->is_starting = false;
     take_origin(keyspace);
 
     keyspace->saving = (struct store_waiter){.done = ship_times_saved, .context = keyspace};

@@ -31,8 +31,8 @@ struct keyspace {
     struct sites sites;
     struct site *own;
     struct tickets tickets;
-    uint64_t marks_settle_at;       /* no task fixes its cut before this stamp is durable */
-    uint64_t reconciled_into_until; /* steady time; a reconcile may be coming in until then */
+    uint64_t marks_settle_at; /* no task fixes its cut before this stamp is durable */
+    bool is_starting;
 
     struct reap_limits limits;
     LIST(struct reap_destination) reap_destinations;
@@ -68,9 +68,9 @@ bool keyspace_merge_sites(struct keyspace *keyspace, struct slice encoded, uint6
 void keyspace_hear(struct keyspace *keyspace, uint32_t site);
 
 /* A site has sent a request. From here on it counts as a writer, even if the table of sites has an
- * older row for it that says otherwise. False if the table is full. */
-bool keyspace_admit_sender(struct keyspace *keyspace, const char *name,
-                           const struct set_filter *filter);
+ * older row for it that says otherwise. NULL if the table is full. */
+struct site *keyspace_admit_sender(struct keyspace *keyspace, const char *name,
+                                   const struct set_filter *filter);
 
 void keyspace_retire(struct keyspace *keyspace, struct site *site);
 

@@ -186,7 +186,8 @@ static void compare(struct reception *reception)
     struct keyspace *keyspace = reception->keyspace;
     const Ship__Comparison *comparison = reception->request->comparison;
     struct findings *findings = &reception->findings;
-    if (!comparison_answer(keyspace->store, &reception->filter, comparison, findings)) {
+    if (!comparison_answer(keyspace->store, reception->sender->id, &reception->filter, comparison,
+                           findings)) {
         error_set(&reception->problem, ERROR_DAMAGED, "a comparison is malformed");
         refuse(reception, SHIP__REFUSAL__WRONG);
         return;
@@ -197,7 +198,7 @@ static void compare(struct reception *reception)
         differs = differs || findings->verdicts.items[i] != SHIP__VERDICT__SAME;
     }
     if (differs && comparison->mode != SHIP__MODE__VERIFY) {
-        keyspace->reconciled_into_until = shipper_steady(keyspace->shipper) + RECONCILE_SILENCE;
+        reception->sender->reconciles_until = shipper_steady(keyspace->shipper) + RECONCILE_SILENCE;
     }
 
     if (findings->only_here.count == 0 || comparison->mode != SHIP__MODE__SUBTRACT ||
@@ -247,9 +248,6 @@ static bool apply_marks(struct reception *reception)
                            request->ships_deletes, request->own_after, request->own_through);
     }
 
-    if (request->cut_ends_reconcile) {
-        keyspace->reconciled_into_until = 0;
-    }
     return request->cut.len == 0 ||
            store_merge_marks(keyspace->store, &reception->cut, request->cut_ends_reconcile,
                              &reception->problem);
@@ -260,6 +258,9 @@ static void serve(struct reception *reception)
     const Ship__Request *request = reception->request;
     if (request->records != NULL || request->comparison != NULL) {
         readiness_note_progress(reception->shipper);
+    }
+    if (!request->is_reconciling) {
+        reception->sender->reconciles_until = 0;
     }
     store_expect_filter(reception->keyspace->store, &reception->filter);
 
@@ -348,8 +349,10 @@ static Ship__Refusal admit(struct reception *reception)
                   format_duration(reception->shipper->config->max_clock_skew_ns).text);
         return SHIP__REFUSAL__NOT_NOW;
     }
-    if (!keyspace_merge_sites(keyspace, wire_slice(request->sites), horizon) ||
-        !keyspace_admit_sender(keyspace, request->from_site, &reception->filter)) {
+    if (keyspace_merge_sites(keyspace, wire_slice(request->sites), horizon)) {
+        reception->sender = keyspace_admit_sender(keyspace, request->from_site, &reception->filter);
+    }
+    if (reception->sender == NULL) {
         error_set(&reception->problem, ERROR_DAMAGED,
                   "its table of sites is malformed, or too long");
         return SHIP__REFUSAL__WRONG;

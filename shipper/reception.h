@@ -24,6 +24,7 @@ struct reception {
 
     /* The answer. */
     struct keyspace *keyspace;
+    struct site *sender;
     struct store_waiter waiter;
     Ship__Refusal refusal;
     struct error problem;

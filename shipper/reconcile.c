@@ -18,6 +18,7 @@ struct listed {
     struct digest digest;
     struct version version;
     enum record_kind kind;
+    struct slice set;
 };
 
 struct listing {
@@ -122,7 +123,8 @@ static void list_item(void *context, const struct store_item *item)
     bool has_no_set = item->lost && item->set.size == 0;
     if (item->kind != RECORD_TRUNCATION &&
         (has_no_set || set_filter_passes(listing->filter, item->set))) {
-        LIST_PUSH(listing->items, (struct listed){*item->digest, item->version, item->kind});
+        LIST_PUSH(listing->items,
+                  (struct listed){*item->digest, item->version, item->kind, item->set});
     }
 }
 
@@ -152,7 +154,8 @@ static void launch_list(struct stream *stream)
     columns_clear(&stream->columns);
     for (size_t i = 0; i < listing.items.count; i++) {
         const struct listed *listed = &listing.items.items[i];
-        struct record record = {.kind = listed->kind, .version = listed->version};
+        struct record record = {
+            .kind = listed->kind, .body = listed->set, .version = listed->version};
         record.key = slice_of(listed->digest.bytes, DIGEST_SIZE);
         columns_add(&stream->columns, &record);
         LIST_PUSH(flight->digests, listed->digest);

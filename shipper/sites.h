@@ -23,8 +23,9 @@ struct site {
     LIST(uint64_t) known_origins; /* those of all the other rows, as it had them */
 
     /* This node's own view, which is not sent. */
-    uint64_t retired_at;     /* a stamp; 0: it counts */
-    struct set_filter reach; /* the sets that can come from it to here; see sites_trace_paths */
+    uint64_t retired_at;       /* a stamp; 0: it counts */
+    uint64_t reconciles_until; /* steady time; its reconcile may be coming in until then */
+    struct set_filter reach;   /* the sets that can come from it to here; see sites_trace_paths */
 };
 
 /* Zeroed, it is empty and ready. */

@@ -177,13 +177,10 @@ static enum verdict judge(const struct store *store, uint32_t number, const stru
     return covered ? VERDICT_FENCED : VERDICT_KEEP;
 }
 
-bool store_wants(struct store *store, const struct digest *digest, enum record_kind kind,
-                 struct version version)
+bool store_wants(struct store *store, const struct digest *digest, struct slice set,
+                 enum record_kind kind, struct version version)
 {
-    /* The set is not known, so only what the marks cover in every set is fenced here. */
-    enum mark_kind needed = record_is_live(kind) ? MARK_WRITES : MARK_CHANGES;
-    bool covered = version.stamp <= marks_least(&store->history.marks, &(struct set_filter){0},
-                                                version.origin, needed);
+    bool covered = marks_cover(&store->history.marks, set, kind, version);
     struct record record = {.kind = kind, .version = version};
     return judge(store, index_find(&store->ledger.index, digest), &record, covered) == VERDICT_KEEP;
 }

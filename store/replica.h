@@ -102,8 +102,8 @@ uint64_t store_hear_clock(struct store *store, uint64_t peer_wall);
 void store_expect_filter(struct store *store, const struct set_filter *filter);
 
 /* Whether store_apply would keep a version. */
-bool store_wants(struct store *store, const struct digest *digest, enum record_kind kind,
-                 struct version version);
+bool store_wants(struct store *store, const struct digest *digest, struct slice set,
+                 enum record_kind kind, struct version version);
 
 /* Stores a valid record unless the fence stops it or it loses. False if the store cannot take it:
  * it is too large, a malformed truncation, or there is no room. */
