@@ -120,7 +120,7 @@ static bool add_streams(struct opening *opening, struct error *error)
         }
 
         struct standing standing = standing_of(opening, destination->config);
-        site_add_link(keyspace->own, site->id, &standing.filter);
+        site_add_link(keyspace->own, site->id, &standing.filter, standing.ships_deletes);
         LIST_PUSH(keyspace->streams, stream_new(keyspace, destination, site, &standing));
     }
     return true;

@@ -237,6 +237,22 @@ static bool apply_records(struct reception *reception)
     return true;
 }
 
+/* Marks that crossed a link without deletes also cover the writes that were deleted before that
+ * link. Where the writer has a path here with deletes, those writes may still come by it, and must
+ * not meet the fence: they would then be taken for deleted everywhere. */
+static void prefer_paths_with_deletes(struct reception *reception)
+{
+    const struct keyspace *keyspace = reception->keyspace;
+    const struct set_filter all = {0};
+    for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
+        const struct site *site = keyspace->sites.rows.items[i];
+        if (site != reception->sender) {
+            marks_require_deletes(&reception->cut, site->id,
+                                  site == keyspace->own ? &all : &site->delete_reach);
+        }
+    }
+}
+
 static bool apply_marks(struct reception *reception)
 {
     const Ship__Request *request = reception->request;
@@ -248,8 +264,11 @@ static bool apply_marks(struct reception *reception)
                            request->ships_deletes, request->own_after, request->own_through);
     }
 
-    return request->cut.len == 0 ||
-           store_merge_marks(keyspace->store, &reception->cut, request->cut_ends_reconcile,
+    if (request->cut.len == 0) {
+        return true;
+    }
+    prefer_paths_with_deletes(reception);
+    return store_merge_marks(keyspace->store, &reception->cut, request->cut_ends_reconcile,
                              &reception->problem);
 }
 

@@ -21,6 +21,7 @@ void sites_free(struct sites *sites)
         free(site->links.items);
         free(site->known_origins.items);
         set_filter_free(&site->reach);
+        set_filter_free(&site->delete_reach);
         free(site);
     }
     free(sites->rows.items);
@@ -49,6 +50,7 @@ struct site *sites_find_or_add(struct sites *sites, const char *name)
     site = memory_new(1, sizeof *site);
     site->id = id;
     site->reach.only = true;
+    site->delete_reach.only = true;
     (void)snprintf(site->name, sizeof site->name, "%s", name);
     LIST_PUSH(sites->rows, site);
 
@@ -60,9 +62,10 @@ struct site *sites_find_or_add(struct sites *sites, const char *name)
     return site;
 }
 
-void site_add_link(struct site *site, uint32_t to, const struct set_filter *filter)
+void site_add_link(struct site *site, uint32_t to, const struct set_filter *filter,
+                   bool ships_deletes)
 {
-    struct site_link link = {.to = to};
+    struct site_link link = {.to = to, .ships_deletes = ships_deletes};
     set_filter_copy(&link.filter, filter);
     LIST_PUSH(site->links, link);
 }
@@ -96,6 +99,7 @@ static void encode_row(const struct site *site, struct buffer *into)
     for (size_t i = 0; i < site->links.count; i++) {
         buffer_put_u32(into, site->links.items[i].to);
         set_filter_encode(&site->links.items[i].filter, into);
+        buffer_put_u8(into, site->links.items[i].ships_deletes);
     }
     buffer_put_varint(into, site->known_origins.count);
     for (size_t i = 0; i < site->known_origins.count; i++) {
@@ -121,6 +125,7 @@ static bool decode_row(struct sites *sites, struct reader *reader)
     for (uint64_t left = reader_count(reader, SITES_MAX); left > 0; left--) {
         struct site_link link = {.to = reader_u32(reader)};
         set_filter_decode(&link.filter, reader);
+        link.ships_deletes = reader_u8(reader) != 0;
         LIST_PUSH(site->links, link);
     }
     for (uint64_t left = reader_count(reader, SITES_MAX); left > 0; left--) {
@@ -206,36 +211,47 @@ bool sites_merge(struct sites *sites, struct site *own, struct slice encoded, ui
     return ok;
 }
 
-/* Returns whether the site's reach has grown. */
+/* Adds what passes a link and then reaches here from its far end, which is NULL if that is here.
+ * Returns whether that is anything new. */
+static bool extend(struct set_filter *reach, const struct site_link *link,
+                   const struct set_filter *onward)
+{
+    struct set_filter path = {0};
+    set_filter_copy(&path, &link->filter);
+    if (onward != NULL) {
+        set_filter_narrow(&path, onward);
+    }
+
+    bool is_new = !set_filter_contains(reach, &path);
+    if (is_new) {
+        set_filter_widen(reach, &path);
+    }
+    set_filter_free(&path);
+    return is_new;
+}
+
 static bool follow_links(const struct sites *sites, struct site *site, uint32_t own_id)
 {
     bool grown = false;
     for (size_t i = 0; i < site->links.count; i++) {
         const struct site_link *link = &site->links.items[i];
-        const struct site *next = sites_find(sites, link->to);
+        const struct site *next = link->to == own_id ? NULL : sites_find(sites, link->to);
         if (link->to != own_id && next == NULL) {
             continue;
         }
-
-        struct set_filter path = {0};
-        set_filter_copy(&path, &link->filter);
-        if (link->to != own_id) {
-            set_filter_narrow(&path, &next->reach);
-        }
-        if (!set_filter_contains(&site->reach, &path)) {
-            set_filter_widen(&site->reach, &path);
-            grown = true;
-        }
-        set_filter_free(&path);
+        grown |= extend(&site->reach, link, next == NULL ? NULL : &next->reach);
+        grown |= link->ships_deletes &&
+                 extend(&site->delete_reach, link, next == NULL ? NULL : &next->delete_reach);
     }
     return grown;
 }
 
 void sites_trace_paths(struct sites *sites, uint32_t own_id)
 {
+    const struct set_filter none = {.only = true};
     for (size_t i = 0; i < sites->rows.count; i++) {
-        set_filter_free(&sites->rows.items[i]->reach);
-        sites->rows.items[i]->reach.only = true;
+        set_filter_copy(&sites->rows.items[i]->reach, &none);
+        set_filter_copy(&sites->rows.items[i]->delete_reach, &none);
     }
 
     for (bool grown = true; grown;) {

@@ -12,6 +12,7 @@
 struct site_link {
     uint32_t to;
     struct set_filter filter;
+    bool ships_deletes;
 };
 
 struct site {
@@ -26,6 +27,7 @@ struct site {
     uint64_t retired_at;       /* a stamp; 0: it counts */
     uint64_t reconciles_until; /* steady time; its reconcile may be coming in until then */
     struct set_filter reach;   /* the sets that can come from it to here; see sites_trace_paths */
+    struct set_filter delete_reach; /* those whose deletes can */
 };
 
 /* Zeroed, it is empty and ready. */
@@ -43,7 +45,8 @@ struct site *sites_find(const struct sites *sites, uint32_t id);
 struct site *sites_find_or_add(struct sites *sites, const char *name);
 
 void site_clear_links(struct site *site);
-void site_add_link(struct site *site, uint32_t to, const struct set_filter *filter);
+void site_add_link(struct site *site, uint32_t to, const struct set_filter *filter,
+                   bool ships_deletes);
 
 /* NULL if the site does not ship there. */
 const struct site_link *site_link_to(const struct site *site, uint32_t to);

@@ -145,7 +145,7 @@ static void end_chunk(struct store *store, enum frame_kind kind)
     history->marks_changed = false;
     journal->control_size = has_both ? control_size : MAX(control_size, journal->control_size);
 
-    struct frame commit = {.applied = hybrid_clock_trusted(&store->clock)};
+    struct frame commit = {.applied = hybrid_clock_to_save(&store->clock)};
     commit.record.kind = (enum record_kind)kind;
     commit.record.version = (struct version){store->clock.last, history->origin};
     commit.record.generation = journal->chunk_start;

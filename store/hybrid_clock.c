@@ -12,6 +12,7 @@
 
 void hybrid_clock_confirm(struct hybrid_clock *clock)
 {
+    clock->is_new = false;
     clock->state = CLOCK_TRUSTED;
     clock->anchor_wall = clock->env->wall_ns(clock->env);
     clock->anchor_steady = clock->env->steady_ns(clock->env);
@@ -20,6 +21,7 @@ void hybrid_clock_confirm(struct hybrid_clock *clock)
 void hybrid_clock_resume(struct hybrid_clock *clock, uint64_t trusted)
 {
     hybrid_clock_confirm(clock);
+    clock->is_new = clock->has_witness && trusted == 0;
     if (clock->has_witness && trusted != 0 && clock->anchor_wall > trusted + clock->skew_max) {
         clock->state = CLOCK_UNCONFIRMED;
         clock->anchor_wall = trusted;
@@ -52,6 +54,11 @@ bool hybrid_clock_is_suspect(struct hybrid_clock *clock)
             clock->env->wall_ns(clock->env) > trusted + DOWNTIME_BELIEVED);
 }
 
+uint64_t hybrid_clock_to_save(struct hybrid_clock *clock)
+{
+    return clock->is_new ? 0 : hybrid_clock_trusted(clock);
+}
+
 static uint64_t time_for_stamps(struct hybrid_clock *clock)
 {
     uint64_t wall = clock->env->wall_ns(clock->env);
@@ -72,12 +79,13 @@ static uint64_t tick_at(struct hybrid_clock *clock, uint64_t time)
 
 uint64_t hybrid_clock_tick(struct hybrid_clock *clock)
 {
+    clock->is_new = false;
     return tick_at(clock, time_for_stamps(clock));
 }
 
 uint64_t hybrid_clock_tick_trusted(struct hybrid_clock *clock)
 {
-    return tick_at(clock, hybrid_clock_trusted(clock));
+    return tick_at(clock, hybrid_clock_to_save(clock));
 }
 
 uint64_t hybrid_clock_horizon(struct hybrid_clock *clock)
@@ -91,6 +99,11 @@ void hybrid_clock_hear(struct hybrid_clock *clock, uint64_t peer_wall)
     uint64_t apart = wall > peer_wall ? wall - peer_wall : peer_wall - wall;
     if (apart <= clock->skew_max) {
         hybrid_clock_confirm(clock);
+    } else if (clock->is_new) {
+        /* It has nothing else to go by, and a clock that is behind does no lasting harm. */
+        hybrid_clock_confirm(clock);
+        clock->anchor_wall = MIN(wall, peer_wall);
+        hybrid_clock_trusted(clock);
     } else if (clock->state == CLOCK_UNCONFIRMED) {
         clock->state = CLOCK_JUMPED;
     }

@@ -18,6 +18,7 @@ struct hybrid_clock {
     uint64_t last; /* the highest stamp given or seen */
     uint64_t skew_max;
     bool has_witness; /* with no peer to ask, the wall clock is always trusted */
+    bool is_new;      /* it has no past, has stamped no change, and has heard no peer */
     enum clock_state state;
     uint64_t anchor_wall; /* the last trusted time, and the steady clock then */
     uint64_t anchor_steady;
@@ -30,6 +31,9 @@ uint64_t hybrid_clock_trusted(struct hybrid_clock *clock);
 
 /* Whether the wall clock is further ahead than a stop of the node would explain. */
 bool hybrid_clock_is_suspect(struct hybrid_clock *clock);
+
+/* The trusted time to give hybrid_clock_resume at the next start. */
+uint64_t hybrid_clock_to_save(struct hybrid_clock *clock);
 
 /* A new stamp for a change. */
 uint64_t hybrid_clock_tick(struct hybrid_clock *clock);

@@ -313,6 +313,22 @@ void marks_restrict(struct marks *marks, const struct set_filter *filter, bool s
     }
 }
 
+void marks_require_deletes(struct marks *marks, uint32_t site, const struct set_filter *filter)
+{
+    marks_split(marks, filter);
+    for (size_t i = 0; i < marks_row_count(marks); i++) {
+        struct mark_row *row = row_to_change(marks, i);
+        bool passes = set_filter_passes(filter, marks_row_set(marks, i));
+        for (size_t m = 0; passes && m < row->marks.count; m++) {
+            struct mark *mark = &row->marks.items[m];
+            if (origin_site(mark->origin) == site) {
+                mark->stamps[MARK_WRITES] = mark->stamps[MARK_CHANGES];
+                mark->stamps[MARK_HELD_WRITES] = mark->stamps[MARK_HELD];
+            }
+        }
+    }
+}
+
 void marks_withdraw(struct marks *marks)
 {
     for (size_t i = 0; i < marks_row_count(marks); i++) {

@@ -88,6 +88,9 @@ void marks_merge(struct marks *into, const struct marks *from);
 /* Leaves what a link can vouch for. */
 void marks_restrict(struct marks *marks, const struct set_filter *filter, bool ships_deletes);
 
+/* For one site and the sets that pass a filter, leaves only the claims that include deletes. */
+void marks_require_deletes(struct marks *marks, uint32_t site, const struct set_filter *filter);
+
 /* Takes back every claim to reflect something. What was seen and forgotten stays. */
 void marks_withdraw(struct marks *marks);
 
