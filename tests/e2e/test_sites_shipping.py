@@ -201,6 +201,7 @@ def test_a_record_too_large_for_the_destination_waits_while_the_others_flow(lab)
 
 def test_changes_that_are_delayed_past_a_deadline_end_the_same_on_both_sites(lab):
     east, west = lab.mesh("east", "west")
+    wait_shipped(east)
     east.redis.set("persisted", "kept", px=3000)
     east.redis.set("shortened", "old")
     all_hold({"persisted": b"kept", "shortened": b"old"}, west)
