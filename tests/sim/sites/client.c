@@ -134,7 +134,7 @@ int client_delete(struct site *site, int key, enum record_kind cause)
     /* An expunge may leave no tombstone to take the version from. */
     struct record tombstone;
     if (store_stat_any(site->store, &name->digest, &access, &tombstone) != STORE_OK) {
-        tombstone.version = (struct version){store_last_stamp(site->store), UINT64_MAX};
+        tombstone.version = (struct version){store_last_stamp(site->store), UNKNOWN_ORIGIN};
     }
 
     struct write write = {

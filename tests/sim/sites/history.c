@@ -2,6 +2,8 @@
 
 #define WARM_UP_NS (2 * SECOND)
 #define CRASH_LOOP_RESTARTS 10
+#define FORGETTING_ROUNDS 3
+#define FORGETTING_ROUND_NS (500 * MILLISECOND)
 
 /* One step's dice: a site, another site, and a key. */
 struct turn {
@@ -83,6 +85,23 @@ static void raid(const struct turn *turn)
 {
     if (turn->site->store != NULL) {
         store_raid(turn->site->store, chance(turn, 20), ignore_report, NULL);
+    }
+}
+
+/* A delete, and time and raids enough to forget it wherever the rules allow. */
+static void delete_and_forget(const struct turn *turn)
+{
+    struct world *world = turn->world;
+    bool erases = chance(turn, 70);
+
+    delete_durably(turn);
+    for (int round = 0; round < FORGETTING_ROUNDS; round++) {
+        world_run(world, FORGETTING_ROUND_NS);
+        for (int site = 0; site < world->plan.site_count; site++) {
+            if (world->sites[site].store != NULL) {
+                store_raid(world->sites[site].store, erases, ignore_report, NULL);
+            }
+        }
     }
 }
 
@@ -204,6 +223,10 @@ static void damage(const struct turn *turn)
 
 static void wipe(const struct turn *turn)
 {
+    if (chance(turn, 40)) {
+        put(turn);
+        world_run(turn->world, between(turn, 1, 10 * MILLISECOND));
+    }
     site_wipe(turn->site, chance(turn, 70) ? "" : NAMESPACE_FOLDER);
     mostly_start(turn);
 }
@@ -224,6 +247,12 @@ static void retire(const struct turn *turn)
     struct world *world = turn->world;
     int gone = turn->site->number;
     bool by_all = chance(turn, 50);
+
+    /* The last write may arrive or not, and with or without its marks. */
+    if (chance(turn, 60)) {
+        put(turn);
+        world_run(world, between(turn, 1, 10 * MILLISECOND));
+    }
 
     for (int other = 0; other < world->plan.site_count; other++) {
         if (other != gone && (by_all || other == turn->other)) {
@@ -281,6 +310,7 @@ static const struct step {
 } steps[] = {
     {put, 40, FEATURE_NONE},
     {delete_durably, 30, FEATURE_NONE},
+    {delete_and_forget, 5, FEATURE_NONE},
     {add_ballast, 5, FEATURE_NONE},
     {raid, 8, FEATURE_NONE},
     {calm, 14, FEATURE_NONE},
@@ -370,5 +400,10 @@ struct outcome history_run(uint64_t seed, const struct history_options *options)
     }
 
     world_settle(world);
+
+    /* What the disks hold must agree with what the nodes showed. */
+    for (int site = 0; site < plan.site_count && !story_has_failed(&world->story); site++) {
+        site_restart(&world->sites[site], STOP_POWER_CUT);
+    }
     return world_finish(world);
 }

@@ -176,6 +176,31 @@ static struct verdict await_rest(struct world *world)
     }
 }
 
+static void tell_holds(void *context, const struct tombstone_report *report)
+{
+    const struct site *site = context;
+
+    for (size_t i = 0; report != NULL && i < report->hold_count; i++) {
+        const struct hold *hold = &report->holds[i];
+        story_tell(&site->world->story, "%s holds the tombstone of stamp %.6f as %s: %s, at %.6f",
+                   site_name(site->number),
+                   in_seconds((int64_t)(report->record.version.stamp - SIM_EPOCH_NS)),
+                   hold_reason_name(hold->reason), hold->name == NULL ? "here" : hold->name,
+                   hold->time == 0 ? 0 : in_seconds((int64_t)(hold->time - SIM_EPOCH_NS)));
+    }
+}
+
+static void explain_tombstones(struct world *world)
+{
+    for (int number = 0; number < world->plan.site_count; number++) {
+        struct site *site = &world->sites[number];
+        for (int key = 0; key < KEY_COUNT; key++) {
+            store_explain(site->store, &world->keys[key].digest, tell_holds, site);
+        }
+    }
+    world_run(world, LOOK_NS);
+}
+
 void world_settle(struct world *world)
 {
     if (story_has_failed(&world->story)) {
@@ -184,6 +209,10 @@ void world_settle(struct world *world)
     heal(world);
 
     struct verdict verdict = await_rest(world);
+    if (verdict.finding.violation == VIOLATION_TOMBSTONES) {
+        explain_tombstones(world);
+    }
+
     struct outcome *outcome = &world->story.outcome;
     if (!story_has_failed(&world->story)) {
         outcome->finding = verdict.finding;
