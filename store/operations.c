@@ -25,8 +25,13 @@ static enum record_kind present_kind(struct store *store, const struct entry *en
         depend_on(access, is_durable ? 0 : store->sweep.truncating_commit);
         return RECORD_TRUNCATED;
     }
-    bool has_expired = entry->time != 0 && entry->time <= store_now_ms(store);
-    return has_expired ? RECORD_EXPIRED : entry_kind(entry);
+    if (entry->time == 0 || entry->time > store_now_ms(store)) {
+        return entry_kind(entry);
+    }
+
+    /* So that it stays gone if the clock now steps back. */
+    sweep_entry_now(store, &entry->digest);
+    return RECORD_EXPIRED;
 }
 
 /* Finds a key's entry and describes it. What a client may take for never written is not found. */
@@ -40,8 +45,9 @@ static uint32_t look_up(struct store *store, const struct digest *digest,
     }
 
     const struct entry *entry = index_at(&store->ledger.index, number);
+    enum record_kind kind = present_kind(store, entry, access);
     *record = (struct record){
-        .kind = present_kind(store, entry, access),
+        .kind = kind,
         .version = ledger_version(&store->ledger, entry),
         .generation = entry->generation,
         .expires_at_ms = entry_is_live(entry) ? entry->time : 0,
@@ -204,6 +210,14 @@ static void add_heard_sites(struct store *store, struct truncation *truncation)
     truncation_add_site(truncation, store->site);
     for (uint32_t number = 1; number < store->ledger.origins.all.count; number++) {
         truncation_add_site(truncation, origin_site(ledger_origin(&store->ledger, number)));
+    }
+
+    const struct marks *marks = &store->history.marks;
+    for (size_t number = 0; number < marks_row_count(marks); number++) {
+        const struct mark_row *row = marks_row_at(marks, number);
+        for (size_t i = 0; i < row->marks.count; i++) {
+            truncation_add_site(truncation, origin_site(row->marks.items[i].origin));
+        }
     }
 
     const struct reap_limits *limits = raider_limits(store);

@@ -89,10 +89,23 @@ bool sweep_will_truncate(const struct store *store, const struct entry *entry)
            sweep_is_truncated(store, ledger_set(ledger, entry), ledger_version(ledger, entry));
 }
 
-static bool reaches_every_writer(const struct store *store, const struct truncation *truncation)
+static bool reaches_every_copy(const struct store *store, const struct truncation *truncation)
 {
     for (uint32_t number = 1; number < store->ledger.origins.all.count; number++) {
         if (!truncation_has_site(truncation, origin_site(ledger_origin(&store->ledger, number)))) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool reaches_every_other_site(const struct store *store, const struct truncation *truncation,
+                                     struct slice set)
+{
+    const struct mark_row *row = marks_row(&store->history.marks, set);
+    for (size_t i = 0; i < row->marks.count; i++) {
+        uint32_t site = origin_site(row->marks.items[i].origin);
+        if (site != store->site && !truncation_has_site(truncation, site)) {
             return false;
         }
     }
@@ -112,8 +125,11 @@ static void truncate_entry(struct store *store, uint32_t number)
             continue;
         }
 
-        /* An older copy from a site that the truncation spares needs a tombstone of its own. */
-        bool hides_all = entry->copies == 1 || reaches_every_writer(store, &known->truncation);
+        /* An older version from a site that the truncation spares may be on the disk, or on its
+         * way. Against that the record needs a tombstone of its own. */
+        bool hides_all =
+            (entry->copies == 1 || reaches_every_copy(store, &known->truncation)) &&
+            reaches_every_other_site(store, &known->truncation, ledger_set(ledger, entry));
         uint64_t applied = index_at(&ledger->index, known->number)->time;
         defrag_stain(store, entry, MIN(applied, hybrid_clock_trusted(&store->clock)));
         ledger_set_state(store, number, hides_all ? ENTRY_TRUNCATED_AWAY : ENTRY_TRUNCATED_VALUE,
