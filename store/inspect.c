@@ -65,7 +65,8 @@ static void report_fault(struct inspecting *inspecting, const struct segment *se
            segment_fault_describe(fault).text, is_garbage ? ", in a copy that is not needed" : "");
 }
 
-static void inspect_segment(struct inspecting *inspecting, const struct segment *segment)
+static void inspect_segment(struct inspecting *inspecting, const struct segment *segment,
+                            bool is_newest)
 {
     struct store *store = inspecting->store;
     struct buffer *bytes = &inspecting->bytes;
@@ -76,7 +77,6 @@ static void inspect_segment(struct inspecting *inspecting, const struct segment 
     }
 
     struct segment_scan scan;
-    bool is_newest = segment == segments_newest(&store->segments);
     segment_scan(bytes->data, bytes->size, segment_seed(segment), is_newest, &scan);
     for (size_t i = 0; i < scan.faults.count; i++) {
         report_fault(inspecting, segment, &scan.faults.items[i]);
@@ -156,7 +156,8 @@ uint64_t store_inspect(struct store *store, const struct store_inspector *inspec
         report(&inspecting, NULL, "%s", store->damage.beyond_frames.items[i]);
     }
     for (size_t i = 0; i < store->segments.by_id.count; i++) {
-        inspect_segment(&inspecting, store->segments.by_id.items[i]);
+        inspect_segment(&inspecting, store->segments.by_id.items[i],
+                        i + 1 == store->segments.by_id.count);
     }
 
     if (inspecting.blockers.count > 1) {

@@ -146,8 +146,9 @@ uint64_t store_random_cursor(struct store *store);
 /* ---- Waiting ---- */
 
 /* Reads records on a worker, then calls `done`. During that call none of them is STORE_COLD,
- * unless it was written or moved meanwhile: each is in memory, or fails with the error that the
- * read met. It holds them all at once, so the caller bounds `count`. It cannot be cancelled. */
+ * unless it was written, moved or dropped from memory meanwhile: each is at hand, or fails with the
+ * error that the read met. It holds them all at once, so the caller bounds `count`. It cannot be
+ * cancelled. */
 void store_fetch(struct store *store, const struct digest *digests, size_t count, callback_fn done,
                  void *context);
 

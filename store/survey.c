@@ -186,7 +186,10 @@ static void restore_history(struct starting *starting)
     struct version last = scan->commit.record.version;
     hybrid_clock_observe(&store->clock, last.stamp);
     hybrid_clock_resume(&store->clock, scan->commit.applied);
-    starting->now_ms = hybrid_clock_trusted(&store->clock) / MILLISECOND;
+
+    /* What had expired by the last commit stays so, even if the clock has been set back. */
+    uint64_t now = hybrid_clock_trusted(&store->clock);
+    starting->now_ms = MAX(now, scan->commit.applied) / MILLISECOND;
     if (store->segments.by_id.count == 0) {
         return;
     }

@@ -92,8 +92,25 @@ START_TEST(stamps_keep_rising_when_the_clock_goes_back_across_a_restart)
 }
 END_TEST
 
+START_TEST(an_expired_record_stays_so_when_the_clock_goes_back_across_a_restart)
+{
+    struct rig *rig = client_start(1);
+    client_put_expiring(rig, "key", "brief", SECOND);
+    client_fill(rig, "lasting", 5, 1000);
+    rig_run(rig, 2 * SECOND);
+    rig_close(rig);
+    ck_assert(client_disk_holds(rig, "brief"));
+
+    sim_process_set_clock_offset(rig->process, -(int64_t)DAY);
+    client_open(rig);
+    client_expect(rig, "key", ABSENT);
+    rig_free(rig);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
+    tcase_add_test(tests, an_expired_record_stays_so_when_the_clock_goes_back_across_a_restart);
     tcase_add_loop_test(tests, a_jump_hides_what_it_expires_until_the_clock_is_put_right, 0, 3);
     tcase_add_loop_test(tests, a_jump_does_not_poison_the_stamps, 0, 2);
     tcase_add_loop_test(tests, a_jump_counts_once_an_operator_vouches_or_if_there_is_no_peer, 0, 2);

@@ -54,9 +54,8 @@ static struct buffer copy_file(const struct sim_disk *disk, const char *path)
     struct sim_file_view view;
     ck_assert(sim_disk_view_file(disk, path, &view));
 
-    struct buffer bytes = {0};
-    buffer_put_slice(&bytes, view.bytes);
-    return bytes;
+    size_t size = view.bytes.size;
+    return (struct buffer){memory_copy(view.bytes.data, size), size, size};
 }
 
 /* Without the zeros at its end. */

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #define EXIT_USAGE 2
+#define HANG_SECONDS 120
 #define EVERY_OPERATION UINT64_MAX
 
 static const char usage[] =
@@ -91,24 +92,30 @@ static bool parse_arguments(int argc, char **argv, struct sweep *sweep)
     }
 }
 
+static uint64_t run_once(const struct scenario *scenario)
+{
+    alarm(HANG_SECONDS);
+    return simulate(scenario);
+}
+
 /* Keeps `*current` at the scenario that is running. Returns the number of runs. */
 static uint64_t run_seed(struct scenario *current)
 {
     enum fault fault = current->fault;
     if (fault == FAULT_NONE || fault == FAULT_MIXED || current->operation != EVERY_OPERATION) {
-        simulate(current);
+        run_once(current);
         return 1;
     }
 
     current->fault = FAULT_NONE;
-    uint64_t operations = simulate(current);
-    if (simulate(current) != operations) {
+    uint64_t operations = run_once(current);
+    if (run_once(current) != operations) {
         simulation_fail("two runs of one seed differ");
     }
 
     current->fault = fault;
     for (current->operation = 0; current->operation < operations; current->operation++) {
-        simulate(current);
+        run_once(current);
     }
     return operations;
 }

@@ -12,7 +12,7 @@
 #define RESTART_PERCENT 2
 
 /* What a store may take to notice that its disk works again. */
-#define RECOVERY_TIME (3 * SECOND)
+#define RECOVERY_TIME SECOND
 
 void simulation_note(const struct simulation *simulation, const char *format, ...)
 {
@@ -344,7 +344,7 @@ static void heal(struct simulation *simulation)
     simulation_note(simulation, "the faults end");
     sim_disk_revive(simulation->rig->disk);
     sim_disk_settings(simulation->rig->disk)->capacity = 0;
-    simulation_wait(simulation, MAX(RECOVERY_TIME, TTL_MAX));
+    simulation_wait(simulation, RECOVERY_TIME + TTL_MAX);
 
     /* From here on nothing is excused. */
     sim_disk_reset_counts(simulation->rig->disk);
