@@ -30,7 +30,7 @@ static enum record_kind present_kind(struct store *store, const struct entry *en
     }
 
     /* So that it stays gone if the clock now steps back. */
-    sweep_entry_now(store, &entry->digest);
+    sweep_entry(store, index_find(&store->ledger.index, &entry->digest));
     return RECORD_EXPIRED;
 }
 
