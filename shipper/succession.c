@@ -12,41 +12,43 @@ struct settling {
     bool has_folded;
 };
 
-/* Each site that can send this set must have made a cut after it learnt of this start, since from
- * then on it takes nothing from an earlier one. */
-static bool has_heard_from_all(const struct settling *settling, struct slice set)
+/* Each site that can send this set must have made a cut after it learnt of a site's present start,
+ * since from then on it takes nothing from an earlier one. */
+static bool has_heard_from_all(const struct settling *settling, struct slice set,
+                               const struct site *successor)
 {
     const struct sites *sites = &settling->keyspace->sites;
     const struct mark_row *row = marks_row(settling->history.durable_marks, set);
     for (size_t i = 0; i < sites->rows.count; i++) {
         const struct site *site = sites->rows.items[i];
-        if (set_filter_passes(&site->reach, set) &&
-            (!site_knows_origin(site, settling->history.origin) ||
-             mark_row_of_site(row, site->id, MARK_HELD_WRITES) < site->as_of)) {
+        if (!set_filter_passes(&site->reach, set)) {
+            continue;
+        }
+        bool has_learnt = site == successor || site_knows_origin(site, successor->origin);
+        if (!has_learnt || mark_row_get(row, site->origin, MARK_HELD_WRITES) < site->as_of) {
             return false;
         }
     }
     return true;
 }
 
-static bool is_earlier_start(const struct settling *settling, uint64_t origin)
+static bool is_earlier_start(const struct site *site, uint64_t origin)
 {
-    uint32_t site = settling->keyspace->own->id;
-    return origin_site(origin) == site && origin != floor_origin(site) &&
-           origin != settling->history.origin;
+    return origin_site(origin) == site->id && origin != floor_origin(site->id) &&
+           origin != site->origin;
 }
 
-/* Closes the origins of which a row, here or at a destination, has seen more than it covers. */
-static void close_origins(struct settling *settling, struct slice set, const struct mark_row *row)
+static void close_origins(struct settling *settling, struct slice set, const struct site *site)
 {
+    const struct mark_row *row = marks_row(settling->history.durable_marks, set);
+    bool has_deletes =
+        site == settling->keyspace->own || set_filter_passes(&site->delete_reach, set);
     for (size_t i = 0; i < row->marks.count; i++) {
         uint64_t origin = row->marks.items[i].origin;
         uint64_t seen = row->marks.items[i].stamps[MARK_SEEN];
-        if (is_earlier_start(settling, origin) && seen > mark_row_get(row, origin, MARK_WRITES) &&
-            seen > mark_row_get(marks_row(&settling->raised, set), origin, MARK_WRITES)) {
-            marks_raise(&settling->raised, set, origin, MARK_SEEN, seen);
+        if (is_earlier_start(site, origin) && seen > mark_row_get(row, origin, MARK_WRITES)) {
             marks_raise(&settling->raised, set, origin, MARK_WRITES, seen);
-            marks_raise(&settling->raised, set, origin, MARK_CHANGES, seen);
+            marks_raise(&settling->raised, set, origin, MARK_CHANGES, has_deletes ? seen : 0);
             settling->has_closed = true;
         }
     }
@@ -75,7 +77,7 @@ static void fold_origins(struct settling *settling, struct slice set)
     size_t count = 0;
     bool drops_any = false;
     for (size_t i = 0; i < row->marks.count; i++) {
-        if (is_earlier_start(settling, row->marks.items[i].origin)) {
+        if (is_earlier_start(settling->keyspace->own, row->marks.items[i].origin)) {
             count++;
             drops_any = drops_any || row->marks.items[i].stamps[MARK_SEEN] <= floor;
         }
@@ -88,7 +90,7 @@ static void fold_origins(struct settling *settling, struct slice set)
     }
 }
 
-/* A destination with no path back may hold writes that this node has lost, and now claims to
+/* A destination with no path back may hold writes that this node lacks, and now claims to
  * reflect. They must not be taken for deleted. */
 static void protect_lost_writes(struct settling *settling, struct stream *stream, struct slice set)
 {
@@ -102,8 +104,7 @@ static void protect_lost_writes(struct settling *settling, struct stream *stream
     for (size_t i = 0; i < theirs->marks.count; i++) {
         uint64_t origin = theirs->marks.items[i].origin;
         uint64_t covered = mark_row_get(before, origin, MARK_CHANGES);
-        if (is_earlier_start(settling, origin) &&
-            theirs->marks.items[i].stamps[MARK_SEEN] > covered &&
+        if (theirs->marks.items[i].stamps[MARK_SEEN] > covered &&
             mark_row_get(after, origin, MARK_CHANGES) > covered) {
             stream->standing.withholds = true;
             stream->standing.owes_reconcile = true;
@@ -114,15 +115,19 @@ static void protect_lost_writes(struct settling *settling, struct stream *stream
 static void settle_set(struct settling *settling, struct slice set)
 {
     struct keyspace *keyspace = settling->keyspace;
-    if (!has_heard_from_all(settling, set)) {
-        return;
+    for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
+        const struct site *site = keyspace->sites.rows.items[i];
+        bool is_own = site == keyspace->own;
+        if ((!is_own && !set_filter_passes(&site->reach, set)) ||
+            !has_heard_from_all(settling, set, site)) {
+            continue;
+        }
+        close_origins(settling, set, site);
+        if (is_own) {
+            fold_origins(settling, set);
+        }
     }
 
-    close_origins(settling, set, marks_row(settling->history.durable_marks, set));
-    for (size_t i = 0; i < keyspace->streams.count; i++) {
-        close_origins(settling, set, marks_row(&keyspace->streams.items[i]->peer.marks, set));
-    }
-    fold_origins(settling, set);
     for (size_t i = 0; i < keyspace->streams.count; i++) {
         protect_lost_writes(settling, keyspace->streams.items[i], set);
     }
@@ -168,6 +173,7 @@ void succession_settle(struct keyspace *keyspace)
     marks_copy(&settling.raised, settling.history.durable_marks);
     for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
         marks_split(&settling.raised, &keyspace->sites.rows.items[i]->reach);
+        marks_split(&settling.raised, &keyspace->sites.rows.items[i]->delete_reach);
     }
     for (size_t i = 0; i < keyspace->streams.count; i++) {
         marks_split(&settling.raised, &keyspace->streams.items[i]->standing.filter);
