@@ -10,14 +10,11 @@ from pathlib import Path
 
 import pytest
 from harness import eventually
+from harness.files import files_in
 from harness.streams import all_hold, contents, reap_all, share, some_records, stream
 
 KIB = 1024
 SNAPSHOTS = "/v1/namespaces/default/snapshots"
-
-
-def files_in(folder: Path) -> dict[Path, bytes]:
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def flip_bytes_of(marker: bytes, folder: Path) -> None:
