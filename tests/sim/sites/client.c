@@ -51,8 +51,13 @@ static void await_reply(struct request model, uint64_t commit)
     store_await(site->store, &request->waiter, commit);
 }
 
+/* An empty node that no peer has answered has only its own clock to stamp a write with. If that is
+ * a year ahead its links stall, which is a stated limit and would end the history. */
 static bool can_write(struct site *site)
 {
+    if (site->began_in_the_future && site_has_far_clock(site)) {
+        return false;
+    }
     world_watch(site);
     return site_is_ready(site) && site->world->ledger->write_end < WRITES_MAX;
 }

@@ -61,7 +61,7 @@ int ledger_compare(const struct ledger *ledger, struct standing a, struct standi
     return order != 0 ? order : (int)a.is_dead - (int)b.is_dead;
 }
 
-static bool may_be_truncated(const struct ledger *ledger, const struct reach *reach,
+bool ledger_may_be_truncated(const struct ledger *ledger, const struct reach *reach,
                              const struct write *write, int site)
 {
     for (size_t i = 0; i < ledger->truncations.count; i++) {
@@ -86,7 +86,7 @@ static bool may_leave_nothing(const struct ledger *ledger, const struct reach *r
     bool may_have_expired =
         write->expires_at_ms != 0 && write->expires_at_ms <= ledger->latest_clock_ms;
     return reach_has(&ledger->ever, write->key, write->site, site) &&
-           (may_have_expired || may_be_truncated(ledger, reach, write, site));
+           (may_have_expired || ledger_may_be_truncated(ledger, reach, write, site));
 }
 
 bool ledger_may_be_dead(const struct ledger *ledger, const struct reach *reach, int write, int site)

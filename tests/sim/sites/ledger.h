@@ -109,6 +109,9 @@ int ledger_find(const struct ledger *ledger, int key, struct version version);
 /* Orders by version. NO_WRITE comes first. */
 int ledger_compare(const struct ledger *ledger, struct standing a, struct standing b);
 
+bool ledger_may_be_truncated(const struct ledger *ledger, const struct reach *reach,
+                             const struct write *write, int site);
+
 /* Whether a delete, a deadline or a truncation that travels by `reach` may have ended a write at a
  * site, or ended a newer write that replaced it. */
 bool ledger_may_be_dead(const struct ledger *ledger, const struct reach *reach, int write,

@@ -39,6 +39,7 @@ const char *excuse_name(int excuse)
         [EXCUSE_ASYNC_WINDOW] = "async-window",
         [EXCUSE_EXPUNGE] = "expunge",
         [EXCUSE_NO_DELETE_LINK] = "no-delete-link",
+        [EXCUSE_SPARED_BY_TRUNCATION] = "spared-by-truncation",
         [EXCUSE_WITHHELD] = "withheld",
         [EXCUSE_OPERATOR_CHOICE] = "operator-choice",
     };

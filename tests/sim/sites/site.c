@@ -77,6 +77,18 @@ static void close_node(struct site *site)
     site->config = NULL;
 }
 
+static bool has_held_nothing(const struct site *site)
+{
+    const struct knowledge *knowledge = &site->world->ledger->sites[site->number].knowledge;
+
+    for (int key = 0; key < KEY_COUNT; key++) {
+        if (knowledge->newest[key].write != NO_WRITE) {
+            return false;
+        }
+    }
+    return true;
+}
+
 void site_start(struct site *site)
 {
     if (site->shipper != NULL) {
@@ -105,6 +117,7 @@ void site_start(struct site *site)
     }
 
     site->commit_failures = 0;
+    site->began_in_the_future = site_has_far_clock(site) && has_held_nothing(site);
     memset(site->sightings, 0, sizeof site->sightings);
     network_attach(site->world->network, site->number, site->shipper);
     shipper_start(site->shipper);

@@ -40,6 +40,20 @@ static void compare_missing(const struct comparison *comparison, int write)
     object(comparison, VIOLATION_UNDELIVERED, write);
 }
 
+/* A truncation may take a write away before it has replaced a record that the truncation spares. */
+static bool was_truncated_before_shipping(const struct comparison *comparison)
+{
+    const struct ledger *ledger = comparison->ledger;
+    int newest = ledger->sites[comparison->from].knowledge.newest[comparison->key].write;
+    const struct site_notes *destination = &ledger->sites[comparison->to];
+    const struct write *survivor = &ledger->writes[destination->serving[comparison->key]];
+
+    return ledger->writes[newest].kind == WRITE_PUT && !destination->knowledge.has_held[newest] &&
+           ledger_may_be_truncated(ledger, &ledger->ever, &ledger->writes[newest],
+                                   comparison->from) &&
+           !ledger_may_be_truncated(ledger, &ledger->ever, survivor, comparison->from);
+}
+
 /* The limit, if any, by which a destination may serve a write that its source has seen the end of.
  */
 static enum excuse excuse_survivor(const struct comparison *comparison, int number)
@@ -57,6 +71,9 @@ static enum excuse excuse_survivor(const struct comparison *comparison, int numb
     }
 
     /* The source has had no word of the write, so only its tombstone could have removed it. */
+    if (was_truncated_before_shipping(comparison)) {
+        return EXCUSE_SPARED_BY_TRUNCATION;
+    }
     if (destination->setback != EXCUSE_NONE || write->was_restored) {
         return EXCUSE_NO_PEER_KNOWS_BETTER;
     }

@@ -35,6 +35,7 @@ struct site {
 
     bool is_crashing;
     bool has_sick_disk;
+    bool began_in_the_future; /* it started with nothing on its disk, and its clock far ahead */
     uint64_t commit_failures;
     uint64_t change_count; /* changes whenever the store may show something new */
     struct sighting sightings[KEY_COUNT];
