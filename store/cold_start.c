@@ -235,6 +235,7 @@ static void conclude(struct starting *starting, uint64_t unerased_since)
     }
 
     sweep_now(store);
+    store->defrag.started_at = hybrid_clock_trusted(&store->clock);
     store->rewrite.doomed_id = 0;
     history->durable_clock = store->clock.last;
     marks_copy(&history->durable_marks, &history->marks);

@@ -84,6 +84,12 @@ static uint64_t percent_needed(const struct segment *segment)
 
 static bool must_go(const struct store *store, const struct segment *segment, uint64_t now)
 {
+    /* Trusted time may leave out how long the node was down, and erasing early does no harm. */
+    if (segment->stained_at != 0 && segment->stained_at <= store->defrag.started_at) {
+        uint64_t wall = store->env->wall_ns(store->env);
+        now = MAX(now, wall);
+    }
+
     uint64_t wait = store->config->erase_within_ns / ERASE_WAIT_SHARE;
     return segment->urgent || segment->damaged ||
            (segment->stained_at != 0 && now >= segment->stained_at + wait);

@@ -12,6 +12,7 @@ struct store;
 struct defrag {
     uint64_t unerased_since; /* the oldest stain of any segment; 0: none */
     uint64_t unplaced_stain; /* a delete whose older copies could be in any segment with garbage */
+    uint64_t started_at;     /* trusted time, at the end of the cold start */
 
     struct segment *summarizing; /* held while its summary is being written */
     struct job summary_job;

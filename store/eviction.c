@@ -18,7 +18,7 @@ static bool is_above(uint64_t used, uint64_t limit, uint64_t percent)
 static bool is_above_mark(const struct store *store)
 {
     const struct namespace_config *config = store->config;
-    uint64_t disk = store->segments.needed_bytes;
+    uint64_t disk = store->ledger.live_bytes;
     uint64_t memory =
         store->ledger.live * INDEX_BYTES_PER_ENTRY + (config->storage == STORAGE_MEMORY ? disk : 0);
     return store->ledger.expiring > 0 &&

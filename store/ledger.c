@@ -87,11 +87,14 @@ static void count_entry(struct store *store, uint32_t number, int sign)
     if (!entry_is_live(entry)) {
         page->dead_count += (uint32_t)one;
         ledger->tombstones += entry_is_tombstone(entry) ? one : 0;
-        ledger->truncated_away += entry->state == ENTRY_TRUNCATED_AWAY ? one : 0;
+        bool is_truncated =
+            entry->state == ENTRY_TRUNCATED_AWAY || entry->state == ENTRY_TRUNCATED_VALUE;
+        ledger->truncated += is_truncated ? one : 0;
         return;
     }
 
     ledger->live += one;
+    ledger->live_bytes += one * needed_size(entry);
     ledger->lost += entry->state == ENTRY_LOST ? one : 0;
     ledger->sets.all.items[entry->set].live_records += (uint32_t)one;
     if (entry->time != 0) {

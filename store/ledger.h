@@ -18,10 +18,11 @@ struct ledger {
     uint32_t last_origin_number;
 
     uint64_t live;
+    uint64_t live_bytes; /* on disk */
     uint64_t expiring;
     uint64_t lost;
     uint64_t tombstones;
-    uint64_t truncated_away;
+    uint64_t truncated;         /* entries that only a truncation would hide from a cold start */
     uint64_t soonest_expiry_ms; /* nothing expires before */
 };
 

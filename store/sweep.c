@@ -66,7 +66,7 @@ static bool could_restore_truncated(const struct commit *commit, uint64_t cutoff
 bool sweep_truncation_is_needed(const struct store *store, const struct known_truncation *known)
 {
     uint64_t cutoff = known->truncation.cutoff;
-    return known->progress != TRUNCATION_SWEPT || store->ledger.truncated_away > 0 ||
+    return known->progress != TRUNCATION_SWEPT || store->ledger.truncated > 0 ||
            could_restore_truncated(&store->journal.filling, cutoff) ||
            could_restore_truncated(&store->journal.flushing, cutoff);
 }

@@ -71,6 +71,19 @@ def test_the_deadline_of_erasure_counts_from_the_removal_through_a_kill(lab, rem
     assert contents(site) == kept
 
 
+def test_the_time_that_a_node_was_stopped_counts_with_no_peer_in_reach(lab):
+    site = lab.site("east", erase_within="1h", **SMALL_SEGMENTS)
+    lab.link(site, lab.site("west"))
+    site.set_clock_offset(0)
+    bury_secret(site.start())
+    site.redis.delete("user:ada")
+    site.stop()
+
+    site.set_clock_offset(2 * 3600)
+    site.start()
+    eventually(lambda: files_holding(site, SECRET), [])
+
+
 def test_the_metric_shows_an_erasure_that_is_late(lab):
     site = lab.site("east", erase_within="100ms", **SMALL_SEGMENTS)
     disk = FaultyDisk(site)

@@ -83,6 +83,17 @@ def test_eviction_takes_the_soonest_expiries_on_every_site_and_nothing_else(lab,
     all_hold(lasting | more, east, west)
 
 
+def test_the_held_tombstones_of_evictions_cause_no_more_evictions(lab):
+    options = {"max_disk_size": "2MiB", "evict_disk_pct": 10, "default_ttl": "1h"}
+    site = lab.site("east", **options, **SMALL_SEGMENTS)
+    lab.link(site, lab.site("west"))
+    site.start().write(some_records("session", 4000, 100))
+
+    eventually(lambda: site.metric("records") < 1500)
+    site.raid(erase=True)
+    assert site.metric("records") > 1000
+
+
 @pytest.mark.slow
 def test_steady_overwrites_keep_the_folder_within_two_and_a_half_times_the_data(lab):
     site = lab.site("east", segment_size="64KiB").start()

@@ -1,4 +1,6 @@
 /* What was deleted, expired or truncated stays gone, and then leaves the disk. */
+#include "store/replica.h"
+#include "store/truncation.h"
 #include "tests/sim/store/client.h"
 
 #define LISTING_ORDERS 12
@@ -187,6 +189,42 @@ START_TEST(an_earlier_cutoff_does_not_undo_a_truncation)
 }
 END_TEST
 
+static void receive(struct rig *rig, const char *site, struct record record)
+{
+    record.version =
+        (struct version){store_now_ms(rig->store) * MILLISECOND, floor_origin(site_id(site)) | 1};
+    struct digest digest = record_digest(&record);
+    ck_assert(store_apply(rig->store, &record, &digest, &rig->error));
+    rig_run(rig, SECOND);
+}
+
+START_TEST(a_truncation_that_spares_a_site_outlasts_the_values_that_it_hides)
+{
+    struct rig *rig = client_start(1);
+    struct record record = {.kind = RECORD_STRING, .body = slice_of_text("value"), .generation = 1};
+    record.key = slice_of_text("spared");
+    receive(rig, "north", record);
+    record.key = slice_of_text("key");
+    receive(rig, "west", record);
+    bury(rig, "a");
+    churn(rig);
+
+    struct truncation truncation = {.cutoff = store_now_ms(rig->store) * MILLISECOND};
+    struct buffer key = {0};
+    truncation_add_site(&truncation, site_id("west"));
+    truncation_encode(&truncation, &key);
+    receive(rig, "west", (struct record){.kind = RECORD_TRUNCATION, .key = buffer_slice(&key)});
+    truncation_free(&truncation);
+    buffer_free(&key);
+
+    client_raid(rig, false);
+    churn(rig);
+    expect_through_restarts(rig, "key", ABSENT);
+    client_expect(rig, "spared", "value");
+    rig_free(rig);
+}
+END_TEST
+
 START_TEST(a_raid_reads_no_segment)
 {
     struct rig *rig = rig_new(1);
@@ -267,6 +305,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, an_idle_store_sheds_its_tombstones_and_its_files);
     tcase_add_test(tests, a_store_that_restarts_often_still_erases_and_reaps);
     tcase_add_loop_test(tests, an_earlier_cutoff_does_not_undo_a_truncation, 0, LISTING_ORDERS);
+    tcase_add_test(tests, a_truncation_that_spares_a_site_outlasts_the_values_that_it_hides);
     tcase_add_test(tests, a_raid_reads_no_segment);
     tcase_add_loop_test(tests, the_generation_rises_through_a_tombstone_and_a_restart, 0, 3);
     tcase_add_loop_test(tests, a_reaped_tombstone_of_a_higher_generation_does_not_hide_a_new_record,
