@@ -53,6 +53,7 @@ struct sim_process {
     LIST(struct running_job *) jobs;
     struct job_delay delays[LANE_COUNT];
     bool is_on_worker;
+    uint64_t jobs_done;
 
     bool prints;
     enum log_level print_level;
@@ -147,6 +148,7 @@ static void end_job(struct running_job *running)
 
     scheduler_cancel(process->scheduler, &running->event);
     free(running);
+    process->jobs_done++;
     job->done(job->context);
 }
 
@@ -280,6 +282,11 @@ void sim_process_set_job_delay(struct sim_process *process, enum lane lane, uint
 bool sim_process_is_on_worker(const struct sim_process *process)
 {
     return process->is_on_worker;
+}
+
+uint64_t sim_process_jobs_done(const struct sim_process *process)
+{
+    return process->jobs_done;
 }
 
 size_t sim_process_job_count(const struct sim_process *process)

@@ -35,6 +35,8 @@ void sim_process_set_job_delay(struct sim_process *process, enum lane lane, uint
 /* Whether the caller is within a job's `work`, where the real process may block. */
 bool sim_process_is_on_worker(const struct sim_process *process);
 
+uint64_t sim_process_jobs_done(const struct sim_process *process);
+
 /* Jobs that are not done, and timers that are not freed. Both are 0 once all is closed. */
 size_t sim_process_job_count(const struct sim_process *process);
 size_t sim_process_timer_count(const struct sim_process *process);

@@ -85,20 +85,17 @@ static void note_clocks(struct world *world)
     }
 }
 
-static uint64_t count_changes(struct site *site)
+/* With `commit: async`, a failed commit undoes what was shown already. */
+static void note_failed_commits(struct site *site)
 {
     struct store_stats stats;
     store_get_stats(site->store, &stats);
 
     if (stats.commit_failures != site->commit_failures) {
         site->commit_failures = stats.commit_failures;
-        story_tell(&site->world->story, "    a commit fails at %s", site_name(site->number));
-        if (site->world->plan.sites[site->number].is_async) {
-            oracle_note_unsynced_loss(site->world->ledger, site->number);
-            memset(site->sightings, 0, sizeof site->sightings);
-        }
+        oracle_note_unsynced_loss(site->world->ledger, site->number);
+        memset(site->sightings, 0, sizeof site->sightings);
     }
-    return stats.commits + stats.commit_failures + stats.reaped + stats.expired;
 }
 
 void world_watch(struct site *site)
@@ -107,7 +104,10 @@ void world_watch(struct site *site)
         return;
     }
 
-    site->change_count = count_changes(site);
+    site->jobs_done = sim_process_jobs_done(site->process);
+    if (site->world->plan.sites[site->number].is_async) {
+        note_failed_commits(site);
+    }
     note_clocks(site->world);
     for (int key = 0; key < site->world->plan.key_count; key++) {
         watch_key(site, key);
@@ -257,7 +257,7 @@ static void attend(struct site *site)
     if (site->has_sick_disk && sim_disk_is_dead(site->disk)) {
         bool has_power = sim_random_chance(&site->world->random, 30);
         site_stop(site, has_power ? STOP_KILL : STOP_POWER_CUT);
-    } else if (count_changes(site) != site->change_count) {
+    } else if (sim_process_jobs_done(site->process) != site->jobs_done) {
         world_watch(site);
     }
 }

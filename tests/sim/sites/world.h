@@ -37,7 +37,7 @@ struct site {
     bool has_sick_disk;
     bool began_in_the_future; /* it started with nothing on its disk, and its clock far ahead */
     uint64_t commit_failures;
-    uint64_t change_count; /* changes whenever the store may show something new */
+    uint64_t jobs_done; /* only the end of a job makes something durable */
     struct sighting sightings[KEY_COUNT];
 
     int64_t clock_offset_ns;
