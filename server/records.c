@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 
+#include <assert.h>
 #include <float.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -83,15 +84,7 @@ static uint64_t default_expiry(struct store *store)
 enum store_result records_put(struct store *store, const struct store_key *key, uint64_t expiry,
                               struct store_access *access, struct record *record)
 {
-    if (expiry == EXPIRY_KEEP) {
-        struct record old;
-        enum store_result found = store_stat(store, &key->digest, access, &old);
-        if (found == STORE_FAILED) {
-            return found;
-        }
-        expiry = found == STORE_OK ? old.expires_at_ms : EXPIRY_DEFAULT;
-    }
-
+    assert(expiry != EXPIRY_KEEP);
     record->expires_at_ms = expiry == EXPIRY_DEFAULT ? default_expiry(store) : expiry;
     return store_put(store, key, access, record);
 }
@@ -212,7 +205,10 @@ enum store_result records_merge(struct store *store, const struct store_key *key
     if (exists && old.kind == RECORD_STRING) {
         restore_string(merge, &merge->record);
     }
-    return records_put(store, key, merge->expiry, access, &merge->record);
+
+    uint64_t expiry =
+        merge->expiry == EXPIRY_KEEP ? records_kept_expiry(exists ? &old : NULL) : merge->expiry;
+    return records_put(store, key, expiry, access, &merge->record);
 }
 
 void records_find_bins(const struct record *record, struct bin_change *wanted, size_t count)

@@ -17,7 +17,14 @@ enum delete_policy {
 #define EXPIRY_MAX ((uint64_t)INT64_MAX)
 #define EXPIRY_NEVER UINT64_C(0)
 #define EXPIRY_DEFAULT UINT64_MAX    /* `default-ttl` from now */
-#define EXPIRY_KEEP (UINT64_MAX - 1) /* the record's own; a new record gets EXPIRY_DEFAULT */
+#define EXPIRY_KEEP (UINT64_MAX - 1) /* of a merge only: as records_kept_expiry says */
+
+/* The expiry of a write that keeps that of `old`, which is NULL if there was no record. A write
+ * takes all that it needs from one look at a record: by a second look, that may have expired. */
+static inline uint64_t records_kept_expiry(const struct record *old)
+{
+    return old == NULL ? EXPIRY_DEFAULT : old->expires_at_ms;
+}
 
 /* Replaces a record with the kind and body of `record`, and fills in the rest of it. A RECORD_BINS
  * body is not empty. Never STORE_COLD. */

@@ -35,7 +35,8 @@ struct session {
     char *name; /* NULL: none */
     size_t database;
     enum delete_policy delete_policy;
-    uint64_t *written; /* for each namespace, a stamp at or after its last write; 0: none */
+    bool is_in_transaction; /* after a MULTI, which was refused: nothing may run */
+    uint64_t *written;      /* for each namespace, a stamp at or after its last write; 0: none */
     struct progress progress;
     struct outbox outbox;
 };

@@ -166,9 +166,33 @@ static bool choose_subcommand(struct call *call)
     return count == 0 || refuse_unknown(call, "subcommand", call->arguments[1]);
 }
 
+/* A client sends a whole transaction before it reads the refusal of its MULTI. Were the commands to
+ * run, it would report a failure for writes that happened. Returns whether this one may run. */
+static bool check_in_transaction(struct call *call)
+{
+    struct slice name = call->arguments[0];
+    if (is_word(name, "exec")) {
+        call->session->is_in_transaction = false;
+        return call_error(call, "EXECABORT Transaction discarded because MULTI is not supported "
+                                "by tombship; none of its commands ran");
+    }
+    if (is_word(name, "discard")) {
+        call->session->is_in_transaction = false;
+        reply_ok(call->reply);
+        return false;
+    }
+    return is_word(name, "quit") ||
+           call_error(call, "ERR not run: MULTI is not supported by tombship; send DISCARD, and "
+                            "then the commands without a transaction");
+}
+
 static bool check_command(struct call *call)
 {
+    if (call->session->is_in_transaction && !check_in_transaction(call)) {
+        return false;
+    }
     if (call->command == NULL) {
+        call->session->is_in_transaction = is_word(call->arguments[0], "multi");
         return refuse_unknown(call, "command", call->arguments[0]);
     }
     if (call->command->keys == KEYS_NONE && call->count > 1 && !choose_subcommand(call)) {

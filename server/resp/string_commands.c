@@ -2,16 +2,14 @@
 #include "server/resp/call.h"
 #include "server/resp/handlers.h"
 
-static bool reply_string(struct call *call)
+static bool reply_string(struct call *call, struct record *record, bool *exists)
 {
-    struct record record;
-    bool exists = false;
-    if (!call_read(call, RECORD_STRING, &record, &exists)) {
+    if (!call_read(call, RECORD_STRING, record, exists)) {
         return false;
     }
 
-    if (exists) {
-        reply_bulk(call->reply, record.body);
+    if (*exists) {
+        reply_bulk(call->reply, record->body);
     } else {
         reply_null(call->reply);
     }
@@ -20,7 +18,9 @@ static bool reply_string(struct call *call)
 
 void run_get(struct call *call)
 {
-    reply_string(call);
+    struct record record;
+    bool exists = false;
+    reply_string(call, &record, &exists);
 }
 
 static bool put_string(struct call *call, const struct store_key *key, struct slice value,
@@ -94,7 +94,7 @@ static bool parse_set_options(struct call *call, struct set_options *options)
 static bool choose_expiry(struct call *call, const struct set_options *options, uint64_t *expiry)
 {
     if (options->time_option == NULL) {
-        *expiry = options->keeps_expiry ? EXPIRY_KEEP : EXPIRY_DEFAULT;
+        *expiry = EXPIRY_DEFAULT;
         return true;
     }
 
@@ -112,25 +112,37 @@ static bool choose_expiry(struct call *call, const struct set_options *options, 
     return is_valid;
 }
 
+/* The one look that serves every option, so that they agree on whether the record has expired. */
+static bool look_at_old(struct call *call, const struct set_options *options, struct record *old,
+                        bool *exists)
+{
+    if (options->returns_old) {
+        return reply_string(call, old, exists);
+    }
+    if (!options->only_if_absent && !options->only_if_present && !options->keeps_expiry) {
+        return true;
+    }
+
+    enum store_result found = store_stat(call->store, &call->key->digest, &call->access, old);
+    *exists = found == STORE_OK;
+    return call_check(call, found, NULL);
+}
+
 static void set_with_options(struct call *call)
 {
     struct set_options options = {0};
     uint64_t expiry = EXPIRY_DEFAULT;
+    struct record old;
+    bool exists = false;
     if (!parse_set_options(call, &options) || !choose_expiry(call, &options, &expiry) ||
-        (options.returns_old && !reply_string(call))) {
+        !look_at_old(call, &options, &old, &exists)) {
         return;
     }
-
-    bool is_allowed = true;
-    if (options.only_if_absent || options.only_if_present) {
-        struct record old;
-        enum store_result found = store_stat(call->store, &call->key->digest, &call->access, &old);
-        if (!call_check(call, found, NULL)) {
-            return;
-        }
-        is_allowed = (found == STORE_OK) == options.only_if_present;
+    if (options.keeps_expiry) {
+        expiry = records_kept_expiry(exists ? &old : NULL);
     }
 
+    bool is_allowed = exists ? !options.only_if_absent : !options.only_if_present;
     if ((is_allowed && !put_string(call, call->key, call->arguments[2], expiry)) ||
         options.returns_old) {
         return;

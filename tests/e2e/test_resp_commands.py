@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 import redis
 from harness import eventually, record_path
-from harness.wire import Wire
+from harness.shims import build_shim
+from harness.wire import Wire, request
 
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "commands.md"
 WRONG_TYPE = "-WRONGTYPE Operation against a key holding the wrong kind of value"
@@ -196,6 +197,31 @@ def test_other_commands_are_refused_as_not_supported(site, words):
         assert wire("PING") == b"+PONG\r\n"
 
 
+@pytest.mark.parametrize(("end", "answer"), [("exec", b"-EXECABORT "), ("DISCARD", b"+OK\r\n")])
+def test_a_transaction_runs_nothing(site, end, answer):
+    site.redis.set("kept", "v")
+    inside = [("SET", "new", "v"), ("MULTI",), ("DEL", "kept"), ("FLUSHALL",), ("GET", "kept")]
+
+    with Wire(site.resp_port) as wire:
+        assert wire("multi").startswith(b"-ERR unknown command 'multi'")
+        for words in inside:
+            assert wire(*words).startswith(b"-ERR not run: MULTI is not supported")
+        assert site.redis.keys() == [b"kept"]
+
+        assert wire(end).startswith(answer)
+        assert wire("MGET", "kept", "new") == b"*2\r\n$1\r\nv\r\n$-1\r\n"
+        assert wire(end).startswith(b"-ERR unknown command")
+
+        wire("MULTI")
+        assert wire("QUIT") + wire.rest() == b"+OK\r\n"
+
+
+def test_the_transaction_of_a_client_library_fails_whole(site):
+    with pytest.raises(redis.ResponseError, match="MULTI"):
+        site.redis.pipeline().set("a", 1).hset("b", "f", 2).execute()
+    assert site.redis.dbsize() == 0
+
+
 def test_the_manual_lists_exactly_the_commands_of_the_table(site):
     commands_part = MANUAL.read_text().partition("## Errors")[0]
     rows = re.findall(r"^\| `([A-Z]+(?: [A-Z]+\b(?!\\))?)", commands_part, re.MULTILINE)
@@ -337,6 +363,47 @@ def test_a_record_expires_at_its_time(lab):
     assert client.mget("short", "long") == [None, b"v"]
     assert client.hgetall("hash") == {}
     assert 900_000 < client.pttl("long") <= 1_000_000
+
+
+def race_with_expiry(lab, setup, write, check):
+    """Lets a record expire at each reading of the clock in turn, before, in and after `write`.
+
+    Returns the pairs of replies to `write` and `check` that occurred.
+    """
+    site = lab.site("east")
+    site.environment["LD_PRELOAD"] = build_shim("hasty_clock", site.data_dir)
+    site.start()
+
+    commands = [
+        (name, f"key:{ttl_ms}", *arguments)
+        for ttl_ms in range(1, 40)
+        for name, *arguments in (setup, ("PEXPIRE", ttl_ms), write, check)
+    ]
+    with Wire(site.resp_port) as wire:
+        wire.send(b"".join(request(*words) for words in commands))
+        replies = [wire.reply().decode().split()[-1] for _ in commands]
+    return set(zip(replies[2::4], replies[3::4], strict=True))
+
+
+def test_a_hash_that_expires_during_a_write_does_not_keep_its_fields_for_ever(lab):
+    outcomes = race_with_expiry(lab, ("HSET", "f", 1), ("HSET", "f", 2), ("PTTL",))
+    assert {(":1", ":-1"), (":0", ":-2")} <= outcomes
+    assert (":0", ":-1") not in outcomes
+
+
+@pytest.mark.parametrize(
+    ("options", "saw_it_live"),
+    [(("XX", "KEEPTTL"), "+OK"), (("GET", "KEEPTTL"), "old"), (("GET", "NX"), "old")],
+)
+def test_the_options_of_set_agree_on_whether_a_record_has_expired(lab, options, saw_it_live):
+    outcomes = race_with_expiry(lab, ("SET", "old"), ("SET", "new", *options), ("PTTL",))
+    assert (saw_it_live, ":-2") in outcomes
+    assert (saw_it_live, ":-1") not in outcomes
+
+
+def test_the_latest_expiry_outlasts_a_restart(site):
+    site.redis.set("k", "v", pxat=2**63 - 1)
+    assert site.restart().redis.pexpiretime("k") == 2**63 - 1
 
 
 def test_default_ttl_applies_to_writes_that_state_no_expiry(lab):
