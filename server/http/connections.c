@@ -28,7 +28,7 @@ static const char refusal[] =
 struct connection {
     struct connections *all;
     struct bufferevent *stream;
-    size_t input_size;
+    size_t input_size; /* received since its last reply, or left over from before it */
     bool is_reading;
     bool is_cut;
     struct connection *next_new;
@@ -68,22 +68,28 @@ static void read_more(struct connection *connection, struct evbuffer *input)
     }
 }
 
+static void count_input(struct connection *connection, size_t size)
+{
+    connection->all->input_size += size - connection->input_size;
+    connection->input_size = size;
+}
+
+/* What evhttp takes out of the input stays in memory until the reply: each chunk of a body, and a
+ * whole body while its request waits. Past the limit of a request, it discards what it takes. */
 static void watch_input(struct evbuffer *input, const struct evbuffer_cb_info *change,
                         void *context)
 {
     struct connection *connection = context;
     struct connections *all = connection->all;
 
-    all->input_size -= connection->input_size;
-    connection->input_size = evbuffer_get_length(input);
-    all->input_size += connection->input_size;
+    count_input(connection, MIN(connection->input_size + change->n_added, all->input_size_max));
     if (change->n_added == 0 || connection->is_cut) {
         return;
     }
 
     /* Small requests, such as health checks, pass whatever the large ones hold. */
     bool is_large = connection->input_size >= LIBEVENT_READ_SIZE;
-    if (connection->input_size > all->input_size_max ||
+    if (evbuffer_get_length(input) > all->input_size_max ||
         (is_large && all->input_size > all->input_budget)) {
         /* evhttp is in mid-read. It frees the connection when it meets the end. */
         shutdown(bufferevent_getfd(connection->stream), SHUT_RDWR);
@@ -94,11 +100,22 @@ static void watch_input(struct evbuffer *input, const struct evbuffer_cb_info *c
     }
 }
 
+static void watch_output(struct evbuffer *output, const struct evbuffer_cb_info *change,
+                         void *context)
+{
+    (void)output;
+    struct connection *connection = context;
+    if (change->n_added > 0) {
+        count_input(connection, evbuffer_get_length(bufferevent_get_input(connection->stream)));
+    }
+}
+
 static void forget(struct connection *connection)
 {
     connection->all->count--;
-    connection->all->input_size -= connection->input_size;
+    count_input(connection, 0);
 
+    evbuffer_remove_cb(bufferevent_get_output(connection->stream), watch_output, connection);
     evbuffer_remove_cb(bufferevent_get_input(connection->stream), watch_input, connection);
     bufferevent_decref(connection->stream);
     free(connection);
@@ -160,6 +177,7 @@ static struct bufferevent *make_stream(struct event_base *base, void *context)
     bufferevent_incref(stream);
     bufferevent_set_max_single_write(stream, TRANSFER_SIZE_MAX);
     evbuffer_add_cb(bufferevent_get_input(stream), watch_input, connection);
+    evbuffer_add_cb(bufferevent_get_output(stream), watch_output, connection);
     /* An active event runs in this turn of the loop, and so before the first read. */
     event_active(all->adoption, 0, 0);
     return stream;

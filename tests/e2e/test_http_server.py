@@ -9,6 +9,8 @@ from harness import eventually, record_path
 
 PATH = record_path("k")
 CONNECTIONS_MAX = 1024
+MIB = 1 << 20
+INPUT_BUDGET = 256 * MIB
 
 
 def connect(site) -> socket.socket:
@@ -164,3 +166,27 @@ def test_a_client_that_has_finished_sending_gets_its_reply(site):
         connection.sendall(request("POST", "/v1/namespaces/default/raid"))
         connection.shutdown(socket.SHUT_WR)
         assert b'"reaped"' in read_to_end(connection)
+
+
+def test_the_chunks_of_unfinished_bodies_count_against_the_limit_on_input(site):
+    head = f"PUT {PATH} HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n\r\n"
+    chunk = b"%x\r\n%s\r\n" % (MIB, bytes(MIB))
+
+    with contextlib.ExitStack() as stack:
+        for _ in range(INPUT_BUDGET // (7 * MIB) + 2):
+            connection = stack.enter_context(connect(site))
+            with contextlib.suppress(ConnectionError):
+                connection.sendall(head.encode() + 7 * chunk)
+        eventually(lambda: site.metric("http_connections_refused_total") > 0)
+
+    eventually(lambda: site.metric("http_connections"), 1)
+    site.api("PUT", PATH, {"bins": {"a": "x" * 500_000}})
+
+
+def test_answered_requests_no_longer_count_against_the_limit_on_input(site):
+    with contextlib.ExitStack() as stack:
+        for _ in range(INPUT_BUDGET // (7 * MIB) + 2):
+            connection = stack.enter_context(connect(site))
+            connection.sendall(request("PUT", PATH, bytes(7 * MIB)))
+            assert connection.recv(12) == b"HTTP/1.1 400"
+        assert site.metric("http_connections_refused_total") == 0
