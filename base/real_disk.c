@@ -179,9 +179,21 @@ static bool is_folder(const char *path)
     return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
 }
 
+static bool sync_parent(struct disk *disk, const char *path, struct error *error)
+{
+    char *copy = memory_copy_text(path);
+    bool synced = real_sync_folder(disk, dirname(copy), error);
+    free(copy);
+    return synced;
+}
+
 static bool make_one_folder(struct disk *disk, const char *path, struct error *error)
 {
+    /* Whoever made it may not have synced its name. A failure is no reason to refuse it: the parent
+     * can be unreadable, or on a file system that has no sync. */
     if (is_folder(path)) {
+        struct error ignored;
+        sync_parent(disk, path, &ignored);
         return true;
     }
     if (mkdir(path, FOLDER_PERMISSIONS) != 0) {
@@ -191,11 +203,7 @@ static bool make_one_folder(struct disk *disk, const char *path, struct error *e
                                    "cannot make the folder %s", path);
         }
     }
-
-    char *copy = memory_copy_text(path);
-    bool synced = real_sync_folder(disk, dirname(copy), error);
-    free(copy);
-    return synced;
+    return sync_parent(disk, path, error);
 }
 
 static bool real_make_folder(struct disk *disk, const char *path, struct error *error)

@@ -5,6 +5,9 @@
 #include "tests/unit/unit.h"
 
 #include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/time.h>
+#include <unistd.h>
 
 enum disk_kind {
     REAL,
@@ -214,6 +217,40 @@ START_TEST(a_named_pipe_is_refused_at_once)
 }
 END_TEST
 
+/* No folder has this mode but those that a test watches. */
+#define WATCHED_MODE (S_ISVTX | S_IRWXU | S_IXOTH)
+
+/* Takes the place of the C library's, and gives a watched folder the modification time 0. */
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name) */
+int fsync(int descriptor)
+{
+    struct stat status;
+    if (fstat(descriptor, &status) == 0 && (status.st_mode & ALLPERMS) == WATCHED_MODE) {
+        futimes(descriptor, (struct timeval[2]){0});
+    }
+    return (int)syscall(SYS_fsync, descriptor);
+}
+
+static bool was_synced(const char *name)
+{
+    struct stat status;
+    return stat(at(name).text, &status) == 0 && status.st_mtime == 0;
+}
+
+START_TEST(folders_that_exist_are_made_durable_too)
+{
+    struct rig rig;
+    rig_start(&rig, REAL);
+    const char *const names[] = {"a", "a/b", "a/b/c"};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        ck_assert(mkdir(at(names[i]).text, 0) == 0 && chmod(at(names[i]).text, WATCHED_MODE) == 0);
+    }
+
+    EXPECT_DONE(&rig, rig.disk->make_folder(rig.disk, at("a/b/c").text, &rig.error));
+    ck_assert(was_synced("a") && was_synced("a/b"));
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, gaps_and_growth_read_as_zeros, 0, DISK_KINDS);
@@ -223,5 +260,6 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_failure_names_its_path_and_kind, 0, DISK_KINDS);
     tcase_add_loop_test(tests, a_path_that_is_too_long_is_refused_and_not_shortened, 0, DISK_KINDS);
     tcase_add_test(tests, real_files_and_folders_are_private);
+    tcase_add_test(tests, folders_that_exist_are_made_durable_too);
     tcase_add_test(tests, a_named_pipe_is_refused_at_once);
 }
