@@ -49,6 +49,21 @@ def test_a_bad_configuration_is_wrong_usage(lab, command):
     assert "absent.yaml" in lab.cli(*command, "absent.yaml", expect=2).stderr
 
 
+def test_with_no_configuration_it_serves_the_defaults(lab):
+    site = lab.site("east")
+    site.environment = {
+        "LD_PRELOAD": build_shim("port", site.data_dir),
+        "PORT_SHIM_6379": str(site.resp_port),
+        "PORT_SHIM_8480": str(site.http_port),
+    }
+    site.launch(arguments=()).wait_ready().redis.set("k", "v")
+    assert "RESP on 127.0.0.1:6379, HTTP on 127.0.0.1:8480" in site.log
+    assert (lab.folder / "tombship-data" / "namespaces" / "default").is_dir()
+
+    site.kill()
+    assert site.launch(arguments=()).wait_ready().redis.get("k") == b"v"
+
+
 def test_a_data_folder_serves_one_node_at_a_time(lab, site):
     twin = lab.site("east")
     twin.config["node"]["data-dir"] = str(site.data_dir)

@@ -149,13 +149,17 @@ class Site:
 
     # ---- The process ----
 
-    def launch(self) -> "Site":
-        """Starts the process, and waits for nothing."""
+    def launch(self, arguments: Sequence[Any] | None = None) -> "Site":
+        """Starts the process, and waits for nothing. `arguments` replace `--config FILE`."""
         assert self.process is None, f"{self.name} is running already"
-        command = [*self.wrapper, self.binary, "serve", "--config", self.write_config()]
+        if arguments is None:
+            arguments = ("--config", self.write_config())
+
+        command = [*self.wrapper, self.binary, "serve", *arguments]
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(
                 command,
+                cwd=self.config_path.parent,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
