@@ -31,6 +31,11 @@ struct digestlog *digestlog_open(struct env *env, struct disk *disk, const char 
 /* The time up to which the blocks on disk reach; 0 if there are none. */
 uint64_t digestlog_end(const struct digestlog *log);
 
+/* Says that no destination needs anything at or before `time`, and returns the time after which
+ * changes must be replayed. If that leaves a gap after the blocks on disk, the start moves up past
+ * it, to the clock of digestlog_finish_replay at most. */
+uint64_t digestlog_begin_replay(struct digestlog *log, uint64_t time);
+
 /* Takes a change from the store's cold start, in any order, and perhaps twice. It keeps a bounded
  * number, the newest; the start moves up past those that it drops. */
 void digestlog_replay(struct digestlog *log, const struct digestlog_entry *entry);

@@ -126,6 +126,12 @@ struct digestlog *digestlog_open(struct env *env, struct disk *disk, const char 
     return log;
 }
 
+uint64_t digestlog_begin_replay(struct digestlog *log, uint64_t time)
+{
+    log->replay_floor = MAX(log->replay_floor, time);
+    return log->replay_floor;
+}
+
 static void drop_oldest_replayed(struct digestlog *log)
 {
     struct digestlog_entry *entries = log->replayed.items;
@@ -194,6 +200,8 @@ void digestlog_finish_replay(struct digestlog *log, uint64_t clock,
                              bool (*is_history)(void *context, uint64_t origin, uint64_t time),
                              void *context)
 {
+    log->replay_floor = MIN(log->replay_floor, clock);
+
     /* Each block vouches for those before it, which its origin had found to be its history. */
     const struct block *newest = log->filling->older;
     if (newest == NULL || (newest->header.reaches <= clock &&

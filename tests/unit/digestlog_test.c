@@ -465,6 +465,26 @@ START_TEST(a_cursor_sees_every_entry_or_is_told_through_faults_and_power_cuts)
     }
 }
 
+START_TEST(changes_that_are_not_replayed_stay_before_the_start_through_a_restart)
+{
+    start_with_blocks_on_disk(1);
+    append(2);
+    uint64_t shipped = the.last;
+
+    open_log(SMALL);
+    ck_assert_uint_eq(digestlog_begin_replay(the.log, 0), BLOCK_SPAN);
+    uint64_t unneeded = _i == 0 ? shipped : UINT64_MAX;
+    ck_assert_uint_eq(digestlog_begin_replay(the.log, unneeded), unneeded);
+    digestlog_finish_replay(the.log, the.last, is_history, NULL);
+    digestlog_set_origin(the.log, ORIGIN);
+    append(PER_BLOCK + 1);
+    settle();
+
+    ck_assert_uint_eq(start(SMALL), shipped + BLOCK_SPAN);
+    ck_assert_uint_eq(digestlog_start(the.log), shipped);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
@@ -482,6 +502,8 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, opening_changes_no_file_and_spares_files_of_others);
     tcase_add_loop_test(tests, blocks_of_another_history_are_dropped, 0, 2);
     tcase_add_test(tests, a_file_that_outlived_its_removal_joins_no_later_blocks);
+    tcase_add_loop_test(
+        tests, changes_that_are_not_replayed_stay_before_the_start_through_a_restart, 0, 2);
     tcase_add_test(tests, a_long_replay_keeps_the_newest_changes);
     tcase_add_test(tests, replayed_changes_of_one_time_are_all_kept_through_a_restart);
     tcase_add_loop_test(tests, a_cursor_sees_every_entry_or_is_told_through_faults_and_power_cuts,
