@@ -71,7 +71,6 @@ void batch_stick(struct stream *stream, const struct digest *digest, const char 
         stream_log(stream, LOG_WARNING, "%s; it is tried again, and other records go on", problem);
         (void)snprintf(stuck->problem, sizeof stuck->problem, "%s", problem);
     }
-    stuck->retry_at = shipper_steady(stream->keyspace->shipper) + STUCK_RETRY_DELAY;
     stuck->overflowed = stuck->overflowed || stuck->digests.count == STUCK_MAX;
 
     for (size_t i = 0; i < stuck->digests.count && stuck->digests.count < STUCK_MAX; i++) {
@@ -84,33 +83,43 @@ void batch_stick(struct stream *stream, const struct digest *digest, const char 
     }
 }
 
+/* A break in the lanes is a gap, for which a scan finds the records that were not listed. */
+static void scan_for_unlisted(struct stream *stream)
+{
+    stream->stuck.overflowed = false;
+    task_abandon(stream);
+    stream->owed_after = stream->standing.last_ship_time;
+    lanes_open(stream, store_history(stream->keyspace->store).durable_clock);
+}
+
 static bool retry_stuck(struct flight *flight)
 {
     struct stream *stream = flight->stream;
     struct stuck *stuck = &stream->stuck;
-    if (stuck->digests.count == 0 || shipper_steady(stream->keyspace->shipper) < stuck->retry_at) {
+    uint64_t now = shipper_steady(stream->keyspace->shipper);
+    if (stuck->left_in_round == 0 && now >= stuck->retry_at) {
+        if (stuck->overflowed && stuck->digests.count < STUCK_MAX / 2) {
+            scan_for_unlisted(stream);
+        }
+        stuck->left_in_round = stuck->digests.count;
+    }
+    if (stuck->left_in_round == 0) {
         return false;
     }
 
     size_t taken = 0;
-    for (; taken < stuck->digests.count && !batch_is_full(flight); taken++) {
+    for (; taken < stuck->left_in_round && !batch_is_full(flight); taken++) {
         struct store_item item;
         if (store_find_item(stream->keyspace->store, &stuck->digests.items[taken], &item) &&
             batch_passes(stream, &item)) {
             batch_add(flight, &item);
         }
     }
+    stuck->left_in_round -= taken;
     stuck->digests.count -= taken;
     memmove(stuck->digests.items, stuck->digests.items + taken,
             stuck->digests.count * sizeof(struct digest));
-
-    /* A break in the lanes is a gap, for which a scan finds the records that were not listed. */
-    if (stuck->digests.count == 0 && stuck->overflowed) {
-        stuck->overflowed = false;
-        task_abandon(stream);
-        stream->owed_after = stream->standing.last_ship_time;
-        lanes_open(stream, store_history(stream->keyspace->store).durable_clock);
-    }
+    stuck->retry_at = now + STUCK_RETRY_DELAY;
     return true;
 }
 

@@ -90,7 +90,7 @@ void keyspace_hear(struct keyspace *keyspace, uint32_t site_id)
 struct site *keyspace_admit_sender(struct keyspace *keyspace, const char *name,
                                    const struct set_filter *filter)
 {
-    struct site *site = sites_find_or_add(&keyspace->sites, name);
+    struct site *site = sites_admit(&keyspace->sites, name);
     if (site == NULL) {
         return NULL;
     }

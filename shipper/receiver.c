@@ -281,9 +281,15 @@ static void serve(struct reception *reception)
     if (!request->is_reconciling) {
         reception->sender->reconciles_until = 0;
     }
-    store_expect_filter(reception->keyspace->store, &reception->filter);
 
-    if (!apply_records(reception) || !apply_marks(reception)) {
+    size_t origin_count = 1 + (request->records == NULL ? 0 : request->records->n_origins);
+    if (!store_expect(reception->keyspace->store, &reception->filter, &reception->cut,
+                      origin_count)) {
+        error_set(&reception->problem, ERROR_TOO_LARGE,
+                  "the marks at %s would grow too large; name fewer sets in filters",
+                  request->to_site);
+        refuse(reception, SHIP__REFUSAL__WRONG);
+    } else if (!apply_records(reception) || !apply_marks(reception)) {
         refuse(reception, SHIP__REFUSAL__NOT_NOW);
     } else if (request->comparison != NULL) {
         compare(reception);
@@ -373,7 +379,7 @@ static Ship__Refusal admit(struct reception *reception)
     }
     if (reception->sender == NULL) {
         error_set(&reception->problem, ERROR_DAMAGED,
-                  "its table of sites is malformed, or too long");
+                  "its table of sites is malformed, or names too many sites or sets");
         return SHIP__REFUSAL__WRONG;
     }
     return SHIP__REFUSAL__NONE;

@@ -59,7 +59,8 @@ static bool read_parts(struct reception *reception, const Ship__Request *request
     set_filter_decode(&reception->filter, &filter);
     if (!has_sound_head(request) || !reader_finished(&filter) ||
         (request->records != NULL && !read_records(reception, request->records)) ||
-        (request->cut.len > 0 && !marks_decode(&reception->cut, wire_slice(request->cut)))) {
+        (request->cut.len > 0 && !marks_decode(&reception->cut, wire_slice(request->cut))) ||
+        !marks_have_room(&(struct marks){0}, &reception->filter, &reception->cut, 0)) {
         return false;
     }
 

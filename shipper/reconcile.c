@@ -5,6 +5,7 @@
 
 #define RANGES_PER_REQUEST 256
 #define LISTED_PER_REQUEST 4096
+#define BYTES_PER_LISTED 64
 #define UNANSWERED_MAX 4
 
 /* A range that differs is split into 8, until it is short enough to list. */
@@ -46,6 +47,12 @@ static struct digest_range part_of(struct digest_range range, unsigned extra_bit
 static struct scope scope_of(const struct stream *stream)
 {
     return task_scope(&stream->task, &stream->standing.filter);
+}
+
+/* How many ranges or listed records fit into a request, where something on the way limits it. */
+static size_t room_for(const struct stream *stream, size_t usual)
+{
+    return MAX(MIN(usual, stream->request_size_max / BYTES_PER_LISTED), 1);
 }
 
 static void launch(struct flight *flight, Ship__Comparison *comparison)
@@ -101,8 +108,8 @@ static void launch_fingerprints(struct stream *stream)
 
     struct digest_range range;
     bool is_first;
-    while (flight->ranges.count < RANGES_PER_REQUEST && visits < COMPARISON_VISITS_MAX &&
-           next_range(stream, &range, &is_first)) {
+    while (flight->ranges.count < room_for(stream, RANGES_PER_REQUEST) &&
+           visits < COMPARISON_VISITS_MAX && next_range(stream, &range, &is_first)) {
         struct fingerprint fingerprint = fingerprint_of(store, scope_of(stream), range);
         sums[flight->ranges.count] = fingerprint.sum;
         LIST_PUSH(flight->ranges, (struct compared_range){range, fingerprint.items});
@@ -141,8 +148,8 @@ static void launch_list(struct stream *stream)
     struct flight *flight = flight_new(stream);
     struct listing listing = {.filter = &stream->standing.filter};
     flight->is_list = true;
-    while (waiting->list.count > 0 && flight->ranges.count < RANGES_PER_REQUEST &&
-           listing.items.count < LISTED_PER_REQUEST) {
+    while (waiting->list.count > 0 && flight->ranges.count < room_for(stream, RANGES_PER_REQUEST) &&
+           listing.items.count < room_for(stream, LISTED_PER_REQUEST)) {
         struct digest_range range = waiting->list.items[--waiting->list.count];
         store_visit_range(store, range, list_item, &listing);
         LIST_PUSH(flight->ranges, (struct compared_range){range, 0});

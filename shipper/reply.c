@@ -230,6 +230,20 @@ static void take_acknowledgement(struct flight *flight, const Ship__Reply *reply
     stream_wake(stream);
 }
 
+/* A peer's words go into this node's status, which must stay text. */
+static void make_plain(char *text)
+{
+    for (size_t i = 0; text[i] != '\0'; i++) {
+        if (i == ERROR_MESSAGE_SIZE - 1) {
+            text[i] = '\0';
+            return;
+        }
+        if (text[i] < ' ' || text[i] > '~') {
+            text[i] = '?';
+        }
+    }
+}
+
 static void take_parsed(struct flight *flight, Ship__Reply *reply)
 {
     struct stream *stream = flight->stream;
@@ -242,11 +256,7 @@ static void take_parsed(struct flight *flight, Ship__Reply *reply)
         return;
     }
 
-    /* Its words go into this node's status, which must stay text. */
-    for (char *next = reply->problem; !slice_is_utf8(slice_of_text(reply->problem)) && *next != 0;
-         next++) {
-        *next = (char)(*next & 0x7f);
-    }
+    make_plain(reply->problem);
 
     if (reply->refusal == SHIP__REFUSAL__VOID_TICKET && stream->failures == 0) {
         stream->failures = 1;
@@ -270,7 +280,8 @@ static void take_failure(struct flight *flight)
 {
     struct stream *stream = flight->stream;
     const struct error *error = &flight->exchange.error;
-    if (error->code != ERROR_TOO_LARGE || flight->record_count == 0) {
+    if (error->code != ERROR_TOO_LARGE ||
+        (flight->record_count == 0 && flight->ranges.count == 0)) {
         fail_flight(flight, false, error->message);
         return;
     }

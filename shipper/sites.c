@@ -62,6 +62,12 @@ struct site *sites_find_or_add(struct sites *sites, const char *name)
     return site;
 }
 
+struct site *sites_admit(struct sites *sites, const char *name)
+{
+    bool has_room = sites->rows.count + DESTINATIONS_MAX + 1 < SITES_MAX;
+    return has_room ? sites_find_or_add(sites, name) : sites_find(sites, site_id(name));
+}
+
 void site_add_link(struct site *site, uint32_t to, const struct set_filter *filter,
                    bool ships_deletes)
 {
@@ -179,6 +185,38 @@ static void take_row(struct site *into, struct site *from)
     from->known_origins = old.known_origins;
 }
 
+/* Adds the names in a table's filters to `named`, for as long as they are few enough. */
+static bool gather_set_names(const struct sites *sites, const struct sites *superseding,
+                             struct set_filter *named, size_t *count)
+{
+    for (size_t i = 0; i < sites->rows.count; i++) {
+        const struct site *site = sites->rows.items[i];
+        const struct site *rival = sites_find(superseding, site->id);
+        for (size_t l = 0; (rival == NULL || rival->as_of <= site->as_of) && l < site->links.count;
+             l++) {
+            struct slice set;
+            struct reader names = set_filter_names(&site->links.items[l].filter);
+            while (*count <= SITES_SET_NAMES_MAX && set_filter_next(&names, &set)) {
+                if (!set_filter_passes(named, set)) {
+                    set_filter_add_name(named, set);
+                    ++*count;
+                }
+            }
+        }
+    }
+    return *count <= SITES_SET_NAMES_MAX;
+}
+
+static bool name_few_sets(const struct sites *mine, const struct sites *theirs)
+{
+    struct set_filter named = {.only = true};
+    size_t count = 0;
+    bool are_few = gather_set_names(mine, theirs, &named, &count) &&
+                   gather_set_names(theirs, mine, &named, &count);
+    set_filter_free(&named);
+    return are_few;
+}
+
 bool sites_merge(struct sites *sites, struct site *own, struct slice encoded, uint64_t horizon,
                  void (*restarted)(void *context, const struct site *site), void *context)
 {
@@ -188,10 +226,16 @@ bool sites_merge(struct sites *sites, struct site *own, struct slice encoded, ui
     while (ok && reader.rest.size > 0) {
         ok = decode_row(&theirs, &reader);
     }
+    bool is_from_peer = own != NULL;
+    ok = ok && (!is_from_peer || name_few_sets(sites, &theirs));
 
     for (size_t i = 0; ok && i < theirs.rows.count; i++) {
         struct site *row = theirs.rows.items[i];
-        struct site *mine = row->as_of > horizon ? NULL : sites_find_or_add(sites, row->name);
+        if (row->as_of > horizon) {
+            continue;
+        }
+        struct site *mine =
+            is_from_peer ? sites_admit(sites, row->name) : sites_find_or_add(sites, row->name);
         if (mine == NULL || version_compare((struct version){row->as_of, row->origin},
                                             (struct version){mine->as_of, mine->origin}) <= 0) {
             continue;

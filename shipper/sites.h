@@ -9,6 +9,9 @@
 
 #define SITES_MAX 256
 
+/* The most sets that the filters of all sites may name together. */
+#define SITES_SET_NAMES_MAX 256
+
 struct site_link {
     uint32_t to;
     struct set_filter filter;
@@ -43,6 +46,9 @@ struct site *sites_find(const struct sites *sites, uint32_t id);
 
 /* NULL if the table is full. */
 struct site *sites_find_or_add(struct sites *sites, const char *name);
+
+/* The same for a name from a peer, which leaves room for this node's own destinations. */
+struct site *sites_admit(struct sites *sites, const char *name);
 
 void site_clear_links(struct site *site);
 void site_add_link(struct site *site, uint32_t to, const struct set_filter *filter,

@@ -76,6 +76,7 @@ void stream_reset(struct stream *stream)
     cut_clear(&stream->deliverable);
     stream->stuck.digests.count = 0;
     stream->stuck.overflowed = false;
+    stream->stuck.left_in_round = 0;
     stream->peer.ticket = 0;
     stream->peer.sites_hash = 0;
     stream->chain_end = 0;

@@ -55,8 +55,9 @@ struct lanes {
 /* Records that could not be shipped. They are tried again, and no flight vouches meanwhile. */
 struct stuck {
     LIST(struct digest) digests;
-    bool overflowed; /* some are not listed, and a scan must find them */
-    uint64_t retry_at;
+    bool overflowed;   /* some are not listed, and a scan must find them */
+    uint64_t retry_at; /* steady time of the next round */
+    size_t left_in_round;
     char problem[ERROR_MESSAGE_SIZE];
 };
 

@@ -1,8 +1,14 @@
 #include "store/marks.h"
 
+#include "config/config.h"
+
 #include <stdlib.h>
 
 #define MARKS_PER_ROW_MAX 65536
+
+/* What peers may grow marks to. It leaves room for the node's own filters and starts. */
+#define ROWS_FROM_PEERS_MAX 512
+#define MARKS_FROM_PEERS_MAX 8192
 
 static void row_free(struct mark_row *row)
 {
@@ -252,6 +258,38 @@ bool marks_cover(const struct marks *marks, struct slice set, enum record_kind k
     return version.stamp <= mark_row_get(marks_row(marks, set), version.origin, needed);
 }
 
+static size_t merged_width(const struct mark_row *mine, const struct mark_row *theirs)
+{
+    size_t width = mine->marks.count;
+    for (size_t i = 0; i < theirs->marks.count; i++) {
+        width += row_find(mine, theirs->marks.items[i].origin) == NULL ? 1 : 0;
+    }
+    return width;
+}
+
+bool marks_have_room(const struct marks *marks, const struct set_filter *filter,
+                     const struct marks *more, size_t new_origins)
+{
+    size_t rows = marks_row_count(marks);
+    size_t widest = 0;
+    for (size_t i = 0; i < marks_row_count(marks); i++) {
+        const struct mark_row *theirs = marks_row(more, marks_row_set(marks, i));
+        widest = MAX(widest, merged_width(marks_row_at(marks, i), theirs));
+    }
+    for (size_t i = 1; i < marks_row_count(more); i++) {
+        if (row_number(marks, marks_row_set(more, i)) == 0) {
+            widest = MAX(widest, merged_width(&marks->unnamed, marks_row_at(more, i)));
+            rows++;
+        }
+    }
+
+    struct slice set;
+    for (struct reader names = set_filter_names(filter); set_filter_next(&names, &set);) {
+        rows += row_number(marks, set) == 0 && row_number(more, set) == 0 ? 1 : 0;
+    }
+    return rows <= ROWS_FROM_PEERS_MAX && rows * (widest + new_origins) <= MARKS_FROM_PEERS_MAX;
+}
+
 void marks_split(struct marks *marks, const struct set_filter *filter)
 {
     struct slice set;
@@ -282,6 +320,25 @@ void marks_raise_all(struct marks *marks, const struct set_filter *filter, const
     }
 }
 
+/* A set that no filter names any more comes to have the marks of all others, and loses its row. */
+static void join_equal_rows(struct marks *marks)
+{
+    const struct mark_row *unnamed = &marks->unnamed;
+    size_t kept = 0;
+    for (size_t i = 0; i < marks->named.count; i++) {
+        struct mark_row *row = &marks->named.items[i];
+        size_t size = row->marks.count * sizeof(struct mark);
+        if (slice_equal(
+                slice_of(row->marks.items, size),
+                slice_of(unnamed->marks.items, unnamed->marks.count * sizeof(struct mark)))) {
+            row_free(row);
+        } else {
+            marks->named.items[kept++] = *row;
+        }
+    }
+    marks->named.count = kept;
+}
+
 void marks_merge(struct marks *into, const struct marks *from)
 {
     for (size_t i = 1; i < marks_row_count(from); i++) {
@@ -296,6 +353,7 @@ void marks_merge(struct marks *into, const struct marks *from)
         }
         row_fold(mine);
     }
+    join_equal_rows(into);
 }
 
 void marks_restrict(struct marks *marks, const struct set_filter *filter, bool ships_deletes)
@@ -415,7 +473,8 @@ bool marks_decode(struct marks *marks, struct slice bytes)
 
     for (uint64_t left = reader_count(&reader, FILTER_NAMES_MAX); left > 0; left--) {
         struct slice set = reader_sized(&reader);
-        if (reader.failed || row_number(marks, set) != 0 || slice_equal(set, UNNAMED_SETS)) {
+        if (reader.failed || set.size > SET_NAME_SIZE_MAX || row_number(marks, set) != 0 ||
+            slice_equal(set, UNNAMED_SETS)) {
             return false;
         }
         row_decode(add_row(marks, set, &(struct mark_row){0}), &reader);

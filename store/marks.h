@@ -73,6 +73,11 @@ uint64_t marks_newest(const struct marks *marks);
 bool marks_cover(const struct marks *marks, struct slice set, enum record_kind kind,
                  struct version version);
 
+/* Whether the marks stay within their bounds if they are split by a filter, merged with `more`, and
+ * given `new_origins` others. A peer must not grow them past what can be saved and sent. */
+bool marks_have_room(const struct marks *marks, const struct set_filter *filter,
+                     const struct marks *more, size_t new_origins);
+
 /* Gives each set that the filter names a row of its own. The function stays the same. */
 void marks_split(struct marks *marks, const struct set_filter *filter);
 

@@ -131,9 +131,14 @@ uint64_t store_hear_clock(struct store *store, uint64_t peer_wall)
     return hybrid_clock_horizon(&store->clock);
 }
 
-void store_expect_filter(struct store *store, const struct set_filter *filter)
+bool store_expect(struct store *store, const struct set_filter *filter, const struct marks *cut,
+                  size_t origin_count)
 {
+    if (!marks_have_room(&store->history.marks, filter, cut, origin_count)) {
+        return false;
+    }
     marks_split(&store->history.marks, filter);
+    return true;
 }
 
 enum verdict {

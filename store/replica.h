@@ -98,8 +98,10 @@ enum store_result store_read_any(struct store *store, const struct digest *diges
 /* Notes a peer's wall clock, and returns the highest stamp that may be taken now. */
 uint64_t store_hear_clock(struct store *store, uint64_t peer_wall);
 
-/* Prepares for records that come through a filter. */
-void store_expect_filter(struct store *store, const struct set_filter *filter);
+/* Prepares for a cut, and for records of some origins, that come through a filter. False if the
+ * marks have no room for them. */
+bool store_expect(struct store *store, const struct set_filter *filter, const struct marks *cut,
+                  size_t origin_count);
 
 /* Whether store_apply would keep a version. */
 bool store_wants(struct store *store, const struct digest *digest, struct slice set,
