@@ -169,6 +169,18 @@ static bool add_record(struct stream *stream, const struct digest *digest,
     return true;
 }
 
+static uint64_t last_unacknowledged_before(const struct flight *flight)
+{
+    uint64_t id = 0;
+    for (const struct flight *earlier = flight->stream->flights; earlier != flight;
+         earlier = earlier->next) {
+        if (earlier->state != FLIGHT_DONE && earlier->record_count > 0) {
+            id = earlier->id;
+        }
+    }
+    return id;
+}
+
 static void vouch(struct flight *flight, Ship__Request *request)
 {
     struct stream *stream = flight->stream;
@@ -183,11 +195,10 @@ static void vouch(struct flight *flight, Ship__Request *request)
     }
 
     request->own_acknowledged = stream->own_acknowledged;
-    if (flight->vouches && stream->chain_end != 0) {
-        request->own_after = stream->chain_end;
+    if (flight->vouches) {
+        request->follows = last_unacknowledged_before(flight);
         request->own_through = flight->own_through;
     }
-    stream->chain_end = flight->vouches ? flight->own_through : 0;
 
     /* It may have passed over a record because of a change that can still be undone. */
     if (flight->ends_task || !stream->standing.ships_deletes) {

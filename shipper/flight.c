@@ -7,7 +7,7 @@ struct flight *flight_new(struct stream *stream)
     struct flight *flight = memory_new(1, sizeof *flight);
     struct env *env = stream->keyspace->env;
     flight->stream = stream;
-    flight->id = env->random(env);
+    flight->id = env->random(env) | 1;
 
     struct flight **end = &stream->flights;
     while (*end != NULL) {

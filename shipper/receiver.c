@@ -257,12 +257,14 @@ static bool apply_marks(struct reception *reception)
 {
     const Ship__Request *request = reception->request;
     struct keyspace *keyspace = reception->keyspace;
+
+    /* So that records are covered in the commit that stores them, unless they have overtaken
+     * others. */
+    bool is_in_order = request->own_through != 0 && reception->refused_records.count == 0 &&
+                       tickets_follow(&keyspace->tickets, request->origin, request->follows,
+                                      request->records != NULL ? request->id : 0);
     store_extend_marks(keyspace->store, &reception->filter, request->origin, request->ships_deletes,
-                       0, request->own_acknowledged);
-    if (reception->refused_records.count == 0) {
-        store_extend_marks(keyspace->store, &reception->filter, request->origin,
-                           request->ships_deletes, request->own_after, request->own_through);
-    }
+                       is_in_order ? request->own_through : request->own_acknowledged);
 
     if (request->cut.len == 0) {
         return true;

@@ -121,7 +121,6 @@ static void take_refused_records(struct flight *flight, const Ship__Reply *reply
         later->vouches = false;
         later->ends_task = false;
     }
-    stream->chain_end = 0;
 }
 
 static void measure(struct flight *flight, const Ship__Reply *reply)

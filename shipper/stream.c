@@ -79,7 +79,6 @@ void stream_reset(struct stream *stream)
     stream->stuck.left_in_round = 0;
     stream->peer.ticket = 0;
     stream->peer.sites_hash = 0;
-    stream->chain_end = 0;
     stream->reconciled_through = 0;
     stream->must_reset = false;
     stream->has_backlog = false;

@@ -79,7 +79,6 @@ struct stream {
     struct task task;
     struct stuck stuck;
     uint64_t owed_after; /* once all flights are acknowledged, only changes after this are owed */
-    uint64_t chain_end;  /* `own_through` of the last flight, if it vouched */
     uint64_t own_acknowledged;
     uint64_t all_acknowledged;
     struct cut deliverable;

@@ -79,6 +79,18 @@ bool tickets_use(struct tickets *tickets, uint64_t origin, uint64_t value, uint6
     return true;
 }
 
+bool tickets_follow(struct tickets *tickets, uint64_t origin, uint64_t follows, uint64_t id)
+{
+    struct ticket *ticket = find(tickets, origin);
+    if (ticket == NULL || (follows != 0 && follows != ticket->chain_end)) {
+        return false;
+    }
+    if (id != 0) {
+        ticket->chain_end = id;
+    }
+    return true;
+}
+
 void tickets_displace(struct tickets *tickets, uint64_t origin)
 {
     for (size_t i = 0; i < tickets->list.count; i++) {

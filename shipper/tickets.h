@@ -12,6 +12,7 @@ struct ticket {
     uint64_t origin;
     uint64_t value;     /* 0: void */
     uint64_t last_used; /* steady time; 0: never */
+    uint64_t chain_end; /* the last request with records that came with all before it */
     bool displaced;     /* it was in use when another start of its site appeared */
 };
 
@@ -26,6 +27,10 @@ uint64_t tickets_issue(struct tickets *tickets, uint64_t origin, uint64_t fresh,
 
 /* Whether a ticket is valid. Using one voids those of the site's other starts. */
 bool tickets_use(struct tickets *tickets, uint64_t origin, uint64_t value, uint64_t now);
+
+/* Whether all the records that an origin sent before a request have been taken, and so, with `id`,
+ * are that request's. An `id` of 0 is one without records. */
+bool tickets_follow(struct tickets *tickets, uint64_t origin, uint64_t follows, uint64_t id);
 
 /* Voids the tickets of every other start of this origin's site. */
 void tickets_displace(struct tickets *tickets, uint64_t origin);

@@ -318,12 +318,12 @@ bool store_merge_marks(struct store *store, const struct marks *marks, bool by_r
 }
 
 void store_extend_marks(struct store *store, const struct set_filter *filter, uint64_t origin,
-                        bool with_deletes, uint64_t after, uint64_t through)
+                        bool with_deletes, uint64_t through)
 {
     struct history *history = &store->history;
     enum mark_kind kind = with_deletes ? MARK_CHANGES : MARK_WRITES;
     uint64_t reached = marks_least(&history->marks, filter, origin, kind);
-    if (store->journal.broken || reached < after || reached >= through) {
+    if (store->journal.broken || reached >= through) {
         return;
     }
 

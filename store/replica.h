@@ -117,9 +117,9 @@ bool store_apply(struct store *store, const struct record *record, const struct 
 bool store_merge_marks(struct store *store, const struct marks *marks, bool by_reconcile,
                        struct error *error);
 
-/* Raises the marks for an origin's own changes to `through`, where they have reached `after`. */
+/* Raises the marks for an origin's own changes to `through`. */
 void store_extend_marks(struct store *store, const struct set_filter *filter, uint64_t origin,
-                        bool with_deletes, uint64_t after, uint64_t through);
+                        bool with_deletes, uint64_t through);
 
 /* Takes back the marks and begins a new origin, so that other sites refill this one. */
 void store_withdraw_marks(struct store *store);

@@ -100,6 +100,27 @@ def test_last_ship_time_stays_behind_a_refused_batch(lab):
     assert contents(west) == records
 
 
+def test_a_batch_that_overtakes_another_does_not_vouch_for_it(lab):
+    east, west = lab.site("east"), lab.site("west")
+    link = lab.link(east, west)
+    lab.link(west, east)
+    west.set_clock_offset(5)  # so east's stamps count up by one, with no room between them
+    lab.start(east, west)
+    records = {}
+
+    for turn in range(8):
+        wait_shipped(east)
+        link.refuse(lambda body: len(body) > 512 * KIB)
+        written = some_records(f"full-batch-{turn}", 1, 1024 * KIB) | {f"next:{turn}": b"x"}
+        refused = link.refused
+        east.write(written)
+        eventually(lambda refused=refused: link.refused > refused)
+        link.heal()
+        records |= written
+
+    all_hold(records, west)
+
+
 def test_lost_acknowledgements_lose_and_double_nothing(lab):
     east, west = lab.mesh("east", "west")
     link = east.links["west"]
