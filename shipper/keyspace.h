@@ -23,7 +23,7 @@ struct keyspace {
     LIST(struct stream *) streams;
 
     struct digestlog *log; /* NULL with no streams */
-    uint64_t log_floor;    /* the log was not rebuilt for times before this */
+    uint64_t log_floor;    /* cuts before this carry marks that were withdrawn */
     bool wants_cut;        /* after the next commit */
     bool cut_is_scheduled;
     struct buffer scratch;

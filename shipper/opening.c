@@ -28,9 +28,7 @@ static uint64_t read_annex(void *context, struct slice annex)
         uint64_t time = opening->standings.list.items[i].last_ship_time;
         slowest = time == 0 ? slowest : MIN(slowest, time);
     }
-    uint64_t end = digestlog_end(keyspace->log);
-    keyspace->log_floor = slowest > end ? slowest : 0;
-    return MAX(slowest, end);
+    return digestlog_begin_replay(keyspace->log, slowest);
 }
 
 static void replay(void *context, const struct digest *digest, uint64_t applied, uint64_t origin)
@@ -183,7 +181,6 @@ static bool open_parts(struct opening *opening, struct disk *disk, struct error 
     }
 
     uint64_t clock = store_history(keyspace->store).durable_clock;
-    keyspace->log_floor = MIN(keyspace->log_floor, clock);
     if (keyspace->log != NULL) {
         digestlog_finish_replay(keyspace->log, clock, is_history, keyspace->store);
     }
