@@ -17,6 +17,7 @@ struct answering {
     struct scope scope;
     struct records list;
     struct findings *findings;
+    bool overrules_doubt;
     bool takes_all; /* its fence is unlikely to stop any of the sender's records */
 };
 
@@ -116,10 +117,13 @@ static void find_only_here(void *context, const struct store_item *item)
     if (scope.marks == NULL) {
         is_gone = listed == NULL || !record_is_live(listed->kind);
     } else {
-        is_gone = marks_cover(scope.marks, item->set, RECORD_DELETED, item->version) &&
-                  (listed == NULL || version_compare(listed->version, item->version) < 0);
+        is_gone = listed == NULL || version_compare(listed->version, item->version) < 0;
     }
-    if (is_gone) {
+    bool is_certain = scope.marks == NULL || answering->overrules_doubt ||
+                      marks_cover(scope.marks, item->set, RECORD_DELETED, item->version);
+    if (is_gone && !is_certain) {
+        answering->findings->doubtful++;
+    } else if (is_gone) {
         LIST_PUSH(answering->findings->only_here,
                   (struct subtraction){*item->digest, item->version});
     }
@@ -212,10 +216,11 @@ bool comparison_answer(struct store *store, uint32_t sender, const struct set_fi
     struct marks marks = {0};
     bool has_marks = comparison->mode != SHIP__MODE__VERIFY;
     struct answering answering = {store, {filter, has_marks ? &marks : NULL}, .findings = findings};
+    answering.overrules_doubt = comparison->mode == SHIP__MODE__OVERRULE;
     answering.takes_all = !has_marks || marks_of_site(store_history(store).durable_marks, sender,
                                                       MARK_HELD_WRITES) == 0;
 
-    bool ok = has_sound_ranges(comparison) && (unsigned)comparison->mode <= SHIP__MODE__VERIFY &&
+    bool ok = has_sound_ranges(comparison) && (unsigned)comparison->mode <= SHIP__MODE__OVERRULE &&
               (!has_marks || marks_decode(&marks, wire_slice(comparison->marks))) &&
               (comparison->list == NULL || read_list(&answering, comparison->list));
     if (ok) {

@@ -41,6 +41,7 @@ struct findings {
     LIST(struct subtraction) only_here;
     uint64_t only_at_sender;
     uint64_t different;
+    uint64_t doubtful;
 };
 
 void findings_free(struct findings *findings);

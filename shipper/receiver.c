@@ -82,6 +82,7 @@ static void describe_findings(const struct reception *reception, Ship__Reply *re
     reply->only_at_receiver = findings->only_here.count;
     reply->only_at_sender = findings->only_at_sender;
     reply->different = findings->different;
+    reply->doubtful = findings->doubtful;
 }
 
 static void answer(struct reception *reception)
@@ -201,7 +202,9 @@ static void compare(struct reception *reception)
         reception->sender->reconciles_until = shipper_steady(keyspace->shipper) + RECONCILE_SILENCE;
     }
 
-    if (findings->only_here.count == 0 || comparison->mode != SHIP__MODE__SUBTRACT ||
+    bool subtracts =
+        comparison->mode == SHIP__MODE__SUBTRACT || comparison->mode == SHIP__MODE__OVERRULE;
+    if (findings->only_here.count == 0 || !subtracts || !reception->request->ships_deletes ||
         !RULE_HOLDS(RULE_SUBTRACT)) {
         answer_when_durable(reception);
         return;

@@ -69,10 +69,7 @@ static void launch(struct flight *flight, Ship__Comparison *comparison)
     struct buffer marks = {0};
     marks_encode(&task->marks, &marks);
     comparison->marks = wire_bytes(buffer_slice(&marks));
-    comparison->mode = task->withholds ? SHIP__MODE__WITHHOLD : SHIP__MODE__SUBTRACT;
-    if (task->kind == TASK_VERIFY) {
-        comparison->mode = SHIP__MODE__VERIFY;
-    }
+    comparison->mode = task->mode;
 
     Ship__Request request = flight_request(flight);
     request.comparison = comparison;
@@ -229,6 +226,7 @@ void task_take_verdicts(struct flight *flight, const Ship__Reply *reply)
     task->found.only_there += reply->only_at_receiver;
     task->found.only_here += reply->only_at_sender;
     task->found.different += reply->different;
+    task->doubtful += stream->standing.ships_deletes ? reply->doubtful : 0;
     for (size_t i = 0; i < reply->n_wanted; i++) {
         LIST_PUSH(task->wanted, flight->digests.items[reply->wanted[i]]);
     }

@@ -182,6 +182,11 @@ bool orders_restore(struct keyspace *keyspace, struct error *error)
     return ok || error->code == ERROR_DAMAGED || error->code == ERROR_NOT_FOUND;
 }
 
+static bool awaits_operator(const struct stream *stream)
+{
+    return stream->standing.withholds || stream->stats.withheld > 0;
+}
+
 static void steer_stream(struct stream *stream, enum steering order, uint64_t time)
 {
     struct standing *standing = &stream->standing;
@@ -199,10 +204,12 @@ static void steer_stream(struct stream *stream, enum steering order, uint64_t ti
         break;
     case STEER_SUBTRACT:
         standing->withholds = false;
+        stream->overrules_doubt = stream->stats.withheld > 0;
         standing->owes_reconcile = true;
         break;
     case STEER_REFILL:
-        if (standing->withholds) {
+        if (awaits_operator(stream)) {
+            standing->owes_reconcile = true;
             store_withdraw_marks(stream->keyspace->store);
         }
         break;
@@ -218,7 +225,7 @@ static bool can_refill(const struct shipper *shipper, uint32_t site, struct erro
 {
     for (size_t i = 0; i < shipper->config->namespace_count; i++) {
         const struct stream *stream = keyspace_stream_to(&shipper->keyspaces[i], site);
-        if (stream != NULL && stream->standing.withholds &&
+        if (stream != NULL && awaits_operator(stream) &&
             set_filter_passes_none(&stream->site->reach)) {
             return error_set(error, ERROR_INVALID,
                              "%s does not ship namespace %s here, so it cannot refill this site",

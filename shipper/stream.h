@@ -98,6 +98,7 @@ struct stream {
     size_t batch_bytes;
     size_t request_size_max; /* as something on the way has shown */
     bool was_greeted;        /* a first greeting has had an answer, or failed */
+    bool overrules_doubt;    /* an operator has ordered the next reconcile to subtract */
     bool was_interrupted;    /* a session ended in the middle of a task */
 
     struct timer *timer;

@@ -80,11 +80,20 @@ static bool reconcile_is_due(struct stream *stream, const struct store_history *
                                       stream->owed_after < history->reaped_through);
 }
 
+static Ship__Mode mode_of(const struct stream *stream)
+{
+    if (stream->standing.withholds) {
+        return SHIP__MODE__WITHHOLD;
+    }
+    return stream->overrules_doubt ? SHIP__MODE__OVERRULE : SHIP__MODE__SUBTRACT;
+}
+
 static void begin(struct stream *stream, int kind, const struct store_history *history)
 {
     struct task *task = &stream->task;
     struct standing *standing = &stream->standing;
     task->kind = kind;
+    task->mode = kind == TASK_VERIFY ? SHIP__MODE__VERIFY : mode_of(stream);
     task->is_walking = kind != TASK_VERIFY;
     while (history->entries >> task->first_bits > FIRST_RANGE_ENTRIES) {
         task->first_bits++;
@@ -100,7 +109,6 @@ static void begin(struct stream *stream, int kind, const struct store_history *h
     marks_encode(history->durable_marks, &task->cut.marks);
     marks_copy(&task->marks, history->durable_marks);
     marks_restrict(&task->marks, &standing->filter, standing->ships_deletes);
-    task->withholds = standing->withholds;
     task->rewind_to = standing->rewind_to;
     if (kind == TASK_RECONCILE) {
         standing->owes_reconcile = false;
@@ -201,16 +209,21 @@ static void end_reconcile(struct stream *stream)
     stream->reconciled_through = task->cut.time;
     stream->stats.reconciles++;
 
-    uint64_t withheld = task->withholds && standing->withholds ? only_there : 0;
+    if (task->mode != SHIP__MODE__SUBTRACT && !standing->owes_reconcile) {
+        stream->overrules_doubt = false;
+    }
+
+    bool only_counted = task->mode == SHIP__MODE__WITHHOLD;
+    uint64_t withheld = task->doubtful + (only_counted && standing->withholds ? only_there : 0);
     if (withheld > 0 && withheld != stream->stats.withheld) {
         stream_log(stream, LOG_WARNING, WITHHELD_PROBLEM, withheld, stream->site->name,
                    stream->site->name);
-    } else if (only_there > 0 && !task->withholds) {
+    } else if (only_there > 0 && !only_counted) {
         stream_log(stream, LOG_INFO, "a reconcile removed %" PRIu64 " deleted records there",
                    only_there);
     }
     stream->stats.withheld = withheld;
-    if (task->withholds && only_there == 0 && !standing->owes_reconcile) {
+    if (only_counted && only_there == 0 && !standing->owes_reconcile) {
         standing->withholds = false;
     }
 }

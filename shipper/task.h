@@ -27,7 +27,7 @@ struct task {
     } kind;
     struct cut cut;
     struct marks marks; /* the cut's, as the stream's filter leaves them */
-    bool withholds;
+    Ship__Mode mode;
     uint64_t rewind_to;
 
     bool is_walking;
@@ -41,6 +41,7 @@ struct task {
     LIST(struct digest) wanted;
 
     struct verify_report found;
+    uint64_t doubtful;
 };
 
 struct verification {

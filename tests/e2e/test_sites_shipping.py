@@ -106,7 +106,8 @@ def test_a_batch_that_overtakes_another_does_not_vouch_for_it(lab):
     lab.link(west, east)
     west.set_clock_offset(5)  # so east's stamps count up by one, with no room between them
     lab.start(east, west)
-    records = {}
+    records = some_records("from-west")
+    share(records, west, east)
 
     for turn in range(8):
         wait_shipped(east)
