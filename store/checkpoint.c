@@ -36,6 +36,10 @@ void history_begin(struct store *store)
     }
     history->born = hybrid_clock_tick_trusted(&store->clock);
     history->state_changed = true;
+
+    /* A commit frame carries its own origin's mark, so that of the last origin must now be saved.
+     */
+    history->marks_changed = true;
 }
 
 void history_mark_own(struct history *history, uint64_t origin, uint64_t clock)

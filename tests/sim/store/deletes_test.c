@@ -225,6 +225,23 @@ START_TEST(a_truncation_that_spares_a_site_outlasts_the_values_that_it_hides)
 }
 END_TEST
 
+START_TEST(the_marks_still_cover_a_write_after_several_starts)
+{
+    struct rig *rig = client_start(1);
+    client_put(rig, "first", "first", 0);
+    client_put(rig, "second", "second", 0);
+    struct version version = client_stat(rig, "second").version;
+
+    for (size_t i = 0; i < 3; i++) {
+        client_crash(rig);
+        client_put(rig, "other", "other", 0);
+        ck_assert(marks_cover(store_history(rig->store).durable_marks, slice_of_text(""),
+                              RECORD_STRING, version));
+    }
+    rig_free(rig);
+}
+END_TEST
+
 START_TEST(a_raid_reads_no_segment)
 {
     struct rig *rig = rig_new(1);
@@ -306,6 +323,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_store_that_restarts_often_still_erases_and_reaps);
     tcase_add_loop_test(tests, an_earlier_cutoff_does_not_undo_a_truncation, 0, LISTING_ORDERS);
     tcase_add_test(tests, a_truncation_that_spares_a_site_outlasts_the_values_that_it_hides);
+    tcase_add_test(tests, the_marks_still_cover_a_write_after_several_starts);
     tcase_add_test(tests, a_raid_reads_no_segment);
     tcase_add_loop_test(tests, the_generation_rises_through_a_tombstone_and_a_restart, 0, 3);
     tcase_add_loop_test(tests, a_reaped_tombstone_of_a_higher_generation_does_not_hide_a_new_record,
