@@ -108,7 +108,9 @@ int client_put(struct site *site, int key, uint64_t ttl_ns)
 
     char value[VALUE_SIZE_MAX + 16] = {0};
     size_t size = (size_t)snprintf(value, sizeof value, "#%d", world->ledger->write_end);
-    size += sim_random_below(&world->random, world->plan.value_size_max);
+    size_t padding = world->plan.value_size_max;
+    size +=
+        sim_random_chance(&world->random, 40) ? padding : sim_random_below(&world->random, padding);
     struct record record = {.kind = RECORD_STRING, .body = slice_of(value, size)};
 
     if (ttl_ns != 0) {

@@ -29,6 +29,15 @@ static void put(const struct turn *turn)
     client_put(turn->site, turn->key, 0);
 }
 
+/* Writes that share a commit, and whose stamps are neighbours. */
+static void put_pipelined(const struct turn *turn)
+{
+    int count = (int)between(turn, 2, 4);
+    for (int i = 0; i < count; i++) {
+        client_put(turn->site, (turn->key + i) % turn->world->plan.key_count, 0);
+    }
+}
+
 static void put_with_ttl(const struct turn *turn)
 {
     uint64_t ttl_ns = chance(turn, 25) ? LONG_TTL_NS : between(turn, 1, 2500) * MILLISECOND;
@@ -128,6 +137,11 @@ static void spread_weather(const struct turn *turn, enum weather weather)
 static void storm(const struct turn *turn)
 {
     spread_weather(turn, chance(turn, 25) ? WEATHER_SLOW : WEATHER_STORMY);
+}
+
+static void narrow(const struct turn *turn)
+{
+    spread_weather(turn, WEATHER_NARROW);
 }
 
 static void cut(const struct turn *turn)
@@ -308,7 +322,8 @@ static const struct step {
     unsigned weight;
     enum feature feature;
 } steps[] = {
-    {put, 40, FEATURE_NONE},
+    {put, 28, FEATURE_NONE},
+    {put_pipelined, 10, FEATURE_NONE},
     {delete_durably, 30, FEATURE_NONE},
     {delete_and_forget, 5, FEATURE_NONE},
     {add_ballast, 5, FEATURE_NONE},
@@ -320,6 +335,7 @@ static const struct step {
     {expunge, 4, FEATURE_EXPUNGES},
     {flood_log, 2, FEATURE_TINY_LOG},
     {storm, 6, FEATURE_STORMS},
+    {narrow, 6, FEATURE_PROXIES},
     {cut, 7, FEATURE_CUTS},
     {replay, 8, FEATURE_REPLAYS},
     {restart, 6, FEATURE_RESTARTS},

@@ -8,6 +8,7 @@
 #include <sys/queue.h>
 
 #define CAPTURES_MAX 96
+#define NARROW_SIZE_MAX 1600
 #define LATENCY_MIN_NS (200 * MICROSECOND)
 #define LATENCY_MAX_NS (8 * MILLISECOND)
 #define STORM_LATENCY_NS (300 * MILLISECOND)
@@ -65,7 +66,7 @@ struct network {
     struct capture captures[CAPTURES_MAX]; /* an even sample of all requests */
 };
 
-static void end_call(struct call *call, bool is_answered)
+static void end_call(struct call *call, enum error_code code)
 {
     struct connection *connection = call->connection;
     struct network *network = connection->network;
@@ -76,23 +77,28 @@ static void end_call(struct call *call, bool is_answered)
     TAILQ_REMOVE(&network->calls, call, in_network);
     free(call);
 
-    if (!is_answered || link->weather != WEATHER_CALM) {
+    if (code != ERROR_NONE || link->weather != WEATHER_CALM) {
         link->sound_since = 0;
     } else if (link->sound_since == 0) {
         link->sound_since = story_now(network->story);
     }
 
     exchange->error.code = ERROR_NONE;
-    if (!is_answered) {
-        error_set(&exchange->error, ERROR_UNREACHABLE, "%s does not answer",
-                  site_name(connection->to));
+    if (code != ERROR_NONE) {
+        error_set(&exchange->error, code, "the request to %s failed as %s",
+                  site_name(connection->to), error_code_name(code));
     }
     exchange->done(exchange->context);
 }
 
 static void fail_call(void *context)
 {
-    end_call(context, false);
+    end_call(context, ERROR_UNREACHABLE);
+}
+
+static void refuse_size(void *context)
+{
+    end_call(context, ERROR_TOO_LARGE);
 }
 
 static struct call *find_call(struct network *network, uint64_t number)
@@ -147,7 +153,7 @@ static void deliver_reply(void *context)
     if (call != NULL) {
         call->exchange->reply.size = 0;
         buffer_put_slice(&call->exchange->reply, buffer_slice(&packet->bytes));
-        end_call(call, true);
+        end_call(call, ERROR_NONE);
     }
     free_packet(packet);
 }
@@ -252,6 +258,12 @@ static void send_request(struct transport *transport, struct exchange *exchange)
         return;
     }
 
+    if (weather == WEATHER_NARROW && envelope_message_size(bytes) > NARROW_SIZE_MAX) {
+        call->failure.fire = refuse_size;
+        scheduler_add(network->story->scheduler, &call->failure, LATENCY_MIN_NS);
+        return;
+    }
+
     capture(network, from, to, bytes);
     if (weather == WEATHER_REFUSED || weather == WEATHER_REQUESTS_LOST ||
         storm_strikes(network, weather)) {
@@ -339,6 +351,7 @@ void network_set_weather(struct network *network, int from, int to, enum weather
         [WEATHER_CALM] = "is calm",
         [WEATHER_SLOW] = "is slow",
         [WEATHER_STORMY] = "is stormy",
+        [WEATHER_NARROW] = "refuses large requests",
         [WEATHER_REFUSED] = "refuses connections",
         [WEATHER_REQUESTS_LOST] = "loses requests",
         [WEATHER_REPLIES_LOST] = "loses replies",

@@ -13,6 +13,7 @@ enum weather {
     WEATHER_CALM,
     WEATHER_SLOW,   /* everything takes NETWORK_SLOW_NS each way */
     WEATHER_STORMY, /* messages are lost, doubled and reordered, and some are seconds late */
+    WEATHER_NARROW, /* a proxy refuses messages that have room for two large records */
     WEATHER_REFUSED,
     WEATHER_REQUESTS_LOST,
     WEATHER_REPLIES_LOST,

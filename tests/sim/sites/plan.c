@@ -36,6 +36,8 @@ static const struct {
     [FEATURE_MEMORY] = {"memory", 10},
     [FEATURE_ASYNC] = {"async", 10},
     [FEATURE_TINY_LOG] = {"tiny-log", 15},
+    [FEATURE_SMALL_BATCHES] = {"small-batches", 30},
+    [FEATURE_PROXIES] = {"proxies", 15},
 };
 
 const char *topology_name(int topology)
@@ -168,6 +170,9 @@ struct plan plan_draw(struct sim_random *random, const struct plan_limits *limit
 
     plan.key_count = (int)sim_random_between(random, 2, KEY_COUNT);
     plan.value_size_max = sim_random_chance(random, 50) ? VALUE_SIZE_MAX : 0;
+    if (plan_has(&plan, FEATURE_SMALL_BATCHES) || plan_has(&plan, FEATURE_PROXIES)) {
+        plan.value_size_max = VALUE_SIZE_MAX;
+    }
     plan.reconcile_period_ns = sim_random_between(random, 3, 8) * SECOND;
 
     /* As low as the clocks allow, so that what waits for it happens within the history. */
@@ -212,6 +217,11 @@ static void write_destination(const struct plan *plan, int from, int to, struct 
                   "    reconcile-period: %" PRIu64 "ms\n",
                   site_name(to), 9000 + to, link->drops_deletes ? "false" : "true",
                   plan->reconcile_period_ns / MILLISECOND);
+
+    /* With this cap, one of the largest records fills a batch. */
+    if (plan_has(plan, FEATURE_SMALL_BATCHES)) {
+        buffer_printf(text, "    max-bytes-per-second: 8KiB\n");
+    }
     if (link->sets == ALL_SETS) {
         return;
     }

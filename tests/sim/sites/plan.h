@@ -10,7 +10,7 @@
 #define SET_COUNT 3
 #define KEY_COUNT 6
 #define ALL_SETS ((1U << SET_COUNT) - 1)
-#define VALUE_SIZE_MAX 900
+#define VALUE_SIZE_MAX 1010
 
 /* A small jump leaves a clock within this of the true time. A large one puts it a year ahead. */
 #define SMALL_JUMP_NS (3 * SECOND)
@@ -58,6 +58,8 @@ enum feature {
     FEATURE_MEMORY,
     FEATURE_ASYNC,
     FEATURE_TINY_LOG,
+    FEATURE_SMALL_BATCHES,
+    FEATURE_PROXIES,
     FEATURE_COUNT,
 };
 

@@ -5,12 +5,6 @@
 #define MARKS_BYTES_MAX 512
 #define RECONCILED_RECORDS 300
 
-static bool has_reaped(struct world *world, int site)
-{
-    struct store_stats stats = script_store_stats(world, site);
-    return stats.reaped > 0 && stats.tombstones == 0;
-}
-
 START_TEST(an_async_site_loses_only_its_last_moments_and_converges)
 {
     struct plan plan = plan_plain(TOPOLOGY_PAIR, 2);
@@ -104,7 +98,7 @@ static struct world *reverse_after_reaping(int seed, int *write)
     *write = script_put(world, A, KEY, 0);
     AWAIT(world, script_all_serve(world, KEY, *write));
     script_delete(world, B, KEY);
-    AWAIT(world, has_reaped(world, B));
+    AWAIT(world, script_has_reaped(world, B));
 
     world_rewire(world, B, A, (struct link_plan){.sets = ALL_SETS});
     AWAIT(world, script_stream_stats(world, B, A).withheld == 1);
@@ -148,7 +142,7 @@ START_TEST(all_agree_on_the_unseen_write_of_a_site_that_one_of_them_retired)
     script_put(world, A, KEY, 0);
     script_delete(world, A, KEY);
     site_steer(&world->sites[A], STEER_RETIRE, C);
-    AWAIT(world, has_reaped(world, A));
+    AWAIT(world, script_has_reaped(world, A));
     ck_assert_uint_eq(script_store_stats(world, B).tombstones, 1);
 
     script_settle(world);
@@ -184,21 +178,14 @@ START_TEST(a_record_that_outran_its_cut_stays_deleted_through_a_wipe_and_a_resto
 {
     struct world *world = script_begin(_i, plan_plain(TOPOLOGY_PAIR, 2));
 
-    /* While an earlier batch is missing, no cut can cover the record. */
-    network_set_weather(world->network, A, B, WEATHER_REQUESTS_LOST);
-    script_put(world, A, OTHER_KEY, 0);
-    world_run(world, 50 * MILLISECOND);
-    network_set_weather(world->network, A, B, WEATHER_CALM);
-    int write = script_put(world, A, KEY, 0);
-    AWAIT(world, script_serving(world, B, KEY) == write);
-
+    int write = script_put_ahead_of_cut(world, A, B);
     site_wipe(&world->sites[A], "");
     script_settle(world);
     ck_assert(script_all_serve(world, KEY, write));
 
     site_back_up(&world->sites[B], true);
     script_delete(world, _i % 2, KEY);
-    AWAIT(world, has_reaped(world, A) && has_reaped(world, B));
+    AWAIT(world, script_has_reaped(world, A) && script_has_reaped(world, B));
     site_restore(&world->sites[B]);
 
     script_settle(world);

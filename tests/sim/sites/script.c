@@ -96,6 +96,25 @@ struct store_stats script_store_stats(struct world *world, int site)
     return stats;
 }
 
+bool script_has_reaped(struct world *world, int site)
+{
+    struct store_stats stats = script_store_stats(world, site);
+    return stats.reaped > 0 && stats.tombstones == 0;
+}
+
+int script_put_ahead_of_cut(struct world *world, int from, int to)
+{
+    network_set_weather(world->network, from, to, WEATHER_REQUESTS_LOST);
+    script_put(world, from, OTHER_KEY, 0);
+    world_run(world, 20 * MILLISECOND);
+    network_set_weather(world->network, from, to, WEATHER_REPLIES_LOST);
+
+    int write = script_put(world, from, KEY, 0);
+    AWAIT(world, script_serving(world, to, KEY) == write);
+    ck_assert_int_eq(script_serving(world, to, OTHER_KEY), NO_WRITE);
+    return write;
+}
+
 struct stream_stats script_stream_stats(struct world *world, int from, int to)
 {
     struct stream_stats stats = {0};

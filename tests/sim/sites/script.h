@@ -31,12 +31,19 @@ struct outcome script_end(struct world *world);
 int script_put(struct world *world, int site, int key, uint64_t ttl_ns);
 int script_delete(struct world *world, int site, int key);
 
+/* Puts KEY, and waits until it has overtaken a lost batch with OTHER_KEY. No cut covers it,
+ * and the link is left losing replies. */
+int script_put_ahead_of_cut(struct world *world, int from, int to);
+
 /* Sets the weather of all the links of a site. */
 void script_isolate(struct world *world, int site, enum weather weather);
 
 /* The write that a site serves, or NO_WRITE. */
 int script_serving(struct world *world, int site, int key);
 bool script_all_serve(struct world *world, int key, int write);
+
+/* Whether a site has reaped something, and has no tombstone left. */
+bool script_has_reaped(struct world *world, int site);
 
 struct store_stats script_store_stats(struct world *world, int site);
 struct stream_stats script_stream_stats(struct world *world, int from, int to);

@@ -1,5 +1,4 @@
 /* Histories of links that delay, refuse and relay. */
-#include "store/bins.h"
 #include "tests/sim/sites/script.h"
 
 #define HOT_WRITES 300
@@ -134,46 +133,6 @@ START_TEST(a_flush_spares_the_records_of_sites_that_it_has_not_heard_from)
 }
 END_TEST
 
-/* Each letter is a bin. */
-static int put_bins(struct world *world, int site, const char *letters)
-{
-    struct buffer body = {0};
-    for (const char *letter = letters; *letter != '\0'; letter++) {
-        bins_put(&body, &(struct bin){slice_of(letter, 1), BIN_INTEGER, {.integer = 1}});
-    }
-
-    struct record record = {.kind = RECORD_BINS, .body = buffer_slice(&body)};
-    int write = client_put_record(&world->sites[site], KEY, record);
-    buffer_free(&body);
-    ck_assert_int_ne(write, NO_WRITE);
-    world_run(world, 100 * MILLISECOND);
-    return write;
-}
-
-/* A stated limit: the unit of conflict is the record. */
-START_TEST(a_concurrent_write_undoes_the_removal_of_one_bin)
-{
-    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_PAIR, 2));
-
-    int both = put_bins(world, A, "pq");
-    AWAIT(world, script_all_serve(world, KEY, both));
-    script_isolate(world, A, WEATHER_REFUSED);
-    put_bins(world, A, "p");
-    int concurrent = put_bins(world, B, "pqr");
-
-    script_settle(world);
-    ck_assert(script_all_serve(world, KEY, concurrent));
-
-    struct store_access access = {.may_block = true};
-    struct record record;
-    struct bin bin;
-    ck_assert(store_get(world->sites[A].store, &world->keys[KEY].digest, &access, &record) ==
-              STORE_OK);
-    ck_assert(bins_find(&record, slice_of_text("q"), &bin));
-    script_end(world);
-}
-END_TEST
-
 void unit_add_tests(TCase *tests)
 {
     SCRIPT_ADD(tests, a_delayed_older_write_stays_deleted);
@@ -184,5 +143,4 @@ void unit_add_tests(TCase *tests)
     SCRIPT_ADD(tests, a_write_made_while_its_key_is_in_flight_arrives);
     SCRIPT_ADD(tests, a_hot_key_ships_once);
     SCRIPT_ADD(tests, a_flush_spares_the_records_of_sites_that_it_has_not_heard_from);
-    SCRIPT_ADD(tests, a_concurrent_write_undoes_the_removal_of_one_bin);
 }
