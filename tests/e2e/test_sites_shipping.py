@@ -114,7 +114,7 @@ def test_a_batch_that_overtakes_another_does_not_vouch_for_it(lab):
         link.refuse(lambda body: len(body) > 512 * KIB)
         written = some_records(f"full-batch-{turn}", 1, 1024 * KIB) | {f"next:{turn}": b"x"}
         refused = link.refused
-        east.write(written)
+        east.redis.mset(written)
         eventually(lambda refused=refused: link.refused > refused)
         link.heal()
         records |= written
