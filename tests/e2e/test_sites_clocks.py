@@ -49,14 +49,23 @@ def test_a_small_skew_is_measured_and_a_write_still_beats_what_it_saw(lab):
 def test_a_site_beyond_the_allowed_skew_stalls_and_loses_nothing(lab):
     east, west = lab.site("east"), lab.site("west")
     east.set_clock_offset(120)
-    lab.link(east, west)
+    lab.link(east, west).cut()
     lab.start(east, west)
     east.redis.set("key", "early")
+
+    east.links["west"].heal()
     assert "clock" in wait_state(east, "west", "stalled")
     assert contents(west) == {}
 
     west.config["node"]["max-clock-skew"] = "5m"
     all_hold({"key": b"early"}, west.restart())
+
+
+def test_a_new_site_with_its_clock_ahead_goes_by_its_peer(lab):
+    east, west = pair(lab, east_offset=YEAR)
+    eventually(lambda: has_clock_alarm(east))
+    east.redis.set("key", "value")
+    all_hold({"key": b"value"}, west)
 
 
 def test_a_jump_ahead_expires_nothing_for_good_and_poisons_no_key(lab):
