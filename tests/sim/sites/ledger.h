@@ -65,6 +65,8 @@ struct site_notes {
     int serving[KEY_COUNT];
     struct standing newest_ever[KEY_COUNT];
 
+    uint64_t started_at; /* 0 until its first restart */
+    uint64_t clock_set_back_at;
     enum excuse setback; /* for the last time that it lost data */
     unsigned retired;    /* the sites that it has ever retired */
     bool has_jumped;     /* its clock is far ahead, or was a moment ago */

@@ -127,6 +127,11 @@ void oracle_note_rewiring(struct ledger *ledger, int from, int to, struct link_p
     if ((link->sets & ~old.sets) != 0 || (old.drops_deletes && !link->drops_deletes)) {
         ledger->has_gained_link = true;
     }
+
+    /* To remove a destination is to retire it. */
+    if (old.sets != 0 && link->sets == 0) {
+        ledger->sites[from].retired |= BIT(to);
+    }
     if ((old.sets & ~link->sets) == 0) {
         return;
     }

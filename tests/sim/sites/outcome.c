@@ -36,6 +36,7 @@ const char *excuse_name(int excuse)
         [EXCUSE_NEW_PATH] = "new-path",
         [EXCUSE_SLOW_CLOCK] = "slow-clock",
         [EXCUSE_HIDDEN_BY_JUMP] = "hidden-by-jump",
+        [EXCUSE_CLOCK_SET_BACK] = "clock-set-back",
         [EXCUSE_ASYNC_WINDOW] = "async-window",
         [EXCUSE_EXPUNGE] = "expunge",
         [EXCUSE_NO_DELETE_LINK] = "no-delete-link",

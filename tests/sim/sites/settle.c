@@ -48,10 +48,13 @@ static void retire_former_writers(struct world *world)
 
 static void answer_withheld(struct world *world, int from, int to)
 {
-    if (!world->ledger->has_gained_link && !ledger_has_setback(world->ledger)) {
+    const struct ledger *ledger = world->ledger;
+
+    if (!ledger->has_gained_link && !ledger_has_setback(ledger) &&
+        !plan_has(&world->plan, FEATURE_NO_DELETE_LINKS)) {
         finding_set(&world->story.outcome.finding, VIOLATION_WITHHELD,
-                    "%s withholds a subtraction at %s, with no new link and no lost data",
-                    site_name(from), site_name(to));
+                    "%s withholds a subtraction at %s, and has no cause to", site_name(from),
+                    site_name(to));
         return;
     }
 

@@ -116,6 +116,7 @@ void site_start(struct site *site)
         return;
     }
 
+    site->world->ledger->sites[site->number].started_at = story_now(&site->world->story);
     site->commit_failures = 0;
     site->began_in_the_future = site_has_far_clock(site) && has_held_nothing(site);
     memset(site->sightings, 0, sizeof site->sightings);
@@ -323,6 +324,9 @@ void site_set_clock(struct site *site, int64_t offset_ns)
     story_tell(&world->story, "%s has its clock at %+.3f s", site_name(site->number),
                in_seconds(offset_ns));
 
+    if (offset_ns < site->clock_offset_ns) {
+        world->ledger->sites[site->number].clock_set_back_at = story_now(&world->story);
+    }
     site->clock_offset_ns = offset_ns;
     site->jump_ends_at = story_now(&world->story) + JUMP_AFTERMATH_NS;
     world->ledger->sites[site->number].has_jumped |= site_has_far_clock(site);

@@ -10,6 +10,18 @@ static bool has_given_up_on(const struct ledger *ledger, int site, const struct 
     return (ledger->sites[site].retired & ledger_downstream(ledger, write->site)) != 0;
 }
 
+/* An expiry writes nothing, and after a restart it may rest on a clock that no peer has confirmed.
+ */
+static bool has_unexpired(const struct ledger *ledger, int site, int number)
+{
+    const struct write *write = &ledger->writes[number];
+    const struct site_notes *notes = &ledger->sites[site];
+
+    return write->expires_at_ms != 0 && write->expires_at_ms <= ledger->latest_clock_ms &&
+           notes->knowledge.newest[write->key].write == number && notes->started_at != 0 &&
+           notes->clock_set_back_at > write->written_at;
+}
+
 /* The limit, if any, by which a site may serve a write below the newest that it has held. */
 static enum excuse excuse_return(const struct ledger *ledger, int site, int number)
 {
@@ -23,6 +35,9 @@ static enum excuse excuse_return(const struct ledger *ledger, int site, int numb
     }
     if ((ledger->operator_refilled & BIT(site)) != 0) {
         return EXCUSE_OPERATOR_CHOICE;
+    }
+    if (has_unexpired(ledger, site, number)) {
+        return EXCUSE_CLOCK_SET_BACK;
     }
     if (knowledge->covered_since[number] != 0) {
         return EXCUSE_NONE;
