@@ -12,6 +12,9 @@
 #define STUCK_RETRY_DELAY SECOND
 #define BATCH_BYTES_MIN KIB
 
+/* While a record waits, a limit on the way is tested again after this long. */
+#define SIZE_LIMIT_KEPT (10 * SECOND)
+
 /* With a cap on bytes, a second's worth goes in no fewer requests than this. */
 #define CAPPED_BATCHES_A_SECOND 8
 
@@ -101,6 +104,9 @@ static bool retry_stuck(struct flight *flight)
         if (stuck->overflowed && stuck->digests.count < STUCK_MAX / 2) {
             scan_for_unlisted(stream);
         }
+        if (stuck->digests.count > 0 && now - stream->request_size_shown_at >= SIZE_LIMIT_KEPT) {
+            stream->request_size_max = SIZE_MAX;
+        }
         stuck->left_in_round = stuck->digests.count;
     }
     if (stuck->left_in_round == 0) {
@@ -158,10 +164,11 @@ static bool add_record(struct stream *stream, const struct digest *digest,
     uint64_t limit = MIN(stream->peer.max_record_size, stream->request_size_max);
     if (record->body.size > limit && bins_size(record) > limit) {
         char problem[ERROR_MESSAGE_SIZE];
-        (void)snprintf(problem, sizeof problem,
-                       "the record '%s' has %s, and the destination takes %s (max-record-size)",
-                       slice_printable(record->key).text, format_size(bins_size(record)).text,
-                       format_size(limit).text);
+        (void)snprintf(
+            problem, sizeof problem, "the record '%s' has %s, and the destination takes %s (%s)",
+            slice_printable(record->key).text, format_size(bins_size(record)).text,
+            format_size(limit).text,
+            limit == stream->peer.max_record_size ? "max-record-size" : "a limit on the way");
         batch_stick(stream, digest, problem);
         return false;
     }

@@ -8,6 +8,9 @@
 #define BACKOFF_MAX (2 * SECOND)
 #define BATCH_BYTES_AFTER_FAILURE (16 * KIB)
 
+/* A destination that refuses only some requests stalls and recovers by turns. */
+#define STALL_LOG_PERIOD MINUTE
+
 /* After this many, the flight may be too large for the link, and the session begins again. */
 #define FAILURES_PER_FLIGHT_MAX 6
 
@@ -18,8 +21,14 @@
 static void fail(struct stream *stream, bool is_stalled, const char *problem)
 {
     struct env *env = stream->keyspace->env;
-    if (stream->problem[0] == '\0' || stream->is_stalled != is_stalled) {
+    uint64_t now = env->steady_ns(env);
+    bool is_news = !stream->is_logged_down || stream->is_stalled != is_stalled;
+    bool repeats = is_stalled && stream->stall_logged_at != 0 &&
+                   now - stream->stall_logged_at < STALL_LOG_PERIOD;
+    if (is_news && !repeats) {
         stream_log(stream, LOG_WARNING, "%s: %s", is_stalled ? "stalled" : "down", problem);
+        stream->is_logged_down = true;
+        stream->stall_logged_at = is_stalled ? now : 0;
     }
     (void)snprintf(stream->problem, sizeof stream->problem, "%s", problem);
     stream->is_stalled = is_stalled;
@@ -28,7 +37,6 @@ static void fail(struct stream *stream, bool is_stalled, const char *problem)
     stream->batch_bytes = MAX(stream->batch_bytes / 2, BATCH_BYTES_AFTER_FAILURE);
 
     /* Flights that fail together count as one failure. */
-    uint64_t now = env->steady_ns(env);
     if (now >= stream->retry_at) {
         uint64_t delay = MIN(BACKOFF_FIRST << MIN(stream->failures, 16), BACKOFF_MAX);
         stream->retry_at = now + delay / 2 + env->random(env) % (delay / 2);
@@ -54,9 +62,10 @@ static void fail_flight(struct flight *flight, bool is_stalled, const char *prob
 
 static void recover(struct stream *stream)
 {
-    if (stream->problem[0] != '\0') {
+    if (stream->is_logged_down) {
         stream_log(stream, LOG_INFO, "the link is up");
     }
+    stream->is_logged_down = false;
     stream->problem[0] = '\0';
     stream->is_stalled = false;
     stream->failures = 0;
@@ -289,6 +298,7 @@ static void take_failure(struct flight *flight)
      * too large for it, and that one then waits. */
     size_t size = flight->exchange.message.size;
     stream->request_size_max = MIN(stream->request_size_max, size - size / 4);
+    stream->request_size_shown_at = shipper_steady(stream->keyspace->shipper);
     fail_session(stream, true, error->message);
 }
 

@@ -91,15 +91,18 @@ struct stream {
     unsigned failures; /* in a row */
     bool is_stalled;   /* the last failure was an answer */
     char problem[ERROR_MESSAGE_SIZE];
+    bool is_logged_down;
+    uint64_t stall_logged_at;
     uint64_t retry_at; /* steady times */
     uint64_t last_sent_at;
     uint64_t marks_asked_at;
     uint64_t round_trip_ns;
     size_t batch_bytes;
     size_t request_size_max; /* as something on the way has shown */
-    bool was_greeted;        /* a first greeting has had an answer, or failed */
-    bool overrules_doubt;    /* an operator has ordered the next reconcile to subtract */
-    bool was_interrupted;    /* a session ended in the middle of a task */
+    uint64_t request_size_shown_at;
+    bool was_greeted;     /* a first greeting has had an answer, or failed */
+    bool overrules_doubt; /* an operator has ordered the next reconcile to subtract */
+    bool was_interrupted; /* a session ended in the middle of a task */
 
     struct timer *timer;
     uint64_t timer_due; /* steady time; 0: it is not running */

@@ -109,17 +109,15 @@ def test_a_batch_that_overtakes_another_does_not_vouch_for_it(lab):
     records = some_records("from-west")
     share(records, west, east)
 
-    for turn in range(8):
-        wait_shipped(east)
+    for turn in range(4):
         link.refuse(lambda body: len(body) > 512 * KIB)
         written = some_records(f"full-batch-{turn}", 1, 1024 * KIB) | {f"next:{turn}": b"x"}
         refused = link.refused
         east.redis.mset(written)
-        eventually(lambda refused=refused: link.refused > refused)
+        eventually(lambda refused=refused: link.refused >= refused + 2)
         link.heal()
         records |= written
-
-    all_hold(records, west)
+        all_hold(records, west)
 
 
 def test_lost_acknowledgements_lose_and_double_nothing(lab):
