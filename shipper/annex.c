@@ -51,18 +51,6 @@ void annex_put_standing(const struct standing *standing, struct buffer *into)
     buffer_put_varint(into, standing->rewind_to);
 }
 
-static bool read_name(struct reader *reader, char name[NAME_SIZE])
-{
-    struct slice text = reader_sized(reader);
-    if (!config_is_name(text)) {
-        reader_fail(reader);
-        return false;
-    }
-    memcpy(name, text.data, text.size);
-    name[text.size] = '\0';
-    return true;
-}
-
 static void read_standing(struct reader *reader, struct standing *standing)
 {
     set_filter_decode(&standing->filter, reader);
@@ -83,8 +71,8 @@ void annex_decode(struct slice bytes, struct sites *sites, struct standings *sta
     sites_merge(sites, NULL, reader_sized(&reader), UINT64_MAX, NULL, NULL);
 
     char name[NAME_SIZE];
-    for (uint64_t left = reader_count(&reader, SITES_MAX); left > 0 && read_name(&reader, name);
-         left--) {
+    for (uint64_t left = reader_count(&reader, SITES_MAX);
+         left > 0 && site_read_name(&reader, name); left--) {
         struct site *site = sites_find_or_add(sites, name);
         uint64_t retired_at = reader_varint(&reader);
         if (site != NULL) {
@@ -94,7 +82,7 @@ void annex_decode(struct slice bytes, struct sites *sites, struct standings *sta
 
     for (uint64_t left = reader_count(&reader, SITES_MAX); left > 0; left--) {
         struct standing standing = {0};
-        if (!read_name(&reader, standing.name)) {
+        if (!site_read_name(&reader, standing.name)) {
             return;
         }
         read_standing(&reader, &standing);

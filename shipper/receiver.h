@@ -1,5 +1,5 @@
-/* Takes the requests of other sites: checks who sends them, applies them to a store, and answers
- * once that is durable. */
+/* Takes the requests of other sites: has them decoded (`reception.h`), checks who sends them, and
+ * hands them on to be applied (`intake.h`) and answered (`answer.h`). */
 #pragma once
 
 #include "base/error.h"

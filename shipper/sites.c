@@ -113,14 +113,24 @@ static void encode_row(const struct site *site, struct buffer *into)
     }
 }
 
-static bool decode_row(struct sites *sites, struct reader *reader)
+bool site_read_name(struct reader *reader, char name[NAME_SIZE])
 {
     struct slice text = reader_sized(reader);
-    char name[NAME_SIZE] = {0};
-    if (!config_is_name(text)) {
+    if (text.data == NULL || !config_is_name(text)) {
+        reader_fail(reader);
         return false;
     }
     memcpy(name, text.data, text.size);
+    name[text.size] = '\0';
+    return true;
+}
+
+static bool decode_row(struct sites *sites, struct reader *reader)
+{
+    char name[NAME_SIZE];
+    if (!site_read_name(reader, name)) {
+        return false;
+    }
 
     struct site *site = sites_find_or_add(sites, name);
     if (site == NULL || site->origin != 0) {

@@ -44,6 +44,9 @@ void sites_free(struct sites *sites);
 
 struct site *sites_find(const struct sites *sites, uint32_t id);
 
+/* Fails the reader unless a sized name is next. */
+bool site_read_name(struct reader *reader, char name[NAME_SIZE]);
+
 /* NULL if the table is full. */
 struct site *sites_find_or_add(struct sites *sites, const char *name);
 

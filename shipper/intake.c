@@ -1,0 +1,144 @@
+#include "shipper/intake.h"
+
+#include "shipper/answer.h"
+#include "shipper/internal.h"
+#include "store/rules.h"
+
+#define PREFETCH_DISTANCE 8
+
+/* A reconcile whose sender has gone silent stops holding tombstones after this. */
+#define RECONCILE_SILENCE (3 * SECOND)
+
+static void subtracted(void *context, const struct error *error)
+{
+    struct reception *reception = context;
+    reception->shipper->pending--;
+    if (!reception->shipper->running) {
+        answer_busy(reception, "the node is stopping");
+    } else if (error != NULL) {
+        answer_error(reception, error);
+    } else {
+        answer_when_durable(reception);
+    }
+}
+
+static void compare(struct reception *reception)
+{
+    struct keyspace *keyspace = reception->keyspace;
+    const Ship__Comparison *comparison = reception->request->comparison;
+    struct findings *findings = &reception->findings;
+    if (!comparison_answer(keyspace->store, reception->sender->id, &reception->filter, comparison,
+                           findings)) {
+        error_set(&reception->problem, ERROR_DAMAGED, "a comparison is malformed");
+        answer_refusal(reception, SHIP__REFUSAL__WRONG);
+        return;
+    }
+
+    bool differs = comparison->list != NULL;
+    for (size_t i = 0; i < findings->verdicts.count; i++) {
+        differs = differs || findings->verdicts.items[i] != SHIP__VERDICT__SAME;
+    }
+    if (differs && comparison->mode != SHIP__MODE__VERIFY) {
+        reception->sender->reconciles_until = shipper_steady(keyspace->shipper) + RECONCILE_SILENCE;
+    }
+
+    bool subtracts =
+        comparison->mode == SHIP__MODE__SUBTRACT || comparison->mode == SHIP__MODE__OVERRULE;
+    if (findings->only_here.count == 0 || !subtracts || !reception->request->ships_deletes ||
+        !RULE_HOLDS(RULE_SUBTRACT)) {
+        answer_when_durable(reception);
+        return;
+    }
+    reception->shipper->pending++;
+    store_subtract(keyspace->store, findings->only_here.items, findings->only_here.count,
+                   reception->request->from_site, subtracted, reception);
+}
+
+/* A record that finds no room is refused alone, so that deletes still get through. */
+static bool apply_records(struct reception *reception)
+{
+    struct store *store = reception->keyspace->store;
+    size_t count = reception->records.list.count;
+    struct error error;
+    for (size_t i = 0; i < count; i++) {
+        const struct record *record = &reception->records.list.items[i];
+        store_prefetch(store, &reception->digests[MIN(i + PREFETCH_DISTANCE, count - 1)]);
+        if (store_apply(store, record, &reception->digests[i], &error)) {
+            continue;
+        }
+        if (error.code != ERROR_FULL && error.code != ERROR_TOO_LARGE) {
+            reception->problem = error;
+            return false;
+        }
+        if (reception->refused_records.count == 0) {
+            reception->problem = error;
+            error_wrap(&reception->problem, "it refuses '%s'", slice_printable(record->key).text);
+        }
+        LIST_PUSH(reception->refused_records, (uint32_t)i);
+    }
+    reception->keyspace->received_records += count - reception->refused_records.count;
+    return true;
+}
+
+/* Marks that crossed a link without deletes also cover the writes that were deleted before that
+ * link. Where the writer has a path here with deletes, those writes may still come by it, and must
+ * not meet the fence: they would then be taken for deleted everywhere. */
+static void prefer_paths_with_deletes(struct reception *reception)
+{
+    const struct keyspace *keyspace = reception->keyspace;
+    const struct set_filter all = {0};
+    for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
+        const struct site *site = keyspace->sites.rows.items[i];
+        if (site != reception->sender) {
+            marks_require_deletes(&reception->cut, site->id,
+                                  site == keyspace->own ? &all : &site->delete_reach);
+        }
+    }
+}
+
+static bool apply_marks(struct reception *reception)
+{
+    const Ship__Request *request = reception->request;
+    struct keyspace *keyspace = reception->keyspace;
+
+    /* So that records are covered in the commit that stores them, unless they have overtaken
+     * others. */
+    bool is_in_order = request->own_through != 0 && reception->refused_records.count == 0 &&
+                       tickets_follow(&keyspace->tickets, request->origin, request->follows,
+                                      request->records != NULL ? request->id : 0);
+    store_extend_marks(keyspace->store, &reception->filter, request->origin, request->ships_deletes,
+                       is_in_order ? request->own_through : request->own_acknowledged);
+
+    if (request->cut.len == 0) {
+        return true;
+    }
+    prefer_paths_with_deletes(reception);
+    return store_merge_marks(keyspace->store, &reception->cut, request->cut_ends_reconcile,
+                             &reception->problem);
+}
+
+void intake_serve(struct reception *reception)
+{
+    const Ship__Request *request = reception->request;
+    if (request->records != NULL || request->comparison != NULL) {
+        readiness_note_progress(reception->shipper);
+    }
+    if (!request->is_reconciling) {
+        reception->sender->reconciles_until = 0;
+    }
+
+    size_t origin_count = 1 + (request->records == NULL ? 0 : request->records->n_origins);
+    if (!store_expect(reception->keyspace->store, &reception->filter, &reception->cut,
+                      origin_count)) {
+        error_set(&reception->problem, ERROR_TOO_LARGE,
+                  "the marks at %s would grow too large; name fewer sets in filters",
+                  request->to_site);
+        answer_refusal(reception, SHIP__REFUSAL__WRONG);
+    } else if (!apply_records(reception) || !apply_marks(reception)) {
+        answer_refusal(reception, SHIP__REFUSAL__NOT_NOW);
+    } else if (request->comparison != NULL) {
+        compare(reception);
+    } else {
+        answer_when_durable(reception);
+    }
+}
