@@ -106,13 +106,6 @@ static bool is_sparse(const struct store *store, const struct segment *segment, 
     return segment->needed_count == 0 || percent < (is_tight ? MAX(lwm, TIGHT_LWM_PERCENT) : lwm);
 }
 
-/* A segment is full once the next one is on disk. */
-static bool is_full(const struct store *store, size_t place)
-{
-    const struct segments *segments = &store->segments;
-    return place + 1 < segments->by_id.count && segments->by_id.items[place + 1]->durable_size > 0;
-}
-
 static struct segment *choose_segment(struct store *store, uint64_t now)
 {
     bool is_tight = space_disk_is_tight(store);
@@ -120,7 +113,7 @@ static struct segment *choose_segment(struct store *store, uint64_t now)
     struct segment *best = NULL;
     uint64_t best_rank = UINT64_MAX;
 
-    for (size_t i = 0; is_full(store, i); i++) {
+    for (size_t i = 0, count = segments_full_count(&store->segments); i < count; i++) {
         struct segment *segment = store->segments.by_id.items[i];
         bool must = must_go(store, segment, now);
         if (segment == store->defrag.summarizing || steady < segment->retry_at ||
@@ -184,7 +177,7 @@ static void write_next_summary(struct store *store)
         return;
     }
 
-    for (size_t i = 0; is_full(store, i); i++) {
+    for (size_t i = 0, count = segments_full_count(&store->segments); i < count; i++) {
         struct segment *segment = store->segments.by_id.items[i];
         if (segment->summary.bytes.size > 0 && !segment->damaged &&
             segment != store->rewrite.segment) {

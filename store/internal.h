@@ -14,6 +14,7 @@
 #include "store/quarantine.h"
 #include "store/raider.h"
 #include "store/rewrite.h"
+#include "store/scrub.h"
 #include "store/space.h"
 #include "store/sweep.h"
 
@@ -46,6 +47,7 @@ struct store {
     struct eviction eviction;
     struct space space;
     struct quarantine quarantine;
+    struct scrub scrub;
     struct damage damage;
 
     struct store_stats stats; /* the counters; store_get_stats fills in the rest */

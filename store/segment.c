@@ -91,6 +91,15 @@ void segments_resize(struct segments *segments, struct segment *segment, uint32_
     segments->disk_bytes += segment_disk_bytes(segment);
 }
 
+size_t segments_full_count(const struct segments *segments)
+{
+    size_t durable = segments->by_id.count;
+    while (durable > 0 && segments->by_id.items[durable - 1]->durable_size == 0) {
+        durable--;
+    }
+    return durable == 0 ? 0 : durable - 1;
+}
+
 struct segment *segment_hold(struct segment *segment)
 {
     segment->holders++;

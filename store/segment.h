@@ -74,6 +74,9 @@ struct segment_name {
 };
 struct segment_name segment_summary_name(const struct segment *segment);
 
+/* How many of the oldest are full. A segment is full once the next one is on disk. */
+size_t segments_full_count(const struct segments *segments);
+
 /* Adds an empty segment, whose id is above all the others. */
 struct segment *segments_add(struct segments *segments, uint32_t id, uint32_t salt);
 

@@ -77,6 +77,7 @@ static void upkeep(void *context)
     eviction_upkeep(store);
     defrag_upkeep(store);
     quarantine_upkeep(store);
+    scrub_upkeep(store);
     raider_upkeep(store);
     store_schedule(store, store->upkeep_timer, UPKEEP_PERIOD);
 }

@@ -285,7 +285,7 @@ START_TEST(a_truncation_that_is_destroyed_under_a_running_store_stays_in_force)
 }
 END_TEST
 
-START_TEST(a_damaged_record_is_healed_by_a_write_or_a_delete)
+static struct rig *start_with_a_damaged_value(void)
 {
     struct rig *rig = client_start(1);
     client_put(rig, "key", "fragile", 0);
@@ -299,6 +299,25 @@ START_TEST(a_damaged_record_is_healed_by_a_write_or_a_delete)
     buffer_free(&bytes);
 
     client_open(rig);
+    return rig;
+}
+
+START_TEST(a_damaged_value_is_found_without_a_client_reading_it)
+{
+    struct rig *rig = start_with_a_damaged_value();
+    ck_assert_ptr_null(rig_stats(rig).damage_alarm);
+
+    rig_run(rig, 10 * MINUTE);
+    ck_assert_ptr_nonnull(rig_stats(rig).damage_alarm);
+    ck_assert(sim_process_has_warned(rig->process, "'key' is lost"));
+    client_expect_filled(rig, "filler", 20);
+    rig_free(rig);
+}
+END_TEST
+
+START_TEST(a_damaged_record_is_healed_by_a_write_or_a_delete)
+{
+    struct rig *rig = start_with_a_damaged_value();
     client_expect(rig, "key", FAILED);
     ck_assert_ptr_nonnull(rig_stats(rig).damage_alarm);
     if (_i == 0) {
@@ -372,6 +391,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_destroyed_stretch_loses_nothing_silently_and_the_store_goes_on, 0,
                         2);
     tcase_add_test(tests, a_truncation_that_is_destroyed_under_a_running_store_stays_in_force);
+    tcase_add_test(tests, a_damaged_value_is_found_without_a_client_reading_it);
     tcase_add_loop_test(tests, a_damaged_record_is_healed_by_a_write_or_a_delete, 0, 2);
     tcase_add_loop_test(tests, a_missing_segment_is_reported_and_the_rest_is_served, 0, 3);
     tcase_add_loop_test(tests, a_newer_format_is_refused_untouched, 0, 2);
