@@ -47,7 +47,12 @@ static void leave_tombstone(void *context, struct frame *frame)
     frame->record.kind = RECORD_SUBTRACTED;
     frame->record.body = (struct slice){0};
     frame->record.expires_at_ms = 0;
-    frame->flags &= ~FRAME_LOST;
+    if ((frame->flags & FRAME_LOST) != 0) {
+        /* The sender may lack it only because it was lost here. Without a key the tombstone cannot
+         * ship, and so cannot remove a good copy elsewhere. */
+        frame->flags = FRAME_KEYLESS;
+        frame->record.key = slice_of(digest.bytes, DIGEST_SIZE);
+    }
     frame->applied = hybrid_clock_tick(&store->clock);
     journal_append(store, number, &digest, frame, APPEND_REPLACEMENT);
     store->stats.subtracted++;
