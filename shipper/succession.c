@@ -91,13 +91,14 @@ static void fold_origins(struct settling *settling, struct slice set)
 }
 
 /* A destination with no path back may hold writes that this node lacks, and now claims to
- * reflect. They must not be taken for deleted. */
+ * reflect. They must not be taken for deleted. A path without deletes is not enough: it also drops
+ * the writes that were deleted along it. */
 static void protect_lost_writes(struct settling *settling, struct stream *stream, struct slice set)
 {
     const struct mark_row *theirs = marks_row(&stream->peer.marks, set);
     const struct mark_row *before = marks_row(settling->history.durable_marks, set);
     const struct mark_row *after = marks_row(&settling->raised, set);
-    if (set_filter_passes(&stream->site->reach, set)) {
+    if (set_filter_passes(&stream->site->delete_reach, set)) {
         return;
     }
 
