@@ -157,6 +157,7 @@ static void committed(void *context, const struct store_change *changes, size_t 
 static void take_origin(struct keyspace *keyspace)
 {
     keyspace->origin = store_history(keyspace->store).origin;
+    keyspace->is_settled = false;
     sites_changed(keyspace);
     if (keyspace->log != NULL) {
         digestlog_set_origin(keyspace->log, keyspace->origin);

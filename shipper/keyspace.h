@@ -33,6 +33,7 @@ struct keyspace {
     struct tickets tickets;
     uint64_t marks_settle_at; /* no task fixes its cut before this stamp is durable */
     bool is_starting;
+    bool is_settled; /* this origin has heard from every writer, and has nothing left to close */
 
     struct reap_limits limits;
     LIST(struct reap_destination) reap_destinations;

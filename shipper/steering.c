@@ -209,6 +209,7 @@ static void steer_stream(struct stream *stream, enum steering order, uint64_t ti
         break;
     case STEER_REFILL:
         if (awaits_operator(stream)) {
+            standing->withholds = true;
             standing->owes_reconcile = true;
             store_withdraw_marks(stream->keyspace->store);
         }

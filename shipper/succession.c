@@ -10,6 +10,7 @@ struct settling {
     struct marks raised; /* the store's marks, with what this node now claims */
     bool has_closed;
     bool has_folded;
+    bool awaits_writer;
 };
 
 /* Each site that can send this set must have made a cut after it learnt of a site's present start,
@@ -119,8 +120,11 @@ static void settle_set(struct settling *settling, struct slice set)
     for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
         const struct site *site = keyspace->sites.rows.items[i];
         bool is_own = site == keyspace->own;
-        if ((!is_own && !set_filter_passes(&site->reach, set)) ||
-            !has_heard_from_all(settling, set, site)) {
+        if (!is_own && !set_filter_passes(&site->reach, set)) {
+            continue;
+        }
+        if (!has_heard_from_all(settling, set, site)) {
+            settling->awaits_writer |= is_own;
             continue;
         }
         close_origins(settling, set, site);
@@ -164,6 +168,16 @@ static void claim(struct settling *settling)
     keyspace->marks_settle_at = store_last_stamp(keyspace->store);
 }
 
+/* Only from here on does a reconcile that finds nothing to subtract prove that there is nothing. */
+static void become_settled(struct keyspace *keyspace)
+{
+    keyspace->is_settled = true;
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        struct standing *standing = &keyspace->streams.items[i]->standing;
+        standing->owes_reconcile |= standing->withholds;
+    }
+}
+
 void succession_settle(struct keyspace *keyspace)
 {
     struct settling settling = {.keyspace = keyspace, .history = store_history(keyspace->store)};
@@ -185,6 +199,8 @@ void succession_settle(struct keyspace *keyspace)
     }
     if (settling.has_closed || settling.has_folded) {
         claim(&settling);
+    } else if (!settling.awaits_writer && !keyspace->is_settled) {
+        become_settled(keyspace);
     }
     marks_free(&settling.raised);
 }
