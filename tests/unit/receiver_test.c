@@ -316,7 +316,7 @@ static void (*const batch_flaws[])(struct draft *) = {
 FLAW(range_zero, draft->range = 0)
 FLAW(range_too_narrow, draft->range = UINT64_MAX)
 FLAW(no_fingerprint, draft->comparison.list = NULL)
-FLAW(unknown_mode, draft->comparison.mode = SHIP__MODE__VERIFY + 1)
+FLAW(unknown_mode, draft->comparison.mode = SHIP__MODE__OVERRULE + 1)
 FLAW(no_marks, draft->comparison.marks.len = 0)
 FLAW(short_list_column, draft->list.n_key_sizes--)
 FLAW(listed_kind_zero, draft->list.kinds.data[0] = 0)
