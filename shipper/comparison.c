@@ -26,7 +26,15 @@ bool scope_has(struct scope scope, const struct store_item *item)
     if (!record_is_live(item->kind) || !set_filter_passes(scope.filter, item->set)) {
         return false;
     }
-    return scope.marks == NULL || marks_cover(scope.marks, item->set, item->kind, item->version);
+    if (scope.marks == NULL) {
+        return true;
+    }
+
+    /* Later writes are on their way through the log, and would only make every range differ. */
+    const struct mark_row *row = marks_row(scope.marks, item->set);
+    struct version version = item->version;
+    return version.stamp <= mark_row_get(row, version.origin, MARK_SEEN) ||
+           version.stamp <= mark_row_get(row, version.origin, MARK_WRITES);
 }
 
 static void add_to_sum(void *context, const struct store_item *item)
@@ -117,7 +125,8 @@ static void find_only_here(void *context, const struct store_item *item)
     if (scope.marks == NULL) {
         is_gone = listed == NULL || !record_is_live(listed->kind);
     } else {
-        is_gone = listed == NULL || version_compare(listed->version, item->version) < 0;
+        is_gone = marks_cover(scope.marks, item->set, item->kind, item->version) &&
+                  (listed == NULL || version_compare(listed->version, item->version) < 0);
     }
     bool is_certain = scope.marks == NULL || answering->overrules_doubt ||
                       marks_cover(scope.marks, item->set, RECORD_DELETED, item->version);

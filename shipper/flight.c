@@ -48,7 +48,7 @@ Ship__Request flight_request(struct flight *flight)
     request.ticket = stream->peer.ticket;
     request.filter = wire_bytes(buffer_slice(&stream->encoded_filter));
     request.ships_deletes = stream->standing.ships_deletes;
-    request.is_reconciling = stream->task.kind == TASK_RECONCILE;
+    request.is_repairing = stream->task.kind == TASK_RECONCILE || stream->task.kind == TASK_SCAN;
     request.sites_hash = keyspace->sites.hash;
     if (keyspace->sites.hash != stream->peer.sites_hash) {
         request.sites = wire_bytes(buffer_slice(&keyspace->sites.encoded));

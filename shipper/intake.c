@@ -120,10 +120,10 @@ static bool apply_marks(struct reception *reception)
 void intake_serve(struct reception *reception)
 {
     const Ship__Request *request = reception->request;
-    if (request->records != NULL || request->comparison != NULL) {
-        readiness_note_progress(reception->shipper);
+    if (request->is_repairing) {
+        readiness_note_repair(reception->keyspace, reception->sender->id, request->records != NULL);
     }
-    if (!request->is_reconciling) {
+    if (!request->is_repairing) {
         reception->sender->reconciles_until = 0;
     }
 

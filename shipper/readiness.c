@@ -36,23 +36,32 @@ void readiness_hear(struct stream *stream, bool has_records, uint64_t its_ship_t
         knows_of_lost_writes(stream, mine)) {
         stream->refill_until =
             MAX(marks_of_site(&stream->peer.marks, stream->site->id, MARK_HELD), 1);
-        readiness_note_progress(keyspace->shipper);
+        keyspace->shipper->readiness.progress_at = shipper_steady(keyspace->shipper);
         stream_log(stream, LOG_INFO,
                    "it has data that this node lacks; clients wait for the refill");
     }
 }
 
-void readiness_note_progress(struct shipper *shipper)
+static uint64_t heard_through(const struct stream *stream)
 {
-    if (!shipper->readiness.is_ready) {
-        shipper->readiness.progress_at = shipper_steady(shipper);
-    }
+    const struct marks *mine = store_history(stream->keyspace->store).durable_marks;
+    return marks_of_site(mine, stream->site->id, MARK_HELD_WRITES);
 }
 
 static bool awaits_refill(const struct stream *stream)
 {
-    const struct marks *mine = store_history(stream->keyspace->store).durable_marks;
-    return marks_of_site(mine, stream->site->id, MARK_HELD_WRITES) < stream->refill_until;
+    return heard_through(stream) < stream->refill_until &&
+           !set_filter_passes_none(&stream->site->reach);
+}
+
+/* The everyday traffic of other sites is no sign that the refill goes on. */
+void readiness_note_repair(struct keyspace *keyspace, uint32_t site, bool has_records)
+{
+    struct shipper *shipper = keyspace->shipper;
+    const struct stream *back = keyspace_stream_to(keyspace, site);
+    if (!shipper->readiness.is_ready && (has_records || (back != NULL && awaits_refill(back)))) {
+        shipper->readiness.progress_at = shipper_steady(shipper);
+    }
 }
 
 static void check(void *context)
@@ -61,15 +70,24 @@ static void check(void *context)
     struct readiness *readiness = &shipper->readiness;
     bool is_asking = false;
     bool is_refilling = false;
+    uint64_t heard_sum = 0;
     for (size_t i = 0; i < shipper->config->namespace_count; i++) {
         const struct keyspace *keyspace = &shipper->keyspaces[i];
         for (size_t s = 0; s < keyspace->streams.count; s++) {
-            is_asking = is_asking || !keyspace->streams.items[s]->was_greeted;
-            is_refilling = is_refilling || awaits_refill(keyspace->streams.items[s]);
+            const struct stream *stream = keyspace->streams.items[s];
+            is_asking = is_asking || !stream->was_greeted;
+            if (awaits_refill(stream)) {
+                is_refilling = true;
+                heard_sum += heard_through(stream);
+            }
         }
     }
 
     uint64_t now = shipper_steady(shipper);
+    if (heard_sum != readiness->heard_sum) {
+        readiness->heard_sum = heard_sum;
+        readiness->progress_at = now;
+    }
     if ((is_asking && now - readiness->started_at < ASKING_TIME_MAX) ||
         (is_refilling && now - readiness->progress_at < REFILL_SILENCE_MAX)) {
         shipper->env->timer_start(readiness->timer, POLL_PERIOD);

@@ -6,6 +6,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+struct keyspace;
 struct shipper;
 struct stream;
 
@@ -13,6 +14,7 @@ struct readiness {
     bool is_ready;
     uint64_t started_at; /* steady times */
     uint64_t progress_at;
+    uint64_t heard_sum; /* of the marks that are waited for; it changes when one rises */
     struct timer *timer;
 };
 
@@ -21,5 +23,5 @@ void readiness_start(struct shipper *shipper);
 /* Takes what a destination said in reply to a greeting. Its marks are the stream's by now. */
 void readiness_hear(struct stream *stream, bool has_records, uint64_t its_ship_time);
 
-/* Records, or a step of a reconcile, have come in. */
-void readiness_note_progress(struct shipper *shipper);
+/* A step of a site's scan or reconcile has come in. */
+void readiness_note_repair(struct keyspace *keyspace, uint32_t site, bool has_records);

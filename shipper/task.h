@@ -4,7 +4,7 @@
  * A task fixes its cut before it reads anything, and hands it over only when all is acknowledged.
  *
  * - A *scan* walks the index, and ships what the destination's marks do not cover.
- * - A *reconcile* ships only the tombstones, and what its own cut does not cover, in that way. For
+ * - A *reconcile* ships only the tombstones, and what its own cut has not seen, in that way. For
  *   the rest it compares fingerprints of ranges, narrows down those that differ, and lists them.
  *   The destination asks for what it lacks, and subtracts what the list lacks.
  * - A *verification* compares all live records, and only counts. */
