@@ -101,8 +101,26 @@ START_TEST(a_flood_of_greetings_is_bounded_and_spares_a_ticket_in_use)
 }
 END_TEST
 
+START_TEST(a_request_follows_only_the_last_one_with_records_that_came_in_order)
+{
+    struct tickets tickets = {0};
+    ck_assert(!tickets_follow(&tickets, OLD_START, 0, 1));
+    issue_and_use(&tickets, OLD_START, 11, SECOND);
+
+    /* The second overtakes the first, so the third has no chain to join. */
+    ck_assert(!tickets_follow(&tickets, OLD_START, 1, 2));
+    ck_assert(tickets_follow(&tickets, OLD_START, 0, 1));
+    ck_assert(!tickets_follow(&tickets, OLD_START, 2, 3));
+
+    ck_assert(tickets_follow(&tickets, OLD_START, 1, 0));
+    ck_assert(tickets_follow(&tickets, OLD_START, 1, 2));
+    free(tickets.list.items);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_request_follows_only_the_last_one_with_records_that_came_in_order);
     tcase_add_test(tests, a_ticket_serves_only_its_origin_and_is_issued_once);
     tcase_add_test(tests, using_a_ticket_voids_those_of_other_starts_but_a_greeting_does_not);
     tcase_add_test(tests, news_of_another_start_voids_a_ticket);
