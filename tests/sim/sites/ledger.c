@@ -117,6 +117,20 @@ bool ledger_was_expunged(const struct ledger *ledger, int write)
     return false;
 }
 
+bool ledger_is_below_damage(const struct ledger *ledger, int write)
+{
+    const struct write *victim = &ledger->writes[write];
+
+    for (int number = NO_WRITE + 1; number < ledger->write_end; number++) {
+        const struct write *other = &ledger->writes[number];
+        if (other->was_unreadable && other->key == victim->key &&
+            version_compare(other->version, victim->version) > 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 bool ledger_has_setback(const struct ledger *ledger)
 {
     for (int site = 0; site < ledger->plan->site_count; site++) {

@@ -34,7 +34,9 @@ struct write {
 
     uint64_t written_at;
     bool is_acknowledged;
-    bool was_restored; /* a restore or damage may have brought a copy of it back */
+    unsigned on_damaged_disks; /* the sites where it may have been current when damage struck */
+    bool was_unreadable;       /* one of them then answered a read of its key with an error */
+    bool was_restored;         /* a restore or damage may have brought a copy of it back */
 };
 
 struct noted_truncation {
@@ -121,6 +123,9 @@ bool ledger_may_be_dead(const struct ledger *ledger, const struct reach *reach, 
 
 /* Whether the key was expunged at or above this version. */
 bool ledger_was_expunged(const struct ledger *ledger, int write);
+
+/* Whether a newer write of the same key was made unreadable by damage. */
+bool ledger_is_below_damage(const struct ledger *ledger, int write);
 
 /* Whether any site has lost data. */
 bool ledger_has_setback(const struct ledger *ledger);

@@ -288,6 +288,7 @@ static void send_request(struct transport *transport, struct exchange *exchange)
 static struct call *first_call(const struct connection *connection)
 {
     struct call *call = TAILQ_FIRST(&connection->network->calls);
+    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it cannot see TAILQ_REMOVE change the head */
     while (call != NULL && call->connection != connection) {
         call = TAILQ_NEXT(call, in_network);
     }

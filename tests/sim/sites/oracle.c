@@ -7,9 +7,11 @@
 #define INTRODUCTION_NS (1200 * MILLISECOND)
 #define RELAY_NS (3 * SECOND)
 
+static const struct knowledge nothing_known;
+
 static void reset_knowledge(struct site_notes *notes, int site, const struct knowledge *knowledge)
 {
-    notes->knowledge = knowledge == NULL ? (struct knowledge){0} : *knowledge;
+    notes->knowledge = *knowledge;
     for (int set = 0; set < SET_COUNT; set++) {
         notes->knowledge.heard_since[set][site] = 1;
     }
@@ -32,7 +34,7 @@ struct ledger *oracle_new(struct story *story, const struct plan *plan)
 
     note_links(ledger);
     for (int site = 0; site < plan->site_count; site++) {
-        reset_knowledge(&ledger->sites[site], site, NULL);
+        reset_knowledge(&ledger->sites[site], site, &nothing_known);
     }
     return ledger;
 }
@@ -190,13 +192,23 @@ void oracle_note_new_folder(struct ledger *ledger, int site, const struct knowle
     if (backup != NULL) {
         note_restored_writes(ledger, site, backup);
     }
-    reset_knowledge(&ledger->sites[site], site, backup);
+    reset_knowledge(&ledger->sites[site], site, backup == NULL ? &nothing_known : backup);
     ledger->sites[site].setback = EXCUSE_OLD_UNTIL_REPAIRED;
 }
 
 void oracle_note_damage(struct ledger *ledger, int site)
 {
-    note_restored_writes(ledger, site, &ledger->sites[site].knowledge);
+    const struct knowledge *knowledge = &ledger->sites[site].knowledge;
+
+    for (int number = NO_WRITE + 1; number < ledger->write_end; number++) {
+        struct write *write = &ledger->writes[number];
+        struct standing newest = knowledge->newest[write->key];
+        bool is_newer = ledger_compare(ledger, (struct standing){number, false}, newest) > 0;
+        if (number == newest.write || (write->site == site && is_newer)) {
+            write->on_damaged_disks |= BIT(site);
+        }
+    }
+    note_restored_writes(ledger, site, knowledge);
     oracle_note_new_folder(ledger, site, NULL);
 }
 

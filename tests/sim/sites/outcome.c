@@ -29,6 +29,7 @@ const char *excuse_name(int excuse)
     static const char *const names[EXCUSE_COUNT] = {
         [EXCUSE_NONE] = "none",
         [EXCUSE_ONLY_COPY_LOST] = "only-copy-lost",
+        [EXCUSE_KEY_LOST_TO_DAMAGE] = "key-lost-to-damage",
         [EXCUSE_OLD_UNTIL_REPAIRED] = "old-until-repaired",
         [EXCUSE_NO_PEER_KNOWS_BETTER] = "no-peer-knows-better",
         [EXCUSE_RETIRED_UNSEEN_WRITE] = "retired-unseen-write",
@@ -40,6 +41,7 @@ const char *excuse_name(int excuse)
         [EXCUSE_ASYNC_WINDOW] = "async-window",
         [EXCUSE_EXPUNGE] = "expunge",
         [EXCUSE_NO_DELETE_LINK] = "no-delete-link",
+        [EXCUSE_DELETE_BY_LATER_PATH] = "delete-by-later-path",
         [EXCUSE_SPARED_BY_TRUNCATION] = "spared-by-truncation",
         [EXCUSE_WITHHELD] = "withheld",
         [EXCUSE_OPERATOR_CHOICE] = "operator-choice",

@@ -118,6 +118,7 @@ void site_start(struct site *site)
 
     site->world->ledger->sites[site->number].started_at = story_now(&site->world->story);
     site->commit_failures = 0;
+    site->damage_found = 0;
     site->began_in_the_future = site_has_far_clock(site) && has_held_nothing(site);
     memset(site->sightings, 0, sizeof site->sightings);
     network_attach(site->world->network, site->number, site->shipper);
@@ -290,6 +291,7 @@ void site_damage(struct site *site)
     story_tell(&site->world->story, "%s has a bit flipped at byte %zu of %zu in %s",
                site_name(site->number), (size_t)offset, victim.bytes.size, victim.path);
     sim_disk_flip_bit(site->disk, victim.path, offset, (unsigned)sim_random_below(random, 8));
+    site->was_damaged = true;
     oracle_note_damage(site->world->ledger, site->number);
 }
 

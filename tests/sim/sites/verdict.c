@@ -33,6 +33,10 @@ static void compare_missing(const struct comparison *comparison, int write)
     if (ledger_may_be_dead(ledger, &ledger->ever, write, comparison->to)) {
         return;
     }
+    if (ledger_is_below_damage(ledger, write)) {
+        comparison->verdict->excuses[EXCUSE_KEY_LOST_TO_DAMAGE]++;
+        return;
+    }
     if ((ledger->operator_subtracted & BIT(comparison->to)) != 0) {
         comparison->verdict->excuses[EXCUSE_OPERATOR_CHOICE]++;
         return;

@@ -76,9 +76,29 @@ static void judge_return(struct ledger *ledger, int site, int number)
                 ledger_words(ledger, newest.write).text);
 }
 
+static bool has_had_later_path(const struct ledger *ledger)
+{
+    bool has_retired = false;
+    for (int site = 0; site < ledger->plan->site_count; site++) {
+        has_retired |= ledger->sites[site].retired != 0;
+    }
+    return has_retired || ledger->has_gained_link;
+}
+
 static void judge_disappearance(struct ledger *ledger, int site, int number)
 {
     if (ledger_may_be_dead(ledger, &ledger->ever_for_deletes, number, site)) {
+        return;
+    }
+
+    /* A good copy of the damaged write itself must survive, so this asks about what was held. */
+    if (ledger_is_below_damage(
+            ledger, ledger->sites[site].knowledge.newest[ledger->writes[number].key].write)) {
+        story_excuse(ledger->story, EXCUSE_KEY_LOST_TO_DAMAGE);
+        return;
+    }
+    if (has_had_later_path(ledger) && ledger_may_be_dead(ledger, &ledger->ever, number, site)) {
+        story_excuse(ledger->story, EXCUSE_DELETE_BY_LATER_PATH);
         return;
     }
     if ((ledger->operator_subtracted & BIT(site)) != 0) {
@@ -146,6 +166,11 @@ static void watch_absent(struct ledger *ledger, int site, int key, int tombstone
     }
 
     if (notes->has_jumped && ledger->writes[ended].expires_at_ms != 0) {
+        /* It is held, though hidden, and must show again once the clock is right. */
+        if (ended != newest.write) {
+            set_newest(ledger, site, key, (struct standing){ended, false});
+            notes->knowledge.has_held[ended] = true;
+        }
         if (was_serving) {
             story_excuse(ledger->story, EXCUSE_HIDDEN_BY_JUMP);
         }
@@ -163,6 +188,11 @@ static void watch_absent(struct ledger *ledger, int site, int key, int tombstone
 void oracle_note_unreadable(struct ledger *ledger, int site, int key)
 {
     ledger->sites[site].serving[key] = NO_WRITE;
+
+    for (int number = NO_WRITE + 1; number < ledger->write_end; number++) {
+        struct write *write = &ledger->writes[number];
+        write->was_unreadable |= write->key == key && (write->on_damaged_disks & BIT(site)) != 0;
+    }
 }
 
 void oracle_watch(struct ledger *ledger, int site, int key, const struct record *record)

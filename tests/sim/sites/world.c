@@ -98,6 +98,19 @@ static void note_failed_commits(struct site *site)
     }
 }
 
+/* A flipped bit costs a node its marks only when it comes across it. */
+static void note_found_damage(struct site *site)
+{
+    struct store_stats stats;
+    store_get_stats(site->store, &stats);
+
+    if (stats.damaged != site->damage_found) {
+        site->damage_found = stats.damaged;
+        oracle_note_damage(site->world->ledger, site->number);
+        memset(site->sightings, 0, sizeof site->sightings);
+    }
+}
+
 void world_watch(struct site *site)
 {
     if (site->store == NULL) {
@@ -107,6 +120,9 @@ void world_watch(struct site *site)
     site->jobs_done = sim_process_jobs_done(site->process);
     if (site->world->plan.sites[site->number].is_async) {
         note_failed_commits(site);
+    }
+    if (site->was_damaged) {
+        note_found_damage(site);
     }
     note_clocks(site->world);
     for (int key = 0; key < site->world->plan.key_count; key++) {

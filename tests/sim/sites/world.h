@@ -35,8 +35,10 @@ struct site {
 
     bool is_crashing;
     bool has_sick_disk;
+    bool was_damaged;         /* at any time, so perhaps in its backup too */
     bool began_in_the_future; /* it started with nothing on its disk, and its clock far ahead */
     uint64_t commit_failures;
+    uint64_t damage_found;
     uint64_t jobs_done; /* only the end of a job makes something durable */
     struct sighting sightings[KEY_COUNT];
 
