@@ -330,6 +330,9 @@ void site_set_clock(struct site *site, int64_t offset_ns)
         world->ledger->sites[site->number].clock_set_back_at = story_now(&world->story);
     }
     site->clock_offset_ns = offset_ns;
+    if (!site_has_far_clock(site)) {
+        site->believed_offset_ns = offset_ns;
+    }
     site->jump_ends_at = story_now(&world->story) + JUMP_AFTERMATH_NS;
     world->ledger->sites[site->number].has_jumped |= site_has_far_clock(site);
     sim_process_set_clock_offset(site->process, offset_ns);

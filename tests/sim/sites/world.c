@@ -73,15 +73,12 @@ static void watch_key(struct site *site, int key)
 
 static void note_clocks(struct world *world)
 {
-    for (int number = 0; number < world->plan.site_count; number++) {
-        struct site *site = &world->sites[number];
-        struct env *env = sim_process_env(site->process);
-        uint64_t *latest_ms = &world->ledger->latest_clock_ms;
-        uint64_t clock_ms = env->wall_ns(env) / MILLISECOND + 1;
+    uint64_t *latest_ms = &world->ledger->latest_clock_ms;
 
-        if (!site_has_far_clock(site)) {
-            *latest_ms = MAX(*latest_ms, clock_ms);
-        }
+    for (int number = 0; number < world->plan.site_count; number++) {
+        uint64_t clock_ns = SIM_EPOCH_NS + story_now(&world->story) +
+                            (uint64_t)world->sites[number].believed_offset_ns;
+        *latest_ms = MAX(*latest_ms, clock_ns / MILLISECOND + 1);
     }
 }
 

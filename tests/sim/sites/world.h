@@ -43,9 +43,10 @@ struct site {
     struct sighting sightings[KEY_COUNT];
 
     int64_t clock_offset_ns;
-    uint64_t jump_ends_at; /* when a jump of the clock no longer hides records */
-    unsigned paused;       /* a bit for each destination that may be */
-    uint64_t troubled_at;  /* the last time that it may have held up its links */
+    int64_t believed_offset_ns; /* after a far jump a node goes on from where its clock was */
+    uint64_t jump_ends_at;      /* when a jump of the clock no longer hides records */
+    unsigned paused;            /* a bit for each destination that may be */
+    uint64_t troubled_at;       /* the last time that it may have held up its links */
 };
 
 struct world {
