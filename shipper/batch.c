@@ -10,6 +10,7 @@
 
 #define STUCK_MAX 4096
 #define STUCK_RETRY_DELAY SECOND
+#define STUCK_DELAY_PER_RECORD (2 * MILLISECOND)
 #define BATCH_BYTES_MIN KIB
 
 /* While a record waits, a limit on the way is tested again after this long. */
@@ -108,6 +109,7 @@ static bool retry_stuck(struct flight *flight)
             stream->request_size_max = SIZE_MAX;
         }
         stuck->left_in_round = stuck->digests.count;
+        stuck->rest_ns = STUCK_RETRY_DELAY + stuck->digests.count * STUCK_DELAY_PER_RECORD;
     }
     if (stuck->left_in_round == 0) {
         return false;
@@ -125,7 +127,7 @@ static bool retry_stuck(struct flight *flight)
     stuck->digests.count -= taken;
     memmove(stuck->digests.items, stuck->digests.items + taken,
             stuck->digests.count * sizeof(struct digest));
-    stuck->retry_at = now + STUCK_RETRY_DELAY;
+    stuck->retry_at = now + stuck->rest_ns;
     return true;
 }
 
@@ -188,6 +190,11 @@ static uint64_t last_unacknowledged_before(const struct flight *flight)
     return id;
 }
 
+static bool owes_reconciled_cut(const struct stream *stream)
+{
+    return stream->reconciled_through > stream->standing.last_ship_time;
+}
+
 static void vouch(struct flight *flight, Ship__Request *request)
 {
     struct stream *stream = flight->stream;
@@ -201,8 +208,11 @@ static void vouch(struct flight *flight, Ship__Request *request)
         cut_take(&flight->reached, &stream->lanes.passed);
     }
 
-    request->own_acknowledged = stream->own_acknowledged;
-    if (flight->vouches) {
+    /* A reconcile's cut must be the first to raise the marks, since from the step that they take
+     * the destination learns whether it has missed deletes that it must pass on. */
+    bool may_claim = !owes_reconciled_cut(stream);
+    request->own_acknowledged = may_claim ? stream->own_acknowledged : 0;
+    if (may_claim && flight->vouches) {
         request->follows = last_unacknowledged_before(flight);
         request->own_through = flight->own_through;
     }
@@ -227,7 +237,7 @@ static void carry_cut(struct flight *flight, Ship__Request *request)
         marks_free(&marks);
     }
     request->cut = wire_bytes(buffer_slice(bytes));
-    request->cut_ends_reconcile = stream->reconciled_through > standing->last_ship_time;
+    request->cut_ends_reconcile = owes_reconciled_cut(stream);
     flight->carried_cut_time = stream->deliverable.time;
 }
 

@@ -58,6 +58,7 @@ struct stuck {
     bool overflowed;   /* some are not listed, and a scan must find them */
     uint64_t retry_at; /* steady time of the next round */
     size_t left_in_round;
+    uint64_t rest_ns; /* after this round; a long one earns a longer rest */
     char problem[ERROR_MESSAGE_SIZE];
 };
 

@@ -267,3 +267,27 @@ def test_repairing_few_differences_moves_few_bytes(lab):
     print(f"{len(keys)} differences: {repair} bytes, against {full_copy} for a full copy")
     assert repair < 0.02 * full_copy
     assert steer(east, "west", "verify")["equal"]
+
+
+def test_a_refilled_relay_passes_on_a_delete_whose_tombstone_is_gone(lab):
+    source, relay, end = (lab.site(name) for name in ("source", "relay", "end"))
+    inbound, onward = lab.link(source, relay), lab.link(relay, end)
+    lab.start(source, relay, end)
+    kept, doomed = some_records("kept"), some_records("doomed")
+    share(kept | doomed, source, relay, end)
+    wait_shipped(relay)
+
+    onward.cut()
+    source.delete(doomed)
+    wait_shipped(source)
+    source.reap()
+
+    inbound.cut()
+    relay.stop()
+    relay.wipe()
+    onward.heal()
+    wait_shipped(relay.start())
+    assert contents(end) == kept | doomed
+
+    inbound.heal()
+    all_hold(kept, source, relay, end)
