@@ -38,6 +38,7 @@ static const struct {
     [FEATURE_TINY_LOG] = {"tiny-log", 15},
     [FEATURE_SMALL_BATCHES] = {"small-batches", 30},
     [FEATURE_PROXIES] = {"proxies", 15},
+    [FEATURE_RARE_RECONCILES] = {"rare-reconciles", 35},
 };
 
 const char *topology_name(int topology)
@@ -174,6 +175,10 @@ struct plan plan_draw(struct sim_random *random, const struct plan_limits *limit
         plan.value_size_max = VALUE_SIZE_MAX;
     }
     plan.reconcile_period_ns = sim_random_between(random, 3, 8) * SECOND;
+
+    if (plan_has(&plan, FEATURE_RARE_RECONCILES)) {
+        plan.reconcile_period_ns = DAY;
+    }
 
     /* As low as the clocks allow, so that what waits for it happens within the history. */
     if (plan_has(&plan, FEATURE_CLOCK_JUMPS)) {

@@ -6,6 +6,7 @@
 
 #define LOOK_NS (500 * MILLISECOND)
 #define SETTLE_LIMIT_NS (60 * SECOND)
+#define REST_MAX_NS (8 * SECOND)
 #define TIDYING_PERIOD_NS (5 * SECOND)
 
 static void heal(struct world *world)
@@ -172,7 +173,7 @@ static struct verdict await_rest(struct world *world)
             restless_at = now;
         }
         if (story_has_failed(&world->story) ||
-            now - restless_at > world->plan.reconcile_period_ns ||
+            now - restless_at > MIN(world->plan.reconcile_period_ns, REST_MAX_NS) ||
             (!is_well && now - began >= SETTLE_LIMIT_NS)) {
             return verdict;
         }
