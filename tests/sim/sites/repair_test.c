@@ -194,8 +194,35 @@ START_TEST(a_record_that_outran_its_cut_stays_deleted_through_a_wipe_and_a_resto
 }
 END_TEST
 
+START_TEST(a_refilled_relay_passes_on_a_delete_that_it_never_held)
+{
+    struct plan plan = plan_plain(TOPOLOGY_ONE_WAY, 3);
+    plan.reconcile_period_ns = DAY;
+    struct world *world = script_begin(_i, plan);
+
+    int write = script_put(world, A, KEY, 0);
+    AWAIT(world, script_all_serve(world, KEY, write));
+    network_set_weather(world->network, B, C, WEATHER_REFUSED);
+    script_delete(world, A, KEY);
+    AWAIT(world, script_has_reaped(world, A));
+
+    /* B's own first reconcile with C is over before A refills it. */
+    network_set_weather(world->network, A, B, WEATHER_REFUSED);
+    site_wipe(&world->sites[B], "");
+    network_set_weather(world->network, B, C, WEATHER_CALM);
+    site_start(&world->sites[B]);
+    world_run(world, 3 * SECOND);
+    ck_assert_int_eq(script_serving(world, C, KEY), write);
+
+    network_set_weather(world->network, A, B, WEATHER_CALM);
+    AWAIT(world, script_all_serve(world, KEY, NO_WRITE));
+    script_end(world);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
+    SCRIPT_ADD(tests, a_refilled_relay_passes_on_a_delete_that_it_never_held);
     SCRIPT_ADD(tests, an_async_site_loses_only_its_last_moments_and_converges);
     SCRIPT_ADD(tests, a_memory_namespace_that_restarts_is_refilled_and_removes_nothing);
     SCRIPT_ADD(tests, a_namespace_that_is_made_again_is_refilled_and_removes_nothing);
