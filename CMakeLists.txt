@@ -40,7 +40,8 @@ endif()
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LIBRARIES IMPORTED_TARGET
-    jansson libcrypto libcurl libevent libprotobuf-c libxxhash libzstd yaml-0.1)
+    jansson libcrypto libcurl libevent libevent_openssl libprotobuf-c libssl libxxhash libzstd lua5.1
+    rdkafka yaml-0.1)
 find_program(PROTOC_C protoc-c)
 if(NOT LIBRARIES_FOUND OR NOT PROTOC_C)
     message(FATAL_ERROR "A library or protoc-c is missing. deploy/install-deps installs them all.")
@@ -51,7 +52,7 @@ endif()
 set(LOWER_LAYERS PkgConfig::LIBRARIES Threads::Threads m)
 function(add_layer folder)
     file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.c)
-    file(GLOB schemas CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} ${folder}/*.proto)
+    file(GLOB_RECURSE schemas CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} ${folder}/*.proto)
     list(REMOVE_ITEM sources ${PROJECT_SOURCE_DIR}/cli/main.c)
 
     foreach(schema ${schemas})
