@@ -40,16 +40,17 @@ endif()
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LIBRARIES IMPORTED_TARGET
-    jansson libcrypto libcurl libevent libevent_openssl libprotobuf-c libssl libxxhash libzstd lua5.1
-    rdkafka yaml-0.1)
+    jansson libcrypto libcurl libevent libevent_openssl libprotobuf-c libssl libxxhash libzstd
+    lua5.1 lua5.1-bitop lua5.1-cjson rdkafka yaml-0.1)
+find_library(HTTP_PARSER http_parser)
 find_program(PROTOC_C protoc-c)
-if(NOT LIBRARIES_FOUND OR NOT PROTOC_C)
+if(NOT LIBRARIES_FOUND OR NOT HTTP_PARSER OR NOT PROTOC_C)
     message(FATAL_ERROR "A library or protoc-c is missing. deploy/install-deps installs them all.")
 endif()
 
 # Makes the library tombship_FOLDER from a folder's C and .proto files. It links every folder that
 # was added before it.
-set(LOWER_LAYERS PkgConfig::LIBRARIES Threads::Threads m)
+set(LOWER_LAYERS PkgConfig::LIBRARIES ${HTTP_PARSER} Threads::Threads m)
 function(add_layer folder)
     file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.c)
     file(GLOB_RECURSE schemas CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} ${folder}/*.proto)
@@ -66,13 +67,8 @@ function(add_layer folder)
         list(APPEND sources ${stem}.c)
     endforeach()
 
-    if(sources)
-        add_library(tombship_${folder} STATIC ${sources})
-        target_link_libraries(tombship_${folder} PUBLIC ${LOWER_LAYERS})
-    else()
-        add_library(tombship_${folder} INTERFACE)
-        target_link_libraries(tombship_${folder} INTERFACE ${LOWER_LAYERS})
-    endif()
+    add_library(tombship_${folder} STATIC ${sources})
+    target_link_libraries(tombship_${folder} PUBLIC ${LOWER_LAYERS})
     set(LOWER_LAYERS tombship_${folder} PARENT_SCOPE)
 endfunction()
 
@@ -81,12 +77,20 @@ foreach(folder base config store digestlog shipper server cli)
     add_layer(${folder})
 endforeach()
 
-file(GLOB MAIN CONFIGURE_DEPENDS cli/main.c)
-if(MAIN)
-    add_executable(tombship ${MAIN})
-    target_link_libraries(tombship PRIVATE tombship_cli)
-    install(TARGETS tombship)
-endif()
+# The status page is built into the binary.
+file(GLOB PAGE_ASSETS CONFIGURE_DEPENDS LIST_DIRECTORIES false server/page/assets/*)
+set(PAGE_TABLE ${PROJECT_BINARY_DIR}/generated/page_files.c)
+add_custom_command(
+    OUTPUT ${PAGE_TABLE}
+    COMMAND ${CMAKE_COMMAND} "-DFILES=${PAGE_ASSETS}" -DOUTPUT=${PAGE_TABLE} -P embed.cmake
+    WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}/server/page
+    DEPENDS server/page/embed.cmake ${PAGE_ASSETS}
+    VERBATIM)
+target_sources(tombship_server PRIVATE ${PAGE_TABLE})
+
+add_executable(tombship cli/main.c)
+target_link_libraries(tombship PRIVATE tombship_cli)
+install(TARGETS tombship)
 
 if(TOMBSHIP_TESTS)
     enable_testing()
