@@ -108,6 +108,26 @@ uint64_t digestlog_first_after(const struct digestlog *log, uint64_t time)
     return MAX(block->header.first, time + 1);
 }
 
+uint64_t digestlog_count_after(const struct digestlog *log, uint64_t time)
+{
+    if (time >= log->filling->header.reaches) {
+        return 0;
+    }
+
+    const struct block *first = chain_find(log, time);
+    uint64_t count = block_is_in_memory(first) ? 0 : first->header.items_size / BLOCK_ITEM_SIZE;
+    struct block_item item = {0};
+    for (size_t offset = 0; offset < first->items.size; offset += item.size) {
+        block_get_item(&first->items, offset, &item);
+        count += item.cut_serial == 0 && item.shown.entry.applied > time ? 1 : 0;
+    }
+
+    for (const struct block *block = first->newer; block != NULL; block = block->newer) {
+        count += block->header.items_size / BLOCK_ITEM_SIZE;
+    }
+    return count;
+}
+
 struct digestlog_stats digestlog_get_stats(const struct digestlog *log)
 {
     return (struct digestlog_stats){

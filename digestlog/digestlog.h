@@ -77,6 +77,9 @@ uint64_t digestlog_start(const struct digestlog *log);
  * a time between `time` and it. 0 if there is none. Before the start of the log it gives `time`. */
 uint64_t digestlog_first_after(const struct digestlog *log, uint64_t time);
 
+/* How many entries the log has after `time`, or somewhat more. 0 exactly if it has none. */
+uint64_t digestlog_count_after(const struct digestlog *log, uint64_t time);
+
 struct digestlog_stats {
     uint64_t bytes;     /* in memory and on disk */
     uint64_t overflows; /* times that it dropped a block that was not trimmed */

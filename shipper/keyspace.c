@@ -21,6 +21,23 @@ uint64_t keyspace_log_start(const struct keyspace *keyspace)
     return MAX(digestlog_start(keyspace->log), keyspace->log_floor);
 }
 
+void keyspace_measure_lag(const struct keyspace *keyspace, uint64_t position, uint64_t started_wall,
+                          struct stream_stats *stats)
+{
+    uint64_t oldest;
+    if (position == 0 || position < keyspace_log_start(keyspace)) {
+        /* The log does not tell, so these are upper bounds. */
+        stats->backlog = store_history(keyspace->store).entries;
+        oldest = stats->backlog == 0 ? 0 : position != 0 ? position : started_wall;
+    } else {
+        stats->backlog = digestlog_count_after(keyspace->log, position);
+        oldest = digestlog_first_after(keyspace->log, position);
+    }
+
+    uint64_t now = keyspace->env->wall_ns(keyspace->env);
+    stats->lag_ns = oldest == 0 ? 0 : now > oldest ? now - oldest : 1;
+}
+
 static void wake_streams(struct keyspace *keyspace)
 {
     for (size_t i = 0; i < keyspace->streams.count; i++) {

@@ -12,6 +12,7 @@
 
 struct shipper;
 struct stream;
+struct stream_stats;
 
 struct keyspace {
     struct shipper *shipper;
@@ -61,6 +62,11 @@ struct stream *keyspace_stream_to(const struct keyspace *keyspace, uint32_t site
 
 /* The log has every change after this time. */
 uint64_t keyspace_log_start(const struct keyspace *keyspace);
+
+/* Sets the lag and the backlog of a destination that has all up to `position`. One that has nothing
+ * has lagged since `started_wall`. */
+void keyspace_measure_lag(const struct keyspace *keyspace, uint64_t position, uint64_t started_wall,
+                          struct stream_stats *stats);
 
 /* Takes a peer's table of sites. False if it is none. */
 bool keyspace_merge_sites(struct keyspace *keyspace, struct slice encoded, uint64_t horizon);

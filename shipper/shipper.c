@@ -165,20 +165,6 @@ static const char *problem_of(struct stream *stream)
     return is_skewed ? "its clock and this node's differ by more than max-clock-skew" : NULL;
 }
 
-static uint64_t lag_of(const struct stream *stream)
-{
-    const struct keyspace *keyspace = stream->keyspace;
-    uint64_t position = stream->all_acknowledged;
-    uint64_t oldest = digestlog_first_after(keyspace->log, MAX(position, 1));
-    if (position == 0 || position < keyspace_log_start(keyspace)) {
-        /* The log does not tell, so this is an upper bound. */
-        bool is_empty = store_history(keyspace->store).entries == 0;
-        oldest = is_empty ? 0 : position != 0 ? position : stream->started_wall;
-    }
-    uint64_t now = keyspace->env->wall_ns(keyspace->env);
-    return oldest == 0 ? 0 : now > oldest ? now - oldest : 1;
-}
-
 bool shipper_get_stream_stats(const struct shipper *shipper, size_t namespace_index,
                               size_t destination_index, struct stream_stats *stats)
 {
@@ -191,7 +177,7 @@ bool shipper_get_stream_stats(const struct shipper *shipper, size_t namespace_in
     stats->state = state_of(stream);
     stats->problem = problem_of(stream);
     stats->last_ship_time = stream->durable_ship_time;
-    stats->lag_ns = lag_of(stream);
+    keyspace_measure_lag(stream->keyspace, stream->all_acknowledged, stream->started_wall, stats);
     stats->oversized = stream->stuck.digests.count;
     return true;
 }
@@ -206,6 +192,25 @@ void shipper_get_stats(const struct shipper *shipper, size_t namespace_index,
     }
     *stats = (struct shipper_stats){log.bytes, log.overflows, keyspace->received_records,
                                     keyspace->refused_requests};
+}
+
+void shipper_visit_links(const struct shipper *shipper, size_t namespace_index,
+                         void (*visit)(void *context, const struct link_report *link),
+                         void *context)
+{
+    const struct sites *sites = &shipper->keyspaces[namespace_index].sites;
+    for (size_t i = 0; i < sites->rows.count; i++) {
+        const struct site *from = sites->rows.items[i];
+        for (size_t l = 0; l < from->links.count; l++) {
+            const struct site_link *link = &from->links.items[l];
+            const struct site *to = sites_find(sites, link->to);
+            bool is_filtered = !link->ships_deletes || !set_filter_passes_all(&link->filter);
+            if (to != NULL) {
+                visit(context, &(struct link_report){from->name, to->name, from->retired_at != 0,
+                                                     is_filtered});
+            }
+        }
+    }
 }
 
 const char *shipper_site_name(const struct shipper *shipper, size_t namespace_index,

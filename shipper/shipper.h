@@ -8,6 +8,7 @@
  *   shipper_close, then store_close for each store */
 #pragma once
 
+#include "base/histogram.h"
 #include "shipper/transport.h"
 #include "store/store.h"
 
@@ -119,6 +120,7 @@ struct stream_stats {
     const char *problem;     /* a sentence, or NULL; lasts until the loop turns */
     uint64_t last_ship_time; /* Unix ns; 0: never */
     uint64_t lag_ns;         /* the age of the oldest unshipped change; 0 with none */
+    uint64_t backlog;        /* unshipped changes, or more; 0 exactly when `lag_ns` is */
     int64_t clock_skew_ns;   /* the destination's clock minus ours, as last measured */
     uint64_t oversized;      /* records that wait because the destination's limit is lower */
     uint64_t withheld;       /* records there that await STEER_SUBTRACT or STEER_REFILL */
@@ -128,7 +130,8 @@ struct stream_stats {
     uint64_t shipped_bytes; /* on the wire, of acknowledged requests */
     uint64_t errors;
     uint64_t scans;
-    uint64_t reconciles; /* finished ones */
+    uint64_t reconciles;         /* finished ones */
+    struct histogram ship_times; /* of batches with records, until their acknowledgement */
 };
 
 /* False if the destination does not receive the namespace. */
@@ -144,6 +147,19 @@ struct shipper_stats {
 
 void shipper_get_stats(const struct shipper *shipper, size_t namespace_index,
                        struct shipper_stats *stats);
+
+struct link_report {
+    const char *from;
+    const char *to;
+    bool from_is_retired;
+    bool is_filtered; /* by set, or it ships no deletes */
+};
+
+/* Visits each link in a namespace's table of sites, this site's own too. Kafka is not in it. The
+ * names last for the call. */
+void shipper_visit_links(const struct shipper *shipper, size_t namespace_index,
+                         void (*visit)(void *context, const struct link_report *link),
+                         void *context);
 
 /* The name of the site that an origin belongs to, or NULL if none is known. */
 const char *shipper_site_name(const struct shipper *shipper, size_t namespace_index,

@@ -27,6 +27,7 @@ struct store {
     char site_name[NAME_SIZE];
     uint32_t site;
     bool has_peers;
+    bool has_feeds;
     bool running; /* between store_start and store_close */
     size_t jobs;
     struct timer *upkeep_timer;

@@ -1,6 +1,7 @@
 /* What an operator can see of a store, and ask of it. */
 #pragma once
 
+#include "base/histogram.h"
 #include "store/store.h"
 
 /* Why a tombstone stays. */
@@ -20,6 +21,7 @@ struct raid_report {
     uint64_t reaped;
     uint64_t held[HOLD_REASON_COUNT]; /* each tombstone once, under the first reason that holds */
     uint64_t segments_erased;
+    uint64_t oldest_held; /* Unix ns: the applied time of the oldest that stays; 0: none */
 };
 
 struct store_stats {
@@ -32,11 +34,13 @@ struct store_stats {
     uint64_t memory_bytes; /* what `max-memory-size` limits */
     uint64_t marks_bytes;
     struct raid_report last_raid;
+    uint64_t last_raid_at;   /* Unix ns */
     uint64_t unerased_since; /* Unix ns of the oldest delete whose bytes are on disk; 0: none */
 
     /* Since this start. */
     uint64_t commits;
     uint64_t commit_failures;
+    struct histogram sync_times;
     uint64_t raids;
     uint64_t reaped;
     uint64_t expired;

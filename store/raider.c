@@ -103,7 +103,11 @@ static void raid_entry(struct store *store, const struct hold_rule *rule, uint32
     }
 
     struct hold_subject subject = subject_of(store, number);
-    if (hold_check(rule, &subject, count_first_hold, report) || !is_durable) {
+    bool is_held = hold_check(rule, &subject, count_first_hold, report);
+    if (is_held && (report->oldest_held == 0 || subject.applied < report->oldest_held)) {
+        report->oldest_held = subject.applied;
+    }
+    if (is_held || !is_durable) {
         return;
     }
 
@@ -148,6 +152,7 @@ static void publish_report(struct store *store, bool was_asked_for)
 {
     const struct raid_report *report = &store->raider.report;
     store->stats.last_raid = *report;
+    store->stats.last_raid_at = store->env->wall_ns(store->env);
     store->stats.raids++;
 
     struct buffer reasons = {0};
