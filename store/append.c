@@ -3,9 +3,6 @@
 #include <assert.h>
 #include <stdlib.h>
 
-/* Room for the control frames that end a commit. */
-#define CONTROL_SIZE_MAX (16 * MIB)
-
 /* Segments whose size is mostly control frames would make defrag chase its own tail. */
 #define CONTROL_SHARE_MAX 8
 
@@ -179,19 +176,13 @@ bool journal_can_append(struct store *store, size_t size, struct error *error)
         *error = journal->breakage;
         return error_wrap(error, "writes are refused until the disk works again");
     }
-
-    const struct segment *segment = segments_newest(&store->segments);
-    if (journal->group_depth > 0 && segment != NULL &&
-        segment->size + size > SEGMENT_FILE_SIZE_MAX - CONTROL_SIZE_MAX) {
-        return error_set(error, ERROR_TOO_LARGE, "these writes are too large for one commit");
-    }
-    return true;
+    return journal->group.depth == 0 || journal_group_admits(store, size, error);
 }
 
-static void roll_if_full(struct store *store, size_t size)
+void journal_roll_if_full(struct store *store, size_t size)
 {
     const struct segment *segment = segments_newest(&store->segments);
-    if (store->journal.group_depth == 0 && segment != NULL && segment->record_count > 0 &&
+    if (store->journal.group.depth == 0 && segment != NULL && segment->record_count > 0 &&
         segment->size + size > size_to_roll_at(store)) {
         journal_roll(store);
     }
@@ -202,7 +193,7 @@ uint32_t journal_append(struct store *store, uint32_t number, const struct diges
 {
     struct commit *commit = &store->journal.filling;
     size_t size = frame_size(frame);
-    roll_if_full(store, size);
+    journal_roll_if_full(store, size);
     uint32_t offset = put_frame(store, frame, size);
 
     struct segment *segment = segments_newest(&store->segments);
@@ -221,29 +212,13 @@ uint32_t journal_append(struct store *store, uint32_t number, const struct diges
         LIST_PUSH(commit->changes, (struct store_change){line.digest, line.applied, origin});
         commit->adds_data = commit->adds_data || undo.placed_a_copy;
     }
+    if (mode != APPEND_MOVE && store->journal.watched != NULL) {
+        journal_tell_watches(store, digest);
+    }
     if (number != 0 && mode != APPEND_MOVE &&
         !(entry_is_live(&undo.before) && undo.placed_a_copy)) {
         defrag_stain(store, &undo.before, hybrid_clock_trusted(&store->clock));
     }
     journal_want_commit(store);
     return undo.number;
-}
-
-void store_begin(struct store *store)
-{
-    struct journal *journal = &store->journal;
-    if (journal->group_depth == 0) {
-        journal->group_refusal.code = ERROR_NONE;
-        space_admits(store, 0, &journal->group_refusal);
-        if (store->running && !journal->broken) {
-            roll_if_full(store, 0);
-        }
-    }
-    journal->group_depth++;
-}
-
-void store_end(struct store *store)
-{
-    assert(store->journal.group_depth > 0);
-    store->journal.group_depth--;
 }

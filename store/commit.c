@@ -200,7 +200,7 @@ static void gather_chunks(struct store *store)
 static void start_commit(struct store *store)
 {
     struct journal *journal = &store->journal;
-    assert(journal->group_depth == 0);
+    assert(journal->group.depth == 0);
     if (!journal->busy && journal->after_pause != NULL) {
         store_submit(store, LANE_COMMIT, journal->after_pause);
         journal->after_pause = NULL;
@@ -331,6 +331,7 @@ void journal_free(struct store *store)
 {
     struct journal *journal = &store->journal;
     journal_drop_copies(store);
+    journal_free_watches(store);
     flush_free(&journal->flush);
     marks_free(&journal->marks_in_flight);
     buffer_free(&journal->scratch);

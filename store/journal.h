@@ -24,6 +24,22 @@ struct commit {
     LIST(struct store_change) changes;
 };
 
+/* The open group of writes, and what the filling commit and the newest segment were before it. */
+struct group {
+    unsigned depth; /* 0: none is open */
+    uint64_t now_ms;
+    uint64_t condensed_size;
+
+    uint64_t bytes;
+    size_t undo_count;
+    size_t change_count;
+    bool adds_data;
+
+    uint32_t segment_size;
+    uint32_t record_count;
+    struct summary_writer summary; /* of its bytes only the size counts */
+};
+
 struct journal {
     struct commit filling;
     struct commit flushing;
@@ -47,8 +63,8 @@ struct journal {
     uint32_t next_segment_id;
     uint32_t chunk_start; /* where the open commit begins in the newest segment */
     size_t control_size;  /* of the last state and marks frames */
-    unsigned group_depth;
-    struct error group_refusal; /* why the open group may add no live record */
+    struct group group;
+    struct index *watched; /* NULL until the first watch */
     uint64_t last_record_at;    /* steady time */
     bool lacks_witness;         /* no commit follows the last one with records */
 
@@ -76,6 +92,9 @@ uint32_t journal_append(struct store *store, uint32_t number, const struct diges
 /* Closes the newest segment, and begins another. */
 void journal_roll(struct store *store);
 
+/* Does so if it has no room for a frame of this size, and no group is open. */
+void journal_roll_if_full(struct store *store, size_t size);
+
 /* Ends the open commit with its control frames. */
 void journal_close_commit(struct store *store);
 
@@ -84,6 +103,16 @@ void journal_give_bytes(struct store *store, struct segment *segment, struct sli
 
 /* Frees the copies that nobody needs any more. */
 void journal_drop_copies(struct store *store);
+
+/* ---- group.c ---- */
+
+/* Whether the open group may grow by this much. */
+bool journal_group_admits(struct store *store, size_t size, struct error *error);
+
+/* ---- watch.c ---- */
+
+void journal_tell_watches(struct store *store, const struct digest *digest);
+void journal_free_watches(struct store *store);
 
 /* ---- commit.c ---- */
 

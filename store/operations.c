@@ -128,17 +128,7 @@ bool store_would_put(struct store *store, const struct store_key *key, const str
     }
 
     size_t size = FRAME_HEAD_SIZE_MAX + key->text.size + record->body.size;
-    if (!journal_can_append(store, size, error)) {
-        return false;
-    }
-    if (store->journal.group_depth == 0) {
-        return space_admits(store, size, error);
-    }
-    if (store->journal.group_refusal.code != ERROR_NONE) {
-        *error = store->journal.group_refusal;
-        return false;
-    }
-    return true;
+    return journal_can_append(store, size, error) && space_admits(store, size, error);
 }
 
 /* Writes `record` as this node's change after `previous`. */

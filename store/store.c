@@ -124,7 +124,8 @@ const struct namespace_config *store_config(const struct store *store)
 
 uint64_t store_now_ms(struct store *store)
 {
-    return store->env->wall_ns(store->env) / MILLISECOND;
+    const struct group *group = &store->journal.group;
+    return group->depth > 0 ? group->now_ms : store->env->wall_ns(store->env) / MILLISECOND;
 }
 
 uint64_t store_last_stamp(const struct store *store)

@@ -52,7 +52,7 @@ bool store_close(struct store *store);
 
 const struct namespace_config *store_config(const struct store *store);
 
-/* The time by which records expire. */
+/* The time by which records expire, in Unix milliseconds. */
 uint64_t store_now_ms(struct store *store);
 
 /* A stamp at or after that of every write so far. */
@@ -117,11 +117,6 @@ enum store_result store_delete(struct store *store, const struct store_key *key,
 bool store_would_put(struct store *store, const struct store_key *key, const struct record *record,
                      struct error *error);
 
-/* The writes between these two reach the disk together or not at all. The pair nests, and must
- * end before the loop turns. Room is judged once, at the outermost beginning. */
-void store_begin(struct store *store);
-void store_end(struct store *store);
-
 /* Removes, at once and durably, every record of a set (NULL: of the namespace) that was last
  * written at or before `cutoff`, in nanoseconds of Unix time (0: now). A cutoff in the future is
  * ERROR_INVALID. */
@@ -142,6 +137,43 @@ uint64_t store_scan(struct store *store, uint64_t cursor, const struct slice *se
 
 /* A cursor from which to scan for a random record. */
 uint64_t store_random_cursor(struct store *store);
+
+/* ---- Groups ----
+ *
+ * The writes between store_begin and store_end reach the disk together or not at all. A group is of
+ * one store. The pair nests, and must end before the loop turns, so a cold record must be fetched
+ * beforehand or read with `may_block`. Meanwhile store_now_ms stands still.
+ *
+ * Any write of a group can be refused, as outside one, and also because the group has grown past
+ * 256 MiB. The earlier writes then stand, unless the caller undoes them. */
+
+void store_begin(struct store *store);
+void store_end(struct store *store);
+
+/* Takes back every write since the outermost store_begin. The group stays open. */
+void store_undo(struct store *store);
+
+/* Whether the open group holds a write. */
+bool store_has_written(const struct store *store);
+
+/* Drops the writes of the open group that it has overwritten, if that is worth the work. For a long
+ * group, between its operations: no slice of the store lasts through it. */
+void store_condense(struct store *store);
+
+/* ---- Watches ---- */
+
+struct store_watch {
+    struct digest digest;
+    struct version version;
+    uint64_t changes;
+};
+
+/* Each watch must be ended by store_unwatch while the store is open. */
+struct store_watch store_watch(struct store *store, const struct digest *digest);
+void store_unwatch(struct store *store, const struct store_watch *watch);
+
+/* Whether the key was written, deleted, expired or truncated since, here or by another site. */
+bool store_has_changed(struct store *store, const struct store_watch *watch);
 
 /* ---- Waiting ---- */
 

@@ -39,6 +39,9 @@ static void delete_keys(struct call *call, enum delete_policy policy)
         result = records_delete(call->store, &key, RECORD_DELETED, policy, &call->access);
         count += result == STORE_OK;
     }
+    if (result == STORE_FAILED) {
+        store_undo(call->store);
+    }
     store_end(call->store);
 
     if (call_check(call, result, NULL)) {

@@ -167,19 +167,10 @@ void run_set(struct call *call)
 
 static bool put_pairs(struct call *call)
 {
-    call->scratch.size = 0;
-    struct store_key *keys = (void *)buffer_reserve(&call->scratch, call->count / 2 * sizeof *keys);
-
     for (size_t i = 1; i < call->count; i += 2) {
-        keys[i / 2] = call_key_at(call, i);
-        struct record record = {.kind = RECORD_STRING, .body = call->arguments[i + 1]};
-        if (!store_would_put(call->store, &keys[i / 2], &record, &call->access.error)) {
-            return call_check(call, STORE_FAILED, NULL);
-        }
-    }
-
-    for (size_t i = 1; i < call->count; i += 2) {
-        if (!put_string(call, &keys[i / 2], call->arguments[i + 1], EXPIRY_DEFAULT)) {
+        struct store_key key = call_key_at(call, i);
+        if (!put_string(call, &key, call->arguments[i + 1], EXPIRY_DEFAULT)) {
+            store_undo(call->store);
             return false;
         }
     }
