@@ -118,6 +118,7 @@ static void commit_succeeded(struct store *store)
         journal->last_record_at = store_steady(store);
     }
     store->stats.commits++;
+    histogram_add(&store->stats.sync_times, store_steady(store) - journal->submitted_at);
 
     store->history.durable_clock = commit->clock;
     marks_copy(&store->history.durable_marks, &journal->marks_in_flight);
@@ -227,6 +228,7 @@ static void start_commit(struct store *store)
     journal->filling.number = journal->flushing.number + 1;
 
     journal->busy = true;
+    journal->submitted_at = store_steady(store);
     journal->job = (struct job){.work = write_work, .done = write_done, .context = store};
     store_submit(store, LANE_COMMIT, &journal->job);
 }

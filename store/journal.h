@@ -54,6 +54,7 @@ struct journal {
 
     struct flush flush;
     struct job job;
+    uint64_t submitted_at; /* steady time, of the flushing commit */
     struct timer *timer;
     bool busy;   /* the job is under way */
     bool paused; /* by journal_pause */
@@ -64,9 +65,9 @@ struct journal {
     uint32_t chunk_start; /* where the open commit begins in the newest segment */
     size_t control_size;  /* of the last state and marks frames */
     struct group group;
-    struct index *watched; /* NULL until the first watch */
-    uint64_t last_record_at;    /* steady time */
-    bool lacks_witness;         /* no commit follows the last one with records */
+    struct index *watched;   /* NULL until the first watch */
+    uint64_t last_record_at; /* steady time */
+    bool lacks_witness;      /* no commit follows the last one with records */
 
     struct buffer scratch;
     uint8_t *spare_bytes;     /* for the next segment */

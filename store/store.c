@@ -38,6 +38,7 @@ struct store *store_open(const struct store_options *options, struct error *erro
     store->config = options->config;
     store->site = site_id(options->site);
     store->has_peers = options->has_peers;
+    store->has_feeds = options->has_feeds;
     (void)snprintf(store->site_name, sizeof store->site_name, "%s", options->site);
 
     store->clock.env = options->env;

@@ -25,7 +25,9 @@ struct store_options {
     const struct namespace_config *config; /* must outlive the store */
     const char *site;
     uint64_t max_clock_skew_ns;
-    bool has_peers; /* it has destinations: expunges wait for them, and they vouch for the clock */
+    bool has_peers; /* it ships to other sites: expunges wait for them, and they vouch for the clock
+                     */
+    bool has_feeds; /* a destination needs a tombstone for each key that goes (`notice.h`) */
     bool read_only; /* change no file; the store must not be started */
 
     /* If these are set, store_open shows the annex (`replica.h`) to the first, and reports the

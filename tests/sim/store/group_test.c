@@ -53,7 +53,8 @@ static bool write_round(struct rig *rig, size_t round)
 static size_t round_on_show(struct rig *rig)
 {
     size_t round = 0;
-    while (round < ROUNDS && strcmp(client_get(rig, numbered("key", round).text).text, ABSENT) != 0) {
+    while (round < ROUNDS &&
+           strcmp(client_get(rig, numbered("key", round).text).text, ABSENT) != 0) {
         round++;
     }
 
