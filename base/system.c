@@ -51,8 +51,10 @@ static struct system *system_of(struct env *env)
 
 static void write_to_standard_error(struct log *log, enum log_level level, const char *message)
 {
-    (void)log;
-    fprintf(stderr, "%s %s %s\n", format_time(loop_wall_ns()).text, log_level_name(level), message);
+    struct buffer line = {0};
+    log_line(log, loop_wall_ns(), level, message, &line);
+    fwrite(line.data, 1, line.size, stderr);
+    buffer_free(&line);
 }
 
 static uint64_t wall_ns(struct env *env)

@@ -1,17 +1,14 @@
 #include "cli/invocation.h"
 #include "server/node.h"
 
-static bool run_node(const struct invocation *invocation, const struct config *config,
+static bool run_node(const struct invocation *invocation, struct config *config,
                      struct error *error)
 {
-    struct log *log = invocation->env->log;
-    log->level = config->log_level;
     system_raise_file_limit();
-
     if (!node_run(invocation->system, config, error)) {
         return false;
     }
-    log_info(log, "stopped");
+    log_info(invocation->env->log, "stopped");
     return true;
 }
 
@@ -37,7 +34,7 @@ enum exit_status command_serve(int argc, char **argv)
             "Runs a node in the foreground, until SIGTERM or SIGINT. It logs to standard\n"
             "error. With no configuration it listens on 127.0.0.1, for the Redis\n"
             "protocol on 6379 and for HTTP on 8480, and keeps its data in\n"
-            "./tombship-data.\n",
+            "./tombship-data. SIGHUP makes it read its configuration again.\n",
         .examples = "  tombship serve\n"
                     "  tombship serve --config east.yaml\n",
         .takes = {[OPTION_CONFIG] = true},

@@ -11,6 +11,7 @@
 
 #define NAMESPACES_MAX 64
 #define DESTINATIONS_MAX 32
+#define USERS_MAX 256
 #define FILTER_SETS_MAX 64    /* in one `sets` or `ignore-sets` */
 #define SET_NAME_SIZE_MAX 255 /* of a set that a filter or a truncation names */
 
@@ -31,6 +32,40 @@ enum commit_mode {
 enum conflict_policy {
     CONFLICT_LAST_UPDATE_TIME,
     CONFLICT_GENERATION,
+};
+
+/* Bits. */
+enum role {
+    ROLE_READ = 1 << 0,
+    ROLE_WRITE = 1 << 1,
+    ROLE_ADMIN = 1 << 2,
+    ROLE_SHIP = 1 << 3,
+    ROLE_METRICS = 1 << 4,
+    ROLES_ALL = (1 << 5) - 1,
+};
+
+enum kafka_format {
+    KAFKA_JSON,
+    KAFKA_PROTOBUF,
+    KAFKA_DEBEZIUM,
+    KAFKA_AEROSPIKE_JSON,
+};
+
+/* A file that a setting names. Its text is never to be shown. */
+struct secret {
+    char *path;  /* NULL: not given */
+    size_t line; /* of the setting */
+    char *text;  /* NULL until config_load has read it; without the last line end */
+};
+
+struct property {
+    char *name;
+    struct secret value; /* with a path only if it is read from a file */
+};
+
+struct property_list {
+    struct property *items;
+    size_t count;
 };
 
 struct name_list {
@@ -65,9 +100,24 @@ struct namespace_config {
     uint64_t tomb_raider_sleep_ns;
 };
 
+struct kafka_config {
+    char *brokers; /* NULL: the destination is a site */
+    char *topic;
+    enum kafka_format format;
+    bool create_topic;
+    uint64_t partitions;         /* of a topic that it creates; 0: the broker's default */
+    uint64_t replication_factor; /* the same */
+    bool null_after_delete;
+    struct property_list properties;
+    struct property_list property_files;
+};
+
 struct destination_config {
     char name[NAME_SIZE];
-    char *url;
+    char *url;            /* NULL for Kafka */
+    char user[NAME_SIZE]; /* empty: no password is sent */
+    struct secret password;
+    struct kafka_config kafka;
     bool delete_shipping_enabled;
     uint64_t reconcile_period_ns;
     uint64_t max_bytes_per_second; /* 0: no cap */
@@ -76,7 +126,23 @@ struct destination_config {
     struct name_list namespaces;
 };
 
+struct user_config {
+    char name[NAME_SIZE];
+    struct secret password;
+    char *certificate_name; /* NULL: no certificate logs in as this user */
+    unsigned roles;
+    char site[NAME_SIZE]; /* the only one that may ship with this login; empty: any */
+};
+
+/* In PEM. */
+struct tls_config {
+    struct secret cert; /* with a key, or neither is given */
+    struct secret key;
+    struct secret ca;
+};
+
 struct config {
+    char *path; /* of the file; NULL if it was not loaded from one */
     char site[NAME_SIZE];
     char node_name[NAME_SIZE];
     char *data_dir;
@@ -84,19 +150,34 @@ struct config {
     struct address resp_address;
     struct address http_address;
     enum log_level log_level;
+    enum log_format log_format;
+    uint64_t log_period_ns;   /* 0: no periodic line */
     uint64_t digest_log_size; /* for all namespaces together */
     struct namespace_config *namespaces;
     size_t namespace_count; /* at least 1 */
     struct destination_config *destinations;
     size_t destination_count;
+    struct user_config *users;
+    size_t user_count; /* 0: there is no login, and both addresses are loopback */
+    struct tls_config tls;
 };
 
-/* Empty text gives the defaults. An error reads "<file_name>:LINE: what is wrong". */
+/* Empty text gives the defaults. An error reads "<file_name>:LINE: what is wrong". Only the second
+ * reads the files that settings name. */
 struct config *config_parse(const char *file_name, struct slice text, struct error *error);
 struct config *config_load(struct disk *disk, const char *path, struct error *error);
 void config_free(struct config *config);
 
 bool config_is_name(struct slice text);
+bool config_lists(const struct name_list *list, const char *name);
+
+/* The first namespace of that name, or NULL. */
+const struct namespace_config *config_find_namespace(const struct config *config, const char *name);
+
+static inline bool config_is_kafka(const struct destination_config *destination)
+{
+    return destination->kafka.brokers != NULL;
+}
 
 /* Whether a destination receives a namespace. */
 bool config_ships_namespace(const struct destination_config *destination, const char *name);

@@ -2,38 +2,13 @@
 
 #include "base/format.h"
 #include "base/memory.h"
+#include "config/kafka.h"
+#include "config/security.h"
 
 #include <inttypes.h>
 
 #define RECORDS_PER_SEGMENT_MIN 2
 #define SEGMENTS_PER_DISK_MIN 2
-
-/* A mapping in the file. `node` is NULL for one that was left to its defaults. */
-struct source {
-    struct document *document;
-    const yaml_node_t *node;
-};
-
-static struct source child(struct source source, const char *key)
-{
-    return (struct source){source.document, document_find(source.document, source.node, key)};
-}
-
-static struct source item(struct source source, size_t index)
-{
-    return (struct source){source.document, document_item(source.document, source.node, index)};
-}
-
-static bool is_given(struct source source, const char *key)
-{
-    return child(source, key).node != NULL;
-}
-
-/* The line to blame: that of the key, or else that of the mapping that lacks it. */
-static const yaml_node_t *at(struct source source, const char *key)
-{
-    return is_given(source, key) ? child(source, key).node : source.node;
-}
 
 static bool check_listeners(const struct config *config, struct source listen)
 {
@@ -41,21 +16,21 @@ static bool check_listeners(const struct config *config, struct source listen)
         strcmp(config->resp_address.host, config->http_address.host) != 0) {
         return true;
     }
-    return document_fail(listen.document, at(listen, is_given(listen, "http") ? "http" : "resp"),
-                         "`resp` and `http` both use port %u; give each its own",
-                         config->http_address.port);
+    return document_fail(
+        listen.document, source_at(listen, source_has(listen, "http") ? "http" : "resp"),
+        "`resp` and `http` both use port %u; give each its own", config->http_address.port);
 }
 
 static bool settle_sizes(struct namespace_config *space, struct source source)
 {
     uint64_t segment_needed = RECORDS_PER_SEGMENT_MIN * space->max_record_size;
-    if (!is_given(source, "segment-size")) {
+    if (!source_has(source, "segment-size")) {
         space->segment_size = MAX(space->segment_size, segment_needed);
-    } else if (!is_given(source, "max-record-size")) {
+    } else if (!source_has(source, "max-record-size")) {
         space->max_record_size =
             MIN(space->max_record_size, space->segment_size / RECORDS_PER_SEGMENT_MIN);
     } else if (space->segment_size < segment_needed) {
-        return document_fail(source.document, at(source, "segment-size"),
+        return document_fail(source.document, source_at(source, "segment-size"),
                              "`segment-size` must be at least twice `max-record-size`; raise it "
                              "to %s (%" PRIu64 " bytes)",
                              format_size(segment_needed).text, segment_needed);
@@ -66,23 +41,23 @@ static bool settle_sizes(struct namespace_config *space, struct source source)
 static bool check_limits(const struct namespace_config *space, struct source source)
 {
     if (space->storage == STORAGE_MEMORY && space->max_disk_size != 0) {
-        return document_fail(source.document, at(source, "max-disk-size"),
+        return document_fail(source.document, source_at(source, "max-disk-size"),
                              "`max-disk-size` does not apply to `storage: memory`; use "
                              "`max-memory-size`");
     }
     if (space->max_disk_size != 0 &&
         space->max_disk_size < SEGMENTS_PER_DISK_MIN * space->segment_size) {
-        return document_fail(source.document, at(source, "max-disk-size"),
+        return document_fail(source.document, source_at(source, "max-disk-size"),
                              "`max-disk-size` must hold at least two segments of %s; raise it, or "
                              "lower `segment-size`",
                              format_size(space->segment_size).text);
     }
     if (space->evict_disk_pct != 0 && space->max_disk_size == 0) {
-        return document_fail(source.document, at(source, "evict-disk-pct"),
+        return document_fail(source.document, source_at(source, "evict-disk-pct"),
                              "`evict-disk-pct` is a share of `max-disk-size`; set that too");
     }
     if (space->evict_memory_pct != 0 && space->max_memory_size == 0) {
-        return document_fail(source.document, at(source, "evict-memory-pct"),
+        return document_fail(source.document, source_at(source, "evict-memory-pct"),
                              "`evict-memory-pct` is a share of `max-memory-size`; set that too");
     }
     return true;
@@ -96,7 +71,7 @@ static bool check_conflict_policy(const struct config *config, const struct name
         if (space->conflict_policy == CONFLICT_GENERATION &&
             config_ships_namespace(destination, space->name)) {
             return document_fail(
-                source.document, at(source, "conflict-resolution-policy"),
+                source.document, source_at(source, "conflict-resolution-policy"),
                 "`conflict-resolution-policy: generation` cannot be used with the destination "
                 "`%s`: each site counts generations on its own, so an old copy could beat a later "
                 "delete. Use last-update-time, or leave `%s` out of that destination's "
@@ -107,22 +82,11 @@ static bool check_conflict_policy(const struct config *config, const struct name
     return true;
 }
 
-/* The first namespace of that name, or NULL. */
-static const struct namespace_config *find_namespace(const struct config *config, const char *name)
-{
-    for (size_t i = 0; i < config->namespace_count; i++) {
-        if (strcmp(config->namespaces[i].name, name) == 0) {
-            return &config->namespaces[i];
-        }
-    }
-    return NULL;
-}
-
 static bool settle_namespace(struct config *config, size_t index, struct source source)
 {
     struct namespace_config *space = &config->namespaces[index];
-    if (find_namespace(config, space->name) != space) {
-        return document_fail(source.document, at(source, "name"),
+    if (config_find_namespace(config, space->name) != space) {
+        return document_fail(source.document, source_at(source, "name"),
                              "there are two namespaces named `%s`; give each its own `name`",
                              space->name);
     }
@@ -134,13 +98,14 @@ static bool check_filters(const struct config *config, const struct destination_
                           struct source source)
 {
     if (destination->sets.given && destination->ignore_sets.given) {
-        return document_fail(source.document, at(source, "ignore-sets"),
+        return document_fail(source.document, source_at(source, "ignore-sets"),
                              "`sets` and `ignore-sets` exclude each other; keep one of them");
     }
     for (size_t i = 0; i < destination->namespaces.count; i++) {
         const char *name = destination->namespaces.names[i];
-        if (find_namespace(config, name) == NULL) {
-            return document_fail(source.document, item(child(source, "namespaces"), i).node,
+        if (config_find_namespace(config, name) == NULL) {
+            return document_fail(source.document,
+                                 source_item(source_child(source, "namespaces"), i).node,
                                  "this node has no namespace `%s`; name one from the top-level "
                                  "`namespaces`",
                                  name);
@@ -152,24 +117,28 @@ static bool check_filters(const struct config *config, const struct destination_
 static bool check_destination(const struct config *config, size_t index, struct source source)
 {
     const struct destination_config *destination = &config->destinations[index];
-    if (!is_given(source, "name")) {
+    if (!source_has(source, "name")) {
         return document_fail(source.document, source.node,
                              "a destination needs a `name`: that of the remote site");
     }
-    if (!is_given(source, "url")) {
-        return document_fail(source.document, source.node,
-                             "the destination `%s` needs a `url`, like http://127.0.0.1:8481",
+    if (source_has(source, "url") == source_has(source, "kafka")) {
+        return document_fail(source.document, source_at(source, "url"),
+                             "the destination `%s` needs a `url`, like http://127.0.0.1:8481, or "
+                             "`kafka`, and not both",
                              destination->name);
     }
+    if (source_has(source, "kafka") && !kafka_check(config, destination, source)) {
+        return false;
+    }
     if (strcmp(destination->name, config->site) == 0) {
-        return document_fail(source.document, at(source, "name"),
+        return document_fail(source.document, source_at(source, "name"),
                              "the destination `%s` is this node's own site; use the remote "
                              "site's name, or change `site` under `node`",
                              destination->name);
     }
     for (size_t i = 0; i < index; i++) {
         if (strcmp(config->destinations[i].name, destination->name) == 0) {
-            return document_fail(source.document, at(source, "name"),
+            return document_fail(source.document, source_at(source, "name"),
                                  "there are two destinations named `%s`; list each site once",
                                  destination->name);
         }
@@ -185,14 +154,14 @@ bool rules_apply(struct config *config, struct document *document)
     }
 
     for (size_t i = 0; i < config->destination_count; i++) {
-        if (!check_destination(config, i, item(child(root, "destinations"), i))) {
+        if (!check_destination(config, i, source_item(source_child(root, "destinations"), i))) {
             return false;
         }
     }
     for (size_t i = 0; i < config->namespace_count; i++) {
-        if (!settle_namespace(config, i, item(child(root, "namespaces"), i))) {
+        if (!settle_namespace(config, i, source_item(source_child(root, "namespaces"), i))) {
             return false;
         }
     }
-    return check_listeners(config, child(root, "listen"));
+    return check_listeners(config, source_child(root, "listen")) && security_check(config, root);
 }

@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "base/nearest.h"
 #include "config/config.h"
+#include "config/kafka.h"
 
 /* Low enough that a time plus a duration, and a size times a percentage, fit in 64 bits. */
 #define DURATION_MAX (36500 * DAY)
@@ -15,13 +16,15 @@
 #define OF_NODE(field) offsetof(struct config, field)
 #define OF_NAMESPACE(field) offsetof(struct namespace_config, field)
 #define OF_DESTINATION(field) offsetof(struct destination_config, field)
-#define RANGE(low, high) .least = (low), .most = (high)
-#define SECTION(where, table) .place = (where), .settings = (table), .count = COUNT_OF(table)
+#define OF_USER(field) offsetof(struct user_config, field)
+#define RELOADS .reloads = true
 
 static const char *const STORAGES[] = {"device", "memory", NULL};
 static const char *const COMMIT_MODES[] = {"device", "async", NULL};
 static const char *const CONFLICT_POLICIES[] = {"last-update-time", "generation", NULL};
 static const char *const LOG_LEVELS[] = {"debug", "info", "warning", "error", NULL};
+static const char *const LOG_FORMATS[] = {"text", "json", NULL};
+static const char *const ROLES[] = {"read", "write", "admin", "ship", "metrics", NULL};
 
 static const struct setting NODE_SETTINGS[] = {
     {"site", SETTING_NAME, OF_NODE(site), .preset = "local"},
@@ -38,6 +41,8 @@ static const struct setting LISTEN_SETTINGS[] = {
 
 static const struct setting LOG_SETTINGS[] = {
     {"level", SETTING_CHOICE, OF_NODE(log_level), "info", .choices = LOG_LEVELS},
+    {"format", SETTING_CHOICE, OF_NODE(log_format), "text", .choices = LOG_FORMATS},
+    {"period", SETTING_DURATION, OF_NODE(log_period_ns), "1m", RANGE(0, DURATION_MAX)},
 };
 
 static const struct setting NAMESPACE_SETTINGS[] = {
@@ -60,16 +65,18 @@ static const struct setting NAMESPACE_SETTINGS[] = {
     {"evict-disk-pct", SETTING_PERCENT, OF_NAMESPACE(evict_disk_pct), "0", RANGE(0, PERCENT_MAX)},
     {"evict-memory-pct", SETTING_PERCENT, OF_NAMESPACE(evict_memory_pct), "0",
      RANGE(0, PERCENT_MAX)},
-    {"defrag-lwm-pct", SETTING_PERCENT, OF_NAMESPACE(defrag_lwm_pct), "50", RANGE(0, PERCENT_MAX)},
-    {"defrag-sleep", SETTING_PAUSE, OF_NAMESPACE(defrag_sleep_ns), "1000", RANGE(0, PAUSE_MAX)},
+    {"defrag-lwm-pct", SETTING_PERCENT, OF_NAMESPACE(defrag_lwm_pct), "50", RANGE(0, PERCENT_MAX),
+     RELOADS},
+    {"defrag-sleep", SETTING_PAUSE, OF_NAMESPACE(defrag_sleep_ns), "1000", RANGE(0, PAUSE_MAX),
+     RELOADS},
     {"erase-within", SETTING_DURATION, OF_NAMESPACE(erase_within_ns), "1d",
-     RANGE(MILLISECOND, DURATION_MAX)},
+     RANGE(MILLISECOND, DURATION_MAX), RELOADS},
     {"tomb-raider-period", SETTING_DURATION, OF_NAMESPACE(tomb_raider_period_ns), "1m",
-     RANGE(MILLISECOND, DURATION_MAX)},
+     RANGE(MILLISECOND, DURATION_MAX), RELOADS},
     {"tomb-raider-eligible-age", SETTING_DURATION, OF_NAMESPACE(tomb_raider_eligible_age_ns), "1h",
-     RANGE(0, DURATION_MAX)},
+     RANGE(0, DURATION_MAX), RELOADS},
     {"tomb-raider-sleep", SETTING_PAUSE, OF_NAMESPACE(tomb_raider_sleep_ns), "1000",
-     RANGE(0, PAUSE_MAX)},
+     RANGE(0, PAUSE_MAX), RELOADS},
 };
 
 static const struct setting DIGEST_LOG_SETTINGS[] = {
@@ -79,6 +86,8 @@ static const struct setting DIGEST_LOG_SETTINGS[] = {
 static const struct setting DESTINATION_SETTINGS[] = {
     {"name", SETTING_NAME, OF_DESTINATION(name), .preset = NULL},
     {"url", SETTING_URL, OF_DESTINATION(url), .preset = NULL},
+    {"user", SETTING_NAME, OF_DESTINATION(user), .preset = NULL},
+    {"password-file", SETTING_SECRET, OF_DESTINATION(password), .preset = NULL},
     {"delete-shipping-enabled", SETTING_SWITCH, OF_DESTINATION(delete_shipping_enabled),
      .preset = "true"},
     {"reconcile-period", SETTING_DURATION, OF_DESTINATION(reconcile_period_ns), "1d",
@@ -88,8 +97,27 @@ static const struct setting DESTINATION_SETTINGS[] = {
     {"sets", SETTING_SETS, OF_DESTINATION(sets), .most = FILTER_SETS_MAX},
     {"ignore-sets", SETTING_SETS, OF_DESTINATION(ignore_sets), .most = FILTER_SETS_MAX},
     {"namespaces", SETTING_NAMES, OF_DESTINATION(namespaces), .most = NAMESPACES_MAX},
-    {"kafka", .kind = SETTING_UNSUPPORTED},
+    {"kafka", SETTING_GROUP, OF_DESTINATION(kafka), .section = &KAFKA_SECTION},
 };
+
+static const struct setting USER_SETTINGS[] = {
+    {"name", SETTING_NAME, OF_USER(name), .preset = NULL},
+    {"password-file", SETTING_SECRET, OF_USER(password), .preset = NULL},
+    {"certificate-name", SETTING_TEXT, OF_USER(certificate_name), .preset = NULL},
+    {"roles", SETTING_FLAGS, OF_USER(roles), RANGE(1, COUNT_OF(ROLES) - 1), .choices = ROLES},
+    {"site", SETTING_NAME, OF_USER(site), .preset = NULL},
+};
+
+static const struct setting TLS_SETTINGS[] = {
+    {"cert", SETTING_SECRET, OF_NODE(tls.cert), .preset = NULL},
+    {"key", SETTING_SECRET, OF_NODE(tls.key), .preset = NULL},
+    {"ca", SETTING_SECRET, OF_NODE(tls.ca), .preset = NULL},
+};
+
+static void *namespace_at(const struct config *config, size_t index)
+{
+    return index < config->namespace_count ? &config->namespaces[index] : NULL;
+}
 
 static void *append_namespace(struct config *config)
 {
@@ -97,6 +125,11 @@ static void *append_namespace(struct config *config)
     config->namespaces = memory_resize(config->namespaces, index + 1, sizeof *config->namespaces);
     config->namespaces[index] = (struct namespace_config){0};
     return &config->namespaces[index];
+}
+
+static void *destination_at(const struct config *config, size_t index)
+{
+    return index < config->destination_count ? &config->destinations[index] : NULL;
 }
 
 static void *append_destination(struct config *config)
@@ -108,25 +141,42 @@ static void *append_destination(struct config *config)
     return &config->destinations[index];
 }
 
+static void *user_at(const struct config *config, size_t index)
+{
+    return index < config->user_count ? &config->users[index] : NULL;
+}
+
+static void *append_user(struct config *config)
+{
+    size_t index = config->user_count++;
+    config->users = memory_resize(config->users, index + 1, sizeof *config->users);
+    config->users[index] = (struct user_config){0};
+    return &config->users[index];
+}
+
 static const struct section NODE = {SECTION("under `node`", NODE_SETTINGS)};
 static const struct section LISTEN = {SECTION("under `listen`", LISTEN_SETTINGS)};
 static const struct section LOG = {SECTION("under `log`", LOG_SETTINGS)};
 static const struct section DIGEST_LOG = {SECTION("under `digest-log`", DIGEST_LOG_SETTINGS)};
 static const struct section NAMESPACE = {SECTION("in an item of `namespaces`", NAMESPACE_SETTINGS),
-                                         .append = append_namespace};
+                                         .append = append_namespace, .item = namespace_at};
 static const struct section DESTINATION = {
-    SECTION("in an item of `destinations`", DESTINATION_SETTINGS), .append = append_destination};
+    SECTION("in an item of `destinations`", DESTINATION_SETTINGS), .append = append_destination,
+    .item = destination_at};
+static const struct section USER = {SECTION("in an item of `users`", USER_SETTINGS),
+                                    .append = append_user, .item = user_at};
+static const struct section TLS = {SECTION("under `tls`", TLS_SETTINGS)};
 
 static const struct setting TOP_SETTINGS[] = {
     {"node", SETTING_GROUP, .section = &NODE},
     {"listen", SETTING_GROUP, .section = &LISTEN},
-    {"log", SETTING_GROUP, .section = &LOG},
+    {"log", SETTING_GROUP, .section = &LOG, RELOADS},
     {"namespaces", SETTING_LIST, RANGE(1, NAMESPACES_MAX), .section = &NAMESPACE},
     {"digest-log", SETTING_GROUP, .section = &DIGEST_LOG},
-    {"destinations", SETTING_LIST, RANGE(0, DESTINATIONS_MAX), .section = &DESTINATION},
+    {"destinations", SETTING_LIST, RANGE(0, DESTINATIONS_MAX), .section = &DESTINATION, RELOADS},
     {"cluster", .kind = SETTING_UNSUPPORTED},
-    {"users", .kind = SETTING_UNSUPPORTED},
-    {"tls", .kind = SETTING_UNSUPPORTED},
+    {"users", SETTING_LIST, RANGE(0, USERS_MAX), .section = &USER, RELOADS},
+    {"tls", SETTING_GROUP, .section = &TLS, RELOADS},
 };
 
 const struct section SETTINGS = {SECTION("at the top level", TOP_SETTINGS)};
@@ -162,7 +212,7 @@ static const struct section *home_of(const char *key)
             return section;
         }
     }
-    return NULL;
+    return settings_find(&KAFKA_SECTION, key) != NULL ? &KAFKA_SECTION : NULL;
 }
 
 void settings_suggest(const struct section *section, const char *key, struct buffer *advice)

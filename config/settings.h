@@ -2,26 +2,33 @@
  * reference page all come from these tables. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 /* Each names the type of the field that it fills. */
 enum setting_kind {
     SETTING_NAME,     /* char[NAME_SIZE] */
+    SETTING_TEXT,     /* char * */
     SETTING_PATH,     /* char * */
+    SETTING_SECRET,   /* struct secret */
     SETTING_URL,      /* char * */
     SETTING_ADDRESS,  /* struct address */
     SETTING_SWITCH,   /* bool */
     SETTING_CHOICE,   /* an enum, in the order of `choices` */
+    SETTING_COUNT,    /* uint64_t */
     SETTING_PERCENT,  /* uint64_t */
     SETTING_SIZE,     /* uint64_t */
     SETTING_DURATION, /* uint64_t; a bare number is seconds */
     SETTING_PAUSE,    /* uint64_t; a bare number is microseconds */
 
-    SETTING_SETS,  /* struct name_list, of `most` at most */
-    SETTING_NAMES, /* struct name_list, of `most` at most */
+    SETTING_SETS,           /* struct name_list, of `most` at most */
+    SETTING_NAMES,          /* struct name_list, of `most` at most */
+    SETTING_FLAGS,          /* unsigned, with a bit for each of `choices` that is listed */
+    SETTING_PROPERTIES,     /* struct property_list, of `most` at most */
+    SETTING_PROPERTY_FILES, /* the same, where each value is a path */
 
-    SETTING_GROUP,       /* the keys of `section`, in the same struct */
+    SETTING_GROUP,       /* the keys of `section`, in the struct at `offset` */
     SETTING_LIST,        /* up to `most` of `section`, each in a struct of its own */
     SETTING_UNSUPPORTED, /* known, and refused */
 };
@@ -35,15 +42,22 @@ struct setting {
     uint64_t most;
     const char *const *choices; /* ends with NULL */
     const struct section *section;
+    bool reloads; /* a running node takes a change; of a group or a list, to any of its keys */
 };
 
 struct config;
+
+#define RANGE(low, high) .least = (low), .most = (high)
+#define SECTION(where, table) .place = (where), .settings = (table), .count = COUNT_OF(table)
 
 struct section {
     const char *place; /* for messages: "under `node`" */
     const struct setting *settings;
     size_t count;
-    void *(*append)(struct config *config); /* of a list: adds a zeroed item, and returns it */
+
+    /* Of a list. */
+    void *(*append)(struct config *config);                   /* adds a zeroed item */
+    void *(*item)(const struct config *config, size_t index); /* NULL past the end */
 };
 
 extern const struct section SETTINGS;

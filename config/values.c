@@ -6,7 +6,6 @@
 #include "config/config.h"
 #include "config/quantity.h"
 
-#include <arpa/inet.h>
 #include <ctype.h>
 #include <curl/curl.h>
 #include <inttypes.h>
@@ -14,6 +13,7 @@
 #include <stdlib.h>
 
 #define FOLDER_LENGTH_MAX (PATH_SIZE - 512) /* leaves room for the names below it */
+#define TEXT_LENGTH_MAX PATH_SIZE
 #define URL_LENGTH_MAX 1024
 #define HTTP_PREFIX "http://"
 #define HTTPS_PREFIX "https://"
@@ -68,6 +68,26 @@ static bool parse_name(const char *text, char *name, struct error *error)
     return true;
 }
 
+static bool has_control_character(const char *text)
+{
+    while (*text != '\0' && !iscntrl((unsigned char)*text)) {
+        text++;
+    }
+    return *text != '\0';
+}
+
+static bool parse_text(const char *text, char **field, struct error *error)
+{
+    if (text[0] == '\0' || strlen(text) > TEXT_LENGTH_MAX) {
+        return refuse(error, text, "is empty or too long");
+    }
+    if (has_control_character(text)) {
+        return refuse(error, text, "holds a control character");
+    }
+    *field = memory_copy_text(text);
+    return true;
+}
+
 static bool parse_path(const char *text, char **path, struct error *error)
 {
     if (text[0] == '\0' || strlen(text) > FOLDER_LENGTH_MAX) {
@@ -76,13 +96,7 @@ static bool parse_path(const char *text, char **path, struct error *error)
     if (text[0] == '~' || text[0] == '$') {
         return refuse(error, text, "would not be expanded as in a shell; write the path in full");
     }
-    for (const char *next = text; *next != '\0'; next++) {
-        if (iscntrl((unsigned char)*next)) {
-            return refuse(error, text, "holds a control character");
-        }
-    }
-    *path = memory_copy_text(text);
-    return true;
+    return parse_text(text, path, error);
 }
 
 static bool is_well_formed_url(const char *text)
@@ -103,13 +117,10 @@ static bool parse_url(const char *text, char **url, struct error *error)
 {
     if (strchr(text, '@') != NULL) {
         return error_set(error, ERROR_INVALID,
-                         "a login in a URL is not supported by this version; remove it");
+                         "a URL may not hold a login; use `user` and `password-file`");
     }
-    if (starts_with(text, HTTPS_PREFIX)) {
-        return error_set(error, ERROR_INVALID,
-                         "https is not supported by this version; use http:// through a tunnel");
-    }
-    if (!starts_with(text, HTTP_PREFIX) || text[strlen(HTTP_PREFIX)] == '/' ||
+    const char *scheme = starts_with(text, HTTPS_PREFIX) ? HTTPS_PREFIX : HTTP_PREFIX;
+    if (!starts_with(text, scheme) || text[strlen(scheme)] == '/' ||
         strlen(text) > URL_LENGTH_MAX || strpbrk(text, "?#") != NULL || !is_well_formed_url(text)) {
         return refuse(error, text, "is not the URL of a node; write it like http://127.0.0.1:8481");
     }
@@ -149,30 +160,12 @@ static bool split_address(const char *text, struct address *address)
     return true;
 }
 
-static bool is_loopback(const char *host)
-{
-    struct in_addr four;
-    if (inet_pton(AF_INET, host, &four) == 1) {
-        return ntohl(four.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
-    }
-    struct in6_addr six;
-    if (inet_pton(AF_INET6, host, &six) == 1) {
-        return memcmp(&six, &in6addr_loopback, sizeof six) == 0;
-    }
-    return strcasecmp(host, "localhost") == 0;
-}
-
 static bool parse_address(const char *text, struct address *address, struct error *error)
 {
-    if (!split_address(text, address)) {
-        return refuse(error, text,
-                      "is not an address; write it like 127.0.0.1:6379 or \"[::1]:6379\", with a "
-                      "port from 1 to 65535");
-    }
-    return is_loopback(address->host) ||
+    return split_address(text, address) ||
            refuse(error, text,
-                  "is not a loopback address, and with no users anyone who reached it could read "
-                  "and delete all data; listen on 127.0.0.1, behind a tunnel or a proxy");
+                  "is not an address; write it like 127.0.0.1:6379 or \"[::1]:6379\", with a port "
+                  "from 1 to 65535");
 }
 
 static bool parse_switch(const char *text, bool *value, struct error *error)
@@ -207,10 +200,10 @@ static bool parse_choice(const char *const *choices, const char *text, void *fie
     return false;
 }
 
-static struct formatted format_percent(uint64_t percent)
+static struct formatted format_number(uint64_t number)
 {
     struct formatted result;
-    snprintf(result.text, sizeof result.text, "%" PRIu64, percent);
+    snprintf(result.text, sizeof result.text, "%" PRIu64, number);
     return result;
 }
 
@@ -232,7 +225,16 @@ static bool parse_percent(const struct setting *setting, const char *text, uint6
     if (!quantity_parse_percent(text, percent)) {
         return refuse(error, text, "is not a whole percentage, such as 50");
     }
-    return check_range(setting, text, *percent, format_percent, error);
+    return check_range(setting, text, *percent, format_number, error);
+}
+
+static bool parse_count(const struct setting *setting, const char *text, uint64_t *count,
+                        struct error *error)
+{
+    if (strchr(text, '%') != NULL || !quantity_parse_percent(text, count)) {
+        return refuse(error, text, "is not a whole number");
+    }
+    return check_range(setting, text, *count, format_number, error);
 }
 
 static bool parse_size(const struct setting *setting, const char *text, uint64_t *bytes,
@@ -259,8 +261,12 @@ bool values_parse(const struct setting *setting, const char *text, void *field, 
     switch (setting->kind) {
     case SETTING_NAME:
         return parse_name(text, field, error);
+    case SETTING_TEXT:
+        return parse_text(text, field, error);
     case SETTING_PATH:
         return parse_path(text, field, error);
+    case SETTING_SECRET:
+        return parse_path(text, &((struct secret *)field)->path, error);
     case SETTING_URL:
         return parse_url(text, field, error);
     case SETTING_ADDRESS:
@@ -268,7 +274,10 @@ bool values_parse(const struct setting *setting, const char *text, void *field, 
     case SETTING_SWITCH:
         return parse_switch(text, field, error);
     case SETTING_CHOICE:
+    case SETTING_FLAGS:
         return parse_choice(setting->choices, text, field, error);
+    case SETTING_COUNT:
+        return parse_count(setting, text, field, error);
     case SETTING_PERCENT:
         return parse_percent(setting, text, field, error);
     case SETTING_SIZE:

@@ -5,7 +5,7 @@
 #include "base/error.h"
 #include "config/settings.h"
 
-/* Fills `field` with a setting that takes one value. */
+/* Fills `field` with a setting that takes one value, or with the index of one flag. */
 bool values_parse(const struct setting *setting, const char *text, void *field,
                   struct error *error);
 

@@ -5,6 +5,7 @@
 #include "server/data_folder.h"
 #include "server/http/http_server.h"
 #include "server/listen.h"
+#include "server/reload.h"
 #include "server/resp/resp_server.h"
 #include "server/startup.h"
 #include "shipper/http_transport.h"
@@ -15,17 +16,17 @@
 
 #define READINESS_PERIOD_NS (20 * MILLISECOND)
 
-static const int stop_signals[] = {SIGTERM, SIGINT};
+static const int watched_signals[] = {SIGTERM, SIGINT, SIGHUP};
 
 struct node {
     struct system *system;
     struct env *env;
-    const struct config *config;
+    struct config *config;
     uint64_t started_at;
     enum node_state state; /* never NODE_READY, which is the shipper's to say */
     struct error failure;  /* the first */
 
-    struct event *signals[COUNT_OF(stop_signals)];
+    struct event *signals[COUNT_OF(watched_signals)];
     struct folder_lock *lock;
     struct shipper *shipper;
     struct disk *disks[NAMESPACES_MAX];
@@ -34,6 +35,9 @@ struct node {
     struct http_server *http;
     struct startup *startup;
     struct timer *readiness_timer;
+    SSL_CTX *tls;
+    struct reloader *reloader; /* NULL while the node opens or stops */
+    bool owes_reload;          /* SIGHUP came while it opened */
 };
 
 /* ---- What the servers see ---- */
@@ -130,6 +134,52 @@ uint64_t node_started_at(const struct node *node)
     return node->started_at;
 }
 
+SSL_CTX *node_tls(const struct node *node)
+{
+    return node->tls;
+}
+
+/* ---- Reloading ---- */
+
+void node_reload(struct node *node, reload_done_fn done, void *context)
+{
+    reloader_ask(node->reloader, done, context);
+}
+
+struct reload_stats node_reloads(const struct node *node)
+{
+    return node->reloader == NULL ? (struct reload_stats){0} : reloader_stats(node->reloader);
+}
+
+static bool take_certificates(struct node *node, const struct tls_config *tls, struct error *error)
+{
+    SSL_CTX *context = tls_new_listener(tls->cert.text, tls->key.text, tls->ca.text, error);
+    if (context == NULL) {
+        return error_wrap(error, "`tls`");
+    }
+    SSL_CTX_free(node->tls);
+    node->tls = context;
+    return true;
+}
+
+static void take_log_settings(struct node *node)
+{
+    node->env->log->level = node->config->log_level;
+    node->env->log->format = node->config->log_format;
+}
+
+static bool apply_changes(void *context, struct config *fresh, const struct changes *changes,
+                          struct error *error)
+{
+    struct node *node = context;
+    if (changes->touch_links) {
+        return error_set(error, ERROR_UNSUPPORTED, "destinations and certificates need a restart");
+    }
+    changes_apply(node->config, fresh, changes);
+    take_log_settings(node);
+    return true;
+}
+
 /* ---- Starting ---- */
 
 static void log_when_ready(void *context)
@@ -155,21 +205,33 @@ static void finish_opening(void *context, const struct error *error)
     node->state = NODE_LOADING;
     node->readiness_timer = node->env->timer_new(node->env, log_when_ready, node);
     log_when_ready(node);
+
+    node->reloader =
+        reloader_new(&(struct reloader_options){node->system, node->config, apply_changes, node});
+    if (node->owes_reload) {
+        node_reload(node, NULL, NULL);
+    }
 }
 
-static void stop_on_signal(evutil_socket_t number, short events, void *context)
+static void obey_signal(evutil_socket_t number, short events, void *context)
 {
     (void)events;
     struct node *node = context;
-    log_info(node->env->log, "stopping on %s", number == SIGINT ? "SIGINT" : "SIGTERM");
-    system_stop(node->system);
+    if (number != SIGHUP) {
+        log_info(node->env->log, "stopping on %s", number == SIGINT ? "SIGINT" : "SIGTERM");
+        system_stop(node->system);
+    } else if (node->reloader != NULL) {
+        node_reload(node, NULL, NULL);
+    } else {
+        node->owes_reload = true;
+    }
 }
 
 static bool watch_signals(struct node *node, struct error *error)
 {
-    for (size_t i = 0; i < COUNT_OF(stop_signals); i++) {
+    for (size_t i = 0; i < COUNT_OF(watched_signals); i++) {
         node->signals[i] =
-            evsignal_new(system_event_base(node->system), stop_signals[i], stop_on_signal, node);
+            evsignal_new(system_event_base(node->system), watched_signals[i], obey_signal, node);
         if (node->signals[i] == NULL || event_add(node->signals[i], NULL) != 0) {
             return error_set(error, ERROR_IO, "cannot watch for signals");
         }
@@ -183,7 +245,8 @@ static bool make_shipper(struct node *node, struct error *error)
     struct transport *transports[DESTINATIONS_MAX] = {0};
 
     for (size_t i = 0; i < config->destination_count; i++) {
-        transports[i] = http_transport_new(node->system, config->destinations[i].url, error);
+        transports[i] =
+            http_transport_new(node->system, &config->destinations[i], &config->tls, error);
         if (transports[i] == NULL) {
             for (size_t made = 0; made < i; made++) {
                 transports[made]->close(transports[made]);
@@ -240,7 +303,10 @@ static void open_stores(struct node *node)
 
 static bool start(struct node *node, struct error *error)
 {
-    if (!watch_signals(node, error)) {
+    const struct tls_config *tls = &node->config->tls;
+    take_log_settings(node);
+    if (!watch_signals(node, error) ||
+        (tls->cert.text != NULL && !take_certificates(node, tls, error))) {
         return false;
     }
     node->lock = data_folder_claim(node->system, node->config, error);
@@ -274,6 +340,8 @@ static void stop(struct node *node)
 {
     node->state = NODE_STOPPING;
     startup_free(node->startup);
+    reloader_free(node->reloader);
+    node->reloader = NULL;
     if (node->readiness_timer != NULL) {
         node->env->timer_free(node->readiness_timer);
     }
@@ -297,6 +365,7 @@ static void release(struct node *node)
 {
     resp_server_free(node->resp);
     http_server_free(node->http);
+    SSL_CTX_free(node->tls);
 
     for (size_t i = 0; i < node->config->namespace_count; i++) {
         if (node->disks[i] != NULL && node->config->namespaces[i].storage == STORAGE_MEMORY) {
@@ -306,13 +375,13 @@ static void release(struct node *node)
     if (node->lock != NULL) {
         system_unlock_folder(node->lock);
     }
-    for (size_t i = 0; i < COUNT_OF(stop_signals) && node->signals[i] != NULL; i++) {
+    for (size_t i = 0; i < COUNT_OF(watched_signals) && node->signals[i] != NULL; i++) {
         event_free(node->signals[i]);
     }
     free(node);
 }
 
-bool node_run(struct system *system, const struct config *config, struct error *error)
+bool node_run(struct system *system, struct config *config, struct error *error)
 {
     struct node *node = memory_new(1, sizeof *node);
     node->system = system;

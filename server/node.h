@@ -3,15 +3,20 @@
 #pragma once
 
 #include "base/system.h"
+#include "base/tls.h"
+#include "config/changes.h"
 #include "shipper/shipper.h"
 
 struct node;
 struct resp_server;
 
 /* Runs a node on the system's loop until SIGTERM or SIGINT, and frees it. Fails if it cannot start,
- * or if its last commit is lost. curl_global_init must have been called. */
-bool node_run(struct system *system, const struct config *config, struct error *error);
+ * or if its last commit is lost. A reload changes `config`. curl_global_init must have been
+ * called. */
+bool node_run(struct system *system, struct config *config, struct error *error);
 
+/* A reload replaces its destinations and users, so keep neither a pointer to one nor its index
+ * while the loop turns. */
 const struct config *node_config(const struct node *node);
 struct system *node_system(const struct node *node);
 struct env *node_env(const struct node *node);
@@ -55,3 +60,25 @@ const struct resp_server *node_resp_server(const struct node *node);
 
 /* Unix ns. */
 uint64_t node_started_at(const struct node *node);
+
+/* For a connection that is accepted now; SSL_new takes a reference. NULL without TLS, which stays
+ * so until the node stops. */
+SSL_CTX *node_tls(const struct node *node);
+
+/* One of `changes` and `error` is NULL. */
+typedef void (*reload_done_fn)(void *context, const struct changes *changes,
+                               const struct error *error);
+
+/* Reads the configuration file again, and takes what can change while the node runs. A file with a
+ * mistake changes nothing, and gives ERROR_INVALID. `done` may be NULL; otherwise it is called
+ * exactly once, perhaps before this returns. The node must be loading or ready. */
+void node_reload(struct node *node, reload_done_fn done, void *context);
+
+/* Since this start. */
+struct reload_stats {
+    uint64_t done;
+    uint64_t failed;
+    bool last_failed;
+};
+
+struct reload_stats node_reloads(const struct node *node);

@@ -28,6 +28,8 @@
 enum http_status {
     STATUS_OK = 200,
     STATUS_BAD_REQUEST = 400,
+    STATUS_UNAUTHORIZED = 401,
+    STATUS_FORBIDDEN = 403,
     STATUS_TOO_LARGE = 413,
 };
 
@@ -45,6 +47,9 @@ static const struct {
     {CURLOPT_NOSIGNAL, 1},
     {CURLOPT_HTTP_VERSION, CURL_HTTP_VERSION_1_1},
     {CURLOPT_FOLLOWLOCATION, 0},
+    {CURLOPT_SSLVERSION, CURL_SSLVERSION_TLSv1_2},
+    {CURLOPT_SSL_VERIFYPEER, 1},
+    {CURLOPT_SSL_VERIFYHOST, 2},
     {CURLOPT_TCP_NODELAY, 1},
     {CURLOPT_TCP_KEEPALIVE, 1},
     {CURLOPT_CONNECTTIMEOUT, CONNECT_TIMEOUT_SECONDS},
@@ -172,6 +177,36 @@ bool http_post_open(struct http_post *post, const struct http_target *target, st
     return true;
 }
 
+static bool set_pem(CURL *handle, CURLoption option, char *text)
+{
+    struct curl_blob blob = {text, text == NULL ? 0 : strlen(text), CURL_BLOB_COPY};
+    return text == NULL || curl_easy_setopt(handle, option, &blob) == CURLE_OK;
+}
+
+/* With an authority of one's own, the system's are not trusted beside it. */
+static bool set_certificates(CURL *handle, const struct tls_config *tls)
+{
+    return set_pem(handle, CURLOPT_SSLCERT_BLOB, tls->cert.text) &&
+           set_pem(handle, CURLOPT_SSLKEY_BLOB, tls->key.text) &&
+           set_pem(handle, CURLOPT_CAINFO_BLOB, tls->ca.text) &&
+           (tls->ca.text == NULL || (curl_easy_setopt(handle, CURLOPT_CAINFO, NULL) == CURLE_OK &&
+                                     curl_easy_setopt(handle, CURLOPT_CAPATH, NULL) == CURLE_OK));
+}
+
+bool http_post_secure(struct http_post *post, const struct destination_config *destination,
+                      const struct tls_config *tls, struct error *error)
+{
+    CURL *handle = post->handle;
+    bool has_login =
+        destination->password.text == NULL ||
+        (curl_easy_setopt(handle, CURLOPT_USERNAME, destination->user) == CURLE_OK &&
+         curl_easy_setopt(handle, CURLOPT_PASSWORD, destination->password.text) == CURLE_OK);
+    return (has_login && set_certificates(handle, tls)) ||
+           error_set(error, ERROR_UNSUPPORTED,
+                     "%s: libcurl refuses the login or the certificates; it must use OpenSSL",
+                     post->target->address);
+}
+
 void http_post_free(struct http_post *post)
 {
     curl_easy_cleanup(post->handle);
@@ -224,6 +259,11 @@ void http_post_judge(struct http_post *post, CURLcode result)
     if (status == STATUS_TOO_LARGE) {
         error_set(error, ERROR_TOO_LARGE, "%s: HTTP 413: a request of %s is too large", address,
                   format_size(post->exchange->request.size).text);
+    } else if (status == STATUS_UNAUTHORIZED || status == STATUS_FORBIDDEN) {
+        error_set(error, ERROR_UNREACHABLE,
+                  "%s: HTTP %ld: the login is refused; that site needs a user with the role `ship` "
+                  "for this destination's `user` or this node's certificate: %s",
+                  address, status, slice_printable(reply).text);
     } else if (post->reply_is_too_large) {
         error_set(error, ERROR_DAMAGED, "%s: the reply is larger than %s; is that a tombship node?",
                   address, format_size(HTTP_REPLY_SIZE_MAX).text);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/memory.h"
+#include "config/config.h"
 #include "shipper/transport.h"
 
 #include <curl/curl.h>
@@ -32,6 +33,10 @@ struct http_post {
 /* The post must stay in place. If this fails, it need not be freed. */
 bool http_post_open(struct http_post *post, const struct http_target *target, struct error *error);
 void http_post_free(struct http_post *post);
+
+/* Gives the handle copies of the login and the certificates. */
+bool http_post_secure(struct http_post *post, const struct destination_config *destination,
+                      const struct tls_config *tls, struct error *error);
 
 /* Readies the handle for an exchange whose request is sealed. */
 void http_post_begin(struct http_post *post, struct exchange *exchange, uint64_t now);

@@ -210,7 +210,7 @@ static void transport_free(struct http_transport *transport)
 
 static void cancel(const struct http_transport *transport, struct parcel *parcel)
 {
-    error_set(&parcel->exchange->error, ERROR_BUSY, "%s: this node is stopping",
+    error_set(&parcel->exchange->error, ERROR_BUSY, "%s: the link is being closed",
               transport->target.address);
 }
 
@@ -241,7 +241,9 @@ static void close_transport(struct transport *interface)
     transport_free(transport);
 }
 
-static bool open_handles(struct http_transport *transport, struct error *error)
+static bool open_handles(struct http_transport *transport,
+                         const struct destination_config *destination, const struct tls_config *tls,
+                         struct error *error)
 {
     transport->multi = curl_multi_init();
     if (transport->multi == NULL) {
@@ -250,7 +252,9 @@ static bool open_handles(struct http_transport *transport, struct error *error)
     curl_multi_setopt(transport->multi, CURLMOPT_MAXCONNECTS, (long)CONNECTIONS_MAX);
 
     for (size_t i = 0; i < CONNECTIONS_MAX; i++) {
-        if (!http_post_open(&transport->slots[i].post, &transport->target, error)) {
+        struct http_post *post = &transport->slots[i].post;
+        if (!http_post_open(post, &transport->target, error) ||
+            !http_post_secure(post, destination, tls, error)) {
             return false;
         }
     }
@@ -275,7 +279,9 @@ static bool start_thread(struct http_transport *transport, struct error *error)
     return true;
 }
 
-struct transport *http_transport_new(struct system *system, const char *url, struct error *error)
+struct transport *http_transport_new(struct system *system,
+                                     const struct destination_config *destination,
+                                     const struct tls_config *tls, struct error *error)
 {
     struct http_transport *transport = memory_new(1, sizeof *transport);
     transport->interface = (struct transport){.send = send_exchange, .close = close_transport};
@@ -284,8 +290,8 @@ struct transport *http_transport_new(struct system *system, const char *url, str
     transport->waiting_end = &transport->waiting;
     pthread_mutex_init(&transport->lock, NULL);
 
-    if (!http_target_open(&transport->target, url, error) || !open_handles(transport, error) ||
-        !start_thread(transport, error)) {
+    if (!http_target_open(&transport->target, destination->url, error) ||
+        !open_handles(transport, destination, tls, error) || !start_thread(transport, error)) {
         transport_free(transport);
         return NULL;
     }

@@ -3,10 +3,15 @@
 #pragma once
 
 #include "base/system.h"
+#include "config/config.h"
 #include "shipper/transport.h"
 
 #define SHIP_PATH "/v1/ship"
 #define SHIP_CONTENT_TYPE "application/x-tombship"
 
-/* curl_global_init must have been called. */
-struct transport *http_transport_new(struct system *system, const char *url, struct error *error);
+/* Over https, the destination's certificate must be for its URL's host, and be signed by `tls.ca`
+ * or, without that, by an authority that the system trusts. `tls.cert` is shown when asked for. It
+ * keeps no pointer into the settings. curl_global_init must have been called. */
+struct transport *http_transport_new(struct system *system,
+                                     const struct destination_config *destination,
+                                     const struct tls_config *tls, struct error *error);

@@ -4,6 +4,7 @@
 #include "shipper/internal.h"
 #include "store/rules.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 /* A smaller message is decoded on the loop, where it is done before a worker would have woken. */
@@ -27,6 +28,10 @@ static bool find_keyspace(struct reception *reception)
     const Ship__Request *request = reception->request;
     const struct config *config = reception->shipper->config;
     struct error *problem = &reception->problem;
+    if (reception->tied_site[0] != '\0' && strcmp(request->from_site, reception->tied_site) != 0) {
+        return error_set(problem, ERROR_INVALID, "its login at %s is tied to the site %s, not %s",
+                         config->site, reception->tied_site, request->from_site);
+    }
     if (strcmp(request->to_site, config->site) != 0) {
         return error_set(problem, ERROR_INVALID, "it is meant for the site %s, and this is %s",
                          request->to_site, config->site);
@@ -155,9 +160,9 @@ static void decode_on_worker(struct reception *reception, struct slice request)
     shipper->env->submit(shipper->env, LANE_FOREGROUND, &reception->job);
 }
 
-void shipper_receive(struct shipper *shipper, struct slice request,
-                     void (*done)(void *context, struct slice reply, bool understood),
-                     void *context)
+void shipper_receive_from(struct shipper *shipper, const char *site, struct slice request,
+                          void (*done)(void *context, struct slice reply, bool understood),
+                          void *context)
 {
     struct receiver *receiver = &shipper->receiver;
     size_t size_max = shipper_request_size_max(shipper->config);
@@ -166,6 +171,7 @@ void shipper_receive(struct shipper *shipper, struct slice request,
 
     struct reception *reception = memory_new(1, sizeof *reception);
     reception->shipper = shipper;
+    (void)snprintf(reception->tied_site, sizeof reception->tied_site, "%s", site);
     reception->done = done;
     reception->context = context;
     reception->weight = WEIGHT_OF_REQUEST + size;
@@ -182,6 +188,13 @@ void shipper_receive(struct shipper *shipper, struct slice request,
         reception_decode(reception, request, size_max);
         decoded(reception);
     }
+}
+
+void shipper_receive(struct shipper *shipper, struct slice request,
+                     void (*done)(void *context, struct slice reply, bool understood),
+                     void *context)
+{
+    shipper_receive_from(shipper, "", request, done, context);
 }
 
 void receiver_free(struct receiver *receiver)

@@ -9,6 +9,7 @@ struct reception {
     struct reception *next;
     void (*done)(void *context, struct slice reply, bool understood);
     void *context;
+    char tied_site[NAME_SIZE]; /* the only one that its login may speak for; empty: any */
     struct job job;
     struct envelope_codec *codec;
     size_t weight; /* what it counts against the receiver's bound on memory */

@@ -151,6 +151,9 @@ static void measure(struct flight *flight, const Ship__Reply *reply)
         stream->batch_bytes = MIN(2 * stream->batch_bytes, BATCH_BYTES_MAX);
     }
 
+    if (flight->record_count > 0) {
+        histogram_add(&stream->stats.ship_times, round_trip);
+    }
     size_t bytes = flight->exchange.request.size;
     stream->stats.shipped_records += flight->record_count - reply->n_refused_records;
     stream->stats.shipped_bytes += bytes;

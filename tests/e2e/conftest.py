@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from harness import Lab, Site
+from harness.kafka import _shared_broker, broker, topic  # noqa: F401
 
 DEFAULT_BINARY = Path(__file__).resolve().parents[2] / "build" / "tombship"
 

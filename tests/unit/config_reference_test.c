@@ -37,10 +37,12 @@ static void put_range(const struct setting *setting, struct buffer *row)
 {
     switch (setting->kind) {
     case SETTING_CHOICE:
+    case SETTING_FLAGS:
         for (size_t i = 0; setting->choices[i] != NULL; i++) {
             buffer_printf(row, "%s %s", i == 0 ? "" : ",", setting->choices[i]);
         }
         break;
+    case SETTING_COUNT:
     case SETTING_PERCENT:
         buffer_printf(row, " %" PRIu64 " to %" PRIu64, setting->least, setting->most);
         break;
@@ -55,6 +57,8 @@ static void put_range(const struct setting *setting, struct buffer *row)
         break;
     case SETTING_SETS:
     case SETTING_NAMES:
+    case SETTING_PROPERTIES:
+    case SETTING_PROPERTY_FILES:
         buffer_printf(row, " up to %" PRIu64, setting->most);
         break;
     default:
@@ -85,33 +89,48 @@ static void expect_listed_as_unsupported(const struct setting *setting)
     free(part);
 }
 
+static void expect_section(const struct setting *parent)
+{
+    struct buffer heading = {0};
+    buffer_printf(&heading, "\n## `%s`\n", parent->key);
+    char *part = read_part((const char *)heading.data, "\n## ");
+    buffer_free(&heading);
+
+    size_t rows = 0;
+    for (const char *row = strstr(part, ROW_START); row != NULL; row = strstr(row + 1, ROW_START)) {
+        rows++;
+    }
+    for (size_t i = 0; i < parent->section->count; i++) {
+        const struct setting *setting = &parent->section->settings[i];
+        expect_row(part, setting);
+        if (setting->section != NULL) {
+            expect_section(setting);
+        }
+    }
+    ck_assert_uint_eq(rows, parent->section->count);
+    free(part);
+}
+
 START_TEST(a_section_lists_exactly_its_keys_with_their_defaults_and_ranges)
 {
     const struct setting *top = &SETTINGS.settings[_i];
     if (top->kind == SETTING_UNSUPPORTED) {
         expect_listed_as_unsupported(top);
-        return;
+    } else {
+        expect_section(top);
     }
+}
+END_TEST
 
-    struct buffer heading = {0};
-    buffer_printf(&heading, "\n## `%s`\n", top->key);
-    char *part = read_part((const char *)heading.data, "\n## ");
-    buffer_free(&heading);
-
-    int extra_rows = 0;
-    for (const char *row = strstr(part, ROW_START); row != NULL; row = strstr(row + 1, ROW_START)) {
-        extra_rows++;
+START_TEST(the_settings_that_reload_are_named)
+{
+    const struct setting *top = &SETTINGS.settings[_i];
+    char *part = read_part("\n## Reload\n", "\n## ");
+    for (size_t i = 0; top->section != NULL && i < top->section->count; i++) {
+        const struct setting *setting = top->reloads ? top : &top->section->settings[i];
+        ck_assert_msg(!setting->reloads || strstr(part, setting->key) != NULL,
+                      PAGE " must say that %s reloads", setting->key);
     }
-    for (size_t i = 0; i < top->section->count; i++) {
-        const struct setting *setting = &top->section->settings[i];
-        if (setting->kind == SETTING_UNSUPPORTED) {
-            expect_listed_as_unsupported(setting);
-        } else {
-            expect_row(part, setting);
-            extra_rows--;
-        }
-    }
-    ck_assert_int_eq(extra_rows, 0);
     free(part);
 }
 END_TEST
@@ -132,5 +151,6 @@ void unit_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_section_lists_exactly_its_keys_with_their_defaults_and_ranges, 0,
                         (int)SETTINGS.count);
+    tcase_add_loop_test(tests, the_settings_that_reload_are_named, 0, (int)SETTINGS.count);
     tcase_add_test(tests, the_example_is_valid);
 }

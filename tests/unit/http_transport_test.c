@@ -146,12 +146,18 @@ static void tear_down(void)
     free(the.client_ports.items);
 }
 
+static struct transport *transport_to(const char *url, struct error *error)
+{
+    struct destination_config destination = {.url = (char *)url};
+    return http_transport_new(the.system, &destination, &(struct tls_config){0}, error);
+}
+
 static void open_transport(const char *host, const char *path)
 {
     char url[128];
     struct error error;
     (void)snprintf(url, sizeof url, "http://%s:%d%s", host, the.port, path);
-    the.transport = http_transport_new(the.system, url, &error);
+    the.transport = transport_to(url, &error);
     ck_assert_ptr_nonnull(the.transport);
 }
 
@@ -313,7 +319,7 @@ START_TEST(only_an_http_url_is_taken)
     static const char *const urls[] = {"", "west:8480", "ftp://west.invalid", "http://a b"};
     for (size_t i = 0; i < COUNT_OF(urls); i++) {
         struct error error;
-        ck_assert_ptr_null(http_transport_new(the.system, urls[i], &error));
+        ck_assert_ptr_null(transport_to(urls[i], &error));
         ck_assert_int_eq(error.code, ERROR_INVALID);
     }
 }

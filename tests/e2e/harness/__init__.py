@@ -15,7 +15,7 @@ A test takes the fixture `lab`, or `site` for one running node:
 
 from .lab import Lab
 from .link import Link
-from .site import Response, Site, record_path
+from .site import Response, Site, basic_login, record_path
 from .waiting import eventually, stays
 
-__all__ = ["Lab", "Link", "Response", "Site", "eventually", "record_path", "stays"]
+__all__ = ["Lab", "Link", "Response", "Site", "basic_login", "eventually", "record_path", "stays"]

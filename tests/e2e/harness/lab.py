@@ -1,12 +1,14 @@
 """The sites, links and ports of one test."""
 
 import contextlib
+import functools
 import itertools
 import socket
 import subprocess
 from pathlib import Path
 from typing import Any
 
+from .certificates import Authority
 from .link import LOOPBACK, Link
 from .site import Site, run_binary
 
@@ -19,6 +21,10 @@ class Lab:
         self.folder = folder
         self.sites: list[Site] = []
         self._resources = contextlib.ExitStack()
+
+    @functools.cached_property
+    def authority(self) -> Authority:
+        return Authority(self.folder)
 
     def port(self) -> int:
         """A port that refuses connections until a server with SO_REUSEADDR listens on it.
@@ -46,7 +52,8 @@ class Lab:
         self._resources.callback(link.close)
 
         source.links[target.name] = link
-        source.add_destination(target.name, link.url, **destination)
+        url = link.url if target.authority is None else link.url.replace("http:", "https:")
+        source.add_destination(target.name, url, **destination)
         return link
 
     def join(self, *sites: Site) -> None:

@@ -1,5 +1,6 @@
 """One real node: its configuration, its process, and clients for both of its ports."""
 
+import base64
 import contextlib
 import http.client
 import json
@@ -7,6 +8,7 @@ import os
 import re
 import shutil
 import signal
+import ssl
 import subprocess
 import urllib.parse
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,6 +19,7 @@ from typing import Any
 import redis
 import yaml
 
+from .certificates import Authority
 from .link import LOOPBACK, Link
 from .shims import Clock
 from .waiting import PATIENCE_SECONDS, eventually
@@ -69,6 +72,10 @@ def run_binary(
     return result
 
 
+def basic_login(user: str, password: str) -> dict[str, str]:
+    return {"Authorization": "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()}
+
+
 @dataclass
 class Response:
     status: int
@@ -108,6 +115,8 @@ class Site:
         self.wrapper: Sequence[str] = ()  # a command that executes the node, such as prlimit
         self.links: dict[str, Link] = {}  # by destination
         self.process: subprocess.Popen | None = None
+        self.authority: Authority | None = None  # with TLS
+        self.login: tuple[str, str] | None = None  # of the clients below
 
         self._clients: list[redis.Redis] = []
         self._clock: Clock | None = None
@@ -126,6 +135,33 @@ class Site:
     def add_destination(self, name: str, url: str, **options: Any) -> None:
         destination = {"name": name, "url": url, **settings(options)}
         self.config.setdefault("destinations", []).append(destination)
+
+    def add_user(self, name: str, *roles: str, **options: Any) -> str:
+        """Returns the password. The first call also adds `root`, with every role, as whom this
+        site's own clients log in. A user with a `certificate_name` gets no password."""
+        if self.login is None:
+            self.login = ("root", "password-of-root")
+            self.add_user("root", "read", "write", "admin", "ship")
+            self.redis = self.client()
+
+        user = {"name": name, "roles": list(roles), **settings(options)}
+        if "certificate-name" not in user:
+            self.password_file(name).write_text(f"password-of-{name}\n")
+            user["password-file"] = str(self.password_file(name))
+        self.config.setdefault("users", []).append(user)
+        return f"password-of-{name}"
+
+    def password_file(self, user: str) -> Path:
+        return self.data_dir.with_suffix(f".{user}-password")
+
+    def use_tls(self, authority: Authority) -> None:
+        """Call it before any link to this site is made."""
+        identity = authority.issue(self.name)
+        files = {"cert": identity.cert, "key": identity.key, "ca": authority.cert}
+        self.config["tls"] = {key: str(path) for key, path in files.items()}
+        self.authority = authority
+        self.url = self.url.replace("http:", "https:")
+        self.redis = self.client()
 
     @property
     def namespace(self) -> dict[str, Any]:
@@ -172,7 +208,7 @@ class Site:
         assert status is None, f"{self.name} exited with {status}"
         try:
             return self.http("GET", path).status == http.HTTPStatus.OK
-        except ConnectionError:
+        except (ConnectionError, ssl.SSLEOFError):
             return False
 
     def wait_ready(self, timeout: float = PATIENCE_SECONDS) -> "Site":
@@ -236,27 +272,50 @@ class Site:
     # ---- Clients ----
 
     def client(self, db: int = 0, **options: Any) -> redis.Redis:
-        """A new client, which reconnects after a restart. Replies are bytes."""
+        """A new client, which reconnects after a restart. Replies are bytes.
+
+        With `password=None` it does not log in.
+        """
         options.setdefault("socket_timeout", PATIENCE_SECONDS)
+        if self.login is not None and "password" not in options:
+            options["username"], options["password"] = self.login
+        if self.authority is not None:
+            options = {"ssl": True, "ssl_ca_certs": str(self.authority.cert), **options}
         self._clients.append(redis.Redis(LOOPBACK, self.resp_port, db, **options))
         return self._clients[-1]
 
     def cli(self, *arguments: Any, **options: Any) -> subprocess.CompletedProcess:
         """Runs a subcommand with TOMBSHIP_URL set to this node. See `run_binary`."""
         options.setdefault("cwd", self.data_dir.parent)
-        return run_binary(self.binary, arguments, {"TOMBSHIP_URL": self.url}, **options)
+        environment = {"TOMBSHIP_URL": self.url}
+        if self.login is not None:
+            environment["TOMBSHIP_USER"] = self.login[0]
+            environment["TOMBSHIP_PASSWORD_FILE"] = str(self.password_file(self.login[0]))
+        if self.authority is not None:
+            environment["TOMBSHIP_CA"] = str(self.authority.cert)
+        return run_binary(self.binary, arguments, environment, **options)
+
+    def connect(self) -> http.client.HTTPConnection:
+        if self.authority is None:
+            return http.client.HTTPConnection(LOOPBACK, self.http_port, PATIENCE_SECONDS)
+        return http.client.HTTPSConnection(
+            LOOPBACK, self.http_port, timeout=PATIENCE_SECONDS, context=self.authority.context()
+        )
 
     def http(
         self, method: str, path: str, body: Any = None, headers: Mapping[str, str] | None = None
     ) -> Response:
-        """One request. A body of bytes goes as it is, and any other as JSON."""
-        headers = dict(headers or {})
+        """One request. A body of bytes goes as it is, and any other as JSON.
+
+        A header of None is left out, so {"Authorization": None} does not log in.
+        """
+        headers = {**(basic_login(*self.login) if self.login else {}), **(headers or {})}
+        headers = {name: value for name, value in headers.items() if value is not None}
         if body is not None:
             headers.setdefault("Content-Type", "application/json")
             body = body if isinstance(body, bytes) else json.dumps(body).encode()
 
-        connection = http.client.HTTPConnection(LOOPBACK, self.http_port, PATIENCE_SECONDS)
-        with contextlib.closing(connection):
+        with contextlib.closing(self.connect()) as connection:
             connection.request(method, path, body, headers)
             reply = connection.getresponse()
             return Response(reply.status, reply.headers, reply.read())
