@@ -1,4 +1,4 @@
-<!-- The jars of the broker that tests/services/kafka runs. -->
+<!-- The jars of the broker that tests/services/kafka runs, and Connect's JSON converter. -->
 <project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>tombship</groupId>
@@ -10,6 +10,11 @@
     <dependency>
       <groupId>org.apache.kafka</groupId>
       <artifactId>kafka_2.13</artifactId>
+      <version>4.1.2</version>
+    </dependency>
+    <dependency>
+      <groupId>org.apache.kafka</groupId>
+      <artifactId>connect-json</artifactId>
       <version>4.1.2</version>
     </dependency>
     <dependency>
