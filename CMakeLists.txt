@@ -3,6 +3,7 @@ project(tombship VERSION 0.1.0 LANGUAGES C)
 
 option(TOMBSHIP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(TOMBSHIP_TESTS "Build the unit tests and the simulators" OFF)
+option(TOMBSHIP_FUZZ "Build for libFuzzer, with clang; tests/fuzz/run sets it" OFF)
 option(TOMBSHIP_LTO "Optimize a Release build at link time" ON)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -35,6 +36,11 @@ elseif(TOMBSHIP_LTO AND CMAKE_BUILD_TYPE STREQUAL "Release")
     if(CMAKE_INTERPROCEDURAL_OPTIMIZATION AND CMAKE_C_COMPILER_ID STREQUAL "GNU")
         add_link_options(-flto=auto)
     endif()
+endif()
+
+# The warnings that count are GCC's, and clang-tidy's.
+if(TOMBSHIP_FUZZ)
+    add_compile_options(-fsanitize=fuzzer-no-link -gline-tables-only -w)
 endif()
 
 find_package(Threads REQUIRED)
