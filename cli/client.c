@@ -11,6 +11,7 @@
 #define CONNECT_TIMEOUT_SECONDS 5L
 #define SILENCE_TIMEOUT_SECONDS 30L
 #define HTTP_OK 200
+#define HTTP_UNAUTHORIZED 401
 #define HTTP_TOO_LARGE 413 /* the node's HTTP library sends this one, without JSON */
 #define ROUTE_SIZE 256
 
@@ -29,7 +30,10 @@ struct client {
     CURL *curl;
     struct curl_slist *headers;
     char *origin; /* without a last '/' */
-    char *name;   /* for messages: the origin without its login */
+    char *user;   /* NULL: no login */
+    char *password;
+    struct client_tls tls;
+    char failure[CURL_ERROR_SIZE];
     struct request request;
     struct buffer url;
     struct buffer reply;
@@ -48,18 +52,25 @@ static char *copy_url(CURLU *parsed)
     return url;
 }
 
+static bool is_secure(const struct client *client)
+{
+    return strncmp(client->origin, "https://", strlen("https://")) == 0;
+}
+
+/* No message repeats the URL, which may hold a password. */
 static bool parse_url(struct client *client, const char *url, struct error *error)
 {
     CURLU *parsed = curl_url();
-    bool is_valid = curl_url_set(parsed, CURLUPART_URL, url, CURLU_GUESS_SCHEME) == CURLUE_OK &&
-                    strpbrk(url, "?#") == NULL;
-
+    bool is_valid =
+        curl_url_set(parsed, CURLUPART_URL, url, 0) == CURLUE_OK && strpbrk(url, "?#") == NULL;
     client->origin = copy_url(parsed);
-    curl_url_set(parsed, CURLUPART_USER, NULL, 0);
-    curl_url_set(parsed, CURLUPART_PASSWORD, NULL, 0);
-    client->name = copy_url(parsed);
     curl_url_cleanup(parsed);
 
+    if (strchr(url, '@') != NULL) {
+        return error_set(error, ERROR_INVALID,
+                         "--url or TOMBSHIP_URL must hold no login; give --user, with "
+                         "--password-file or TOMBSHIP_PASSWORD");
+    }
     if (!is_valid || strncmp(client->origin, "http", strlen("http")) != 0) {
         return error_set(error, ERROR_INVALID,
                          "--url or TOMBSHIP_URL must name a node's HTTP port, as in "
@@ -123,8 +134,20 @@ void client_free(struct client *client)
     buffer_free(&client->url);
     buffer_free(&client->reply);
     free(client->origin);
-    free(client->name);
+    free(client->user);
+    free(client->password);
     free(client);
+}
+
+void client_set_login(struct client *client, const char *user, const char *password)
+{
+    client->user = memory_copy_text(user);
+    client->password = memory_copy_text(password);
+}
+
+void client_set_tls(struct client *client, const struct client_tls *tls)
+{
+    client->tls = *tls;
 }
 
 void client_begin(struct client *client, const char *method, const char *path_format, ...)
@@ -169,6 +192,21 @@ void client_wait_long(struct client *client, struct env *env, const char *activi
     client->request.progress = progress_begin(env);
 }
 
+static void configure_security(struct client *client)
+{
+    CURL *curl = client->curl;
+
+    curl_easy_setopt(curl, CURLOPT_USERNAME, client->user);
+    curl_easy_setopt(curl, CURLOPT_PASSWORD, client->password);
+    curl_easy_setopt(curl, CURLOPT_SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2);
+    curl_easy_setopt(curl, CURLOPT_SSLCERT, client->tls.cert);
+    curl_easy_setopt(curl, CURLOPT_SSLKEY, client->tls.key);
+    if (client->tls.ca != NULL) {
+        curl_easy_setopt(curl, CURLOPT_CAINFO, client->tls.ca);
+        curl_easy_setopt(curl, CURLOPT_CAPATH, NULL);
+    }
+}
+
 static void configure(struct client *client)
 {
     CURL *curl = client->curl;
@@ -185,6 +223,8 @@ static void configure(struct client *client)
     curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, CONNECT_TIMEOUT_SECONDS);
     curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, on_reply_bytes);
     curl_easy_setopt(curl, CURLOPT_WRITEDATA, &client->reply);
+    curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, client->failure);
+    configure_security(client);
 
     if (strcmp(request->method, "GET") != 0) {
         const char *body = request->body.size == 0 ? "" : (const char *)request->body.data;
@@ -225,7 +265,14 @@ static bool explain_refusal(const struct client *client, long status, struct err
     json_t *reply = parse_reply(client);
     const json_t *refusal = json_object_get(reply, "error");
 
-    if (field_text(refusal, "message")[0] != '\0') {
+    if (status == HTTP_UNAUTHORIZED && client->user == NULL) {
+        error_set(error, ERROR_IO,
+                  "%s needs a login; give --user with --password-file, or the --cert of a user",
+                  client->origin);
+    } else if (status == HTTP_UNAUTHORIZED) {
+        error_set(error, ERROR_IO, "%s has no user %s with this password", client->origin,
+                  client->user);
+    } else if (field_text(refusal, "message")[0] != '\0') {
         error_set(error, code_named(field_text(refusal, "code")), "%s",
                   field_text(refusal, "message"));
     } else if (status == HTTP_TOO_LARGE) {
@@ -233,10 +280,43 @@ static bool explain_refusal(const struct client *client, long status, struct err
                   "it is more than the node takes in one request; raise its max-record-size");
     } else {
         error_set(error, ERROR_IO, "%s answered with HTTP status %ld, and not as a node would",
-                  client->name, status);
+                  client->origin, status);
     }
     json_decref(reply);
     return false;
+}
+
+static bool explain_failure(const struct client *client, CURLcode outcome, struct error *error)
+{
+    const char *cause = client->failure[0] == '\0' ? curl_easy_strerror(outcome) : client->failure;
+
+    switch (outcome) {
+    case CURLE_SSL_CACERT_BADFILE:
+        return error_set(error, ERROR_INVALID, "--ca should name certificates in PEM: %s", cause);
+    case CURLE_SSL_CERTPROBLEM:
+    case CURLE_BAD_FUNCTION_ARGUMENT:
+        return error_set(error, ERROR_INVALID,
+                         "--cert and --key should name a certificate and its key, in PEM: %s",
+                         cause);
+    case CURLE_PEER_FAILED_VERIFICATION:
+        return error_set(error, ERROR_UNREACHABLE,
+                         "cannot trust %s: %s; --ca names the authority that signed the node's "
+                         "certificate, and --url must use a name that is in it",
+                         client->origin, cause);
+    case CURLE_COULDNT_RESOLVE_HOST:
+    case CURLE_COULDNT_CONNECT:
+    case CURLE_OPERATION_TIMEDOUT:
+        return error_set(error, ERROR_UNREACHABLE,
+                         "no answer from %s: %s; check that the node runs, and that --url or "
+                         "TOMBSHIP_URL names its HTTP port",
+                         client->origin, curl_easy_strerror(outcome));
+    default:
+        return error_set(error, ERROR_UNREACHABLE,
+                         "no answer from %s: %s; check that this is a node's HTTP port, and %s",
+                         client->origin, cause,
+                         is_secure(client) ? "that the node has `tls` and knows who signed --cert"
+                                           : "use https:// if the node has `tls`");
+    }
 }
 
 bool client_send_for_bytes(struct client *client, struct slice *reply, struct error *error)
@@ -247,10 +327,7 @@ bool client_send_for_bytes(struct client *client, struct slice *reply, struct er
     CURLcode outcome = curl_easy_perform(client->curl);
     progress_clear(&client->request.progress);
     if (outcome != CURLE_OK) {
-        return error_set(error, ERROR_UNREACHABLE,
-                         "no answer from %s: %s; check that the node runs, and that --url or "
-                         "TOMBSHIP_URL names its HTTP port",
-                         client->name, curl_easy_strerror(outcome));
+        return explain_failure(client, outcome, error);
     }
 
     long status = 0;
@@ -269,7 +346,7 @@ json_t *client_send(struct client *client, struct error *error)
     json_t *reply = parse_reply(client);
     if (!json_is_object(reply)) {
         json_decref(reply);
-        error_set(error, ERROR_DAMAGED, "%s answered, but not as a node would", client->name);
+        error_set(error, ERROR_DAMAGED, "%s answered, but not as a node would", client->origin);
         return NULL;
     }
     return reply;

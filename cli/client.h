@@ -15,9 +15,21 @@
 
 struct client;
 
-/* A URL without a scheme is HTTP. */
+/* The URL is http:// or https://, with no login in it. */
 struct client *client_new(const char *url, struct error *error);
 void client_free(struct client *client);
+
+/* Sends HTTP Basic with every request. It copies both. */
+void client_set_login(struct client *client, const char *user, const char *password);
+
+/* Paths of PEM files, which must outlive the client. Each may be NULL. */
+struct client_tls {
+    const char *ca; /* in place of the system's authorities */
+    const char *cert;
+    const char *key; /* NULL: it is in the file of `cert` */
+};
+
+void client_set_tls(struct client *client, const struct client_tls *tls);
 
 /* Text that is put in the path here must be a checked name. */
 void client_begin(struct client *client, const char *method, const char *path_format, ...)

@@ -15,6 +15,7 @@ static const struct command commands[] = {
     {"retire", "Stop waiting for a site that is gone", command_retire},
     {"quarantine", "List the records that a reconcile removed", command_quarantine},
     {"trust-clock", "Confirm a jump of a node's clock", command_trust_clock},
+    {"reload", "Have a node read its configuration file again", command_reload},
     {"backup", "Copy a running node's data to a folder", command_backup},
     {"restore", "Fill an empty data folder from a backup", command_restore},
     {"export", "Write records as JSON lines", command_export},

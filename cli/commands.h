@@ -33,6 +33,7 @@ enum exit_status command_verify(int argc, char **argv);
 enum exit_status command_retire(int argc, char **argv);
 enum exit_status command_quarantine(int argc, char **argv);
 enum exit_status command_trust_clock(int argc, char **argv);
+enum exit_status command_reload(int argc, char **argv);
 enum exit_status command_backup(int argc, char **argv);
 enum exit_status command_restore(int argc, char **argv);
 enum exit_status command_export(int argc, char **argv);

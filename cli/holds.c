@@ -54,17 +54,20 @@ static void describe_migrating(const json_t *hold, struct buffer *text)
 static const struct {
     void (*describe)(const json_t *hold, struct buffer *text);
     const char *remedy;
+    const char *culprit; /* the field whose text ends the remedy, or NULL */
 } reasons[HOLD_REASON_COUNT] = {
     [HOLD_NOT_SHIPPED] = {describe_not_shipped,
-                          "Repair or resume that link. If the site is gone for good: tombship "
-                          "retire SITE"},
+                          "Repair that link. If it is gone for good: tombship retire",
+                          "destination"},
     [HOLD_AWAITING_WRITER] = {describe_awaiting_writer,
                               "Repair the link from that site. If it is gone for good: tombship "
-                              "retire SITE"},
-    [HOLD_TOO_YOUNG] = {describe_too_young, "Wait, or lower tomb-raider-eligible-age"},
+                              "retire",
+                              "site"},
+    [HOLD_TOO_YOUNG] = {describe_too_young, .remedy = "Wait, or lower tomb-raider-eligible-age"},
     [HOLD_OLDER_COPY] = {describe_older_copy,
-                         "Wait for defrag or erase-within, or run: tombship raid --erase"},
-    [HOLD_MIGRATING] = {describe_migrating, "Wait for the reconcile to end"},
+                         .remedy =
+                             "Wait for defrag or erase-within, or run: tombship raid --erase"},
+    [HOLD_MIGRATING] = {describe_migrating, .remedy = "Wait for the reconcile to end"},
 };
 
 /* HOLD_REASON_COUNT for a reason that only a newer node knows. */
@@ -92,11 +95,20 @@ char *hold_describe(const json_t *hold)
     return (char *)text.data;
 }
 
-const char *hold_remedy(const json_t *hold)
+char *hold_remedy(const json_t *hold)
 {
     enum hold_reason reason = reason_of(hold);
+    if (reason == HOLD_REASON_COUNT) {
+        return memory_copy_text("See the manual of that node");
+    }
 
-    return reason < HOLD_REASON_COUNT ? reasons[reason].remedy : "See the manual of that node";
+    struct buffer text = {0};
+    buffer_printf(&text, "%s", reasons[reason].remedy);
+    if (reasons[reason].culprit != NULL) {
+        const char *name = field_text(hold, reasons[reason].culprit);
+        buffer_printf(&text, " %s", name[0] == '\0' ? "SITE" : name);
+    }
+    return (char *)text.data;
 }
 
 char *holds_describe_counts(const json_t *counts)

@@ -1,13 +1,13 @@
 #include "cli/invocation.h"
 
 #include "cli/remote.h"
+#include "cli/target.h"
 #include "cli/terminal.h"
 
 #include <getopt.h>
 #include <stdlib.h>
 #include <strings.h>
 
-#define DEFAULT_URL "http://127.0.0.1:8480"
 #define ANSWER_SIZE 16
 
 /* What getopt_long returns for an argument, and for the first of `option_table`. */
@@ -18,20 +18,30 @@ static const struct {
     const char *name;
     const char *value; /* NULL for a flag */
     const char *help;
+    const char *variable;
 } option_table[OPTION_COUNT] = {
-    [OPTION_URL] = {"url", "URL", "The node (default: $TOMBSHIP_URL, or " DEFAULT_URL ")"},
-    [OPTION_NAMESPACE] = {"namespace", "NAME", "The namespace"},
-    [OPTION_SET] = {"set", "SET", "Only the keys that begin with \"SET:\""},
-    [OPTION_BEFORE] = {"before", "TIME", "Only records last written at or before this time"},
-    [OPTION_TO] = {"to", "TIME", "For rewind: the time to go back to (default: the start)"},
-    [OPTION_CONFIG] = {"config", "FILE", "The node's configuration file"},
-    [OPTION_DATA_DIR] = {"data-dir", "DIR", "The node's data folder"},
-    [OPTION_ERASE] = {"erase", NULL, "First rewrite every segment that holds deleted bytes"},
-    [OPTION_ESCAPED] = {"escaped", NULL, "Read \\xNN in KEY as a byte, and \\\\ as a backslash"},
-    [OPTION_ALL] = {"all", NULL, "List every segment and tombstone"},
-    [OPTION_KEEP] = {"keep", NULL, "Leave the sites running until Ctrl-C"},
-    [OPTION_YES] = {"yes", NULL, "Do not ask first"},
-    [OPTION_JSON] = {"json", NULL, "Print JSON, for scripts"},
+    [OPTION_NAMESPACE] = {"namespace", "NAME", .help = "The namespace"},
+    [OPTION_SET] = {"set", "SET", .help = "Only the keys that begin with \"SET:\""},
+    [OPTION_BEFORE] = {"before", "TIME",
+                       .help = "Only records last written at or before this time"},
+    [OPTION_TO] = {"to", "TIME", .help = "For rewind: the time to go back to (default: the start)"},
+    [OPTION_CONFIG] = {"config", "FILE", .help = "The node's configuration file"},
+    [OPTION_DATA_DIR] = {"data-dir", "DIR", .help = "The node's data folder"},
+    [OPTION_ERASE] = {"erase", NULL,
+                      .help = "First rewrite every segment that holds deleted bytes"},
+    [OPTION_ESCAPED] = {"escaped", NULL,
+                        .help = "Read \\xNN in KEY as a byte, and \\\\ as a backslash"},
+    [OPTION_ALL] = {"all", NULL, .help = "List every segment and tombstone"},
+    [OPTION_KEEP] = {"keep", NULL, .help = "Leave the sites running until Ctrl-C"},
+    [OPTION_YES] = {"yes", NULL, .help = "Do not ask first"},
+    [OPTION_JSON] = {"json", NULL, .help = "Print JSON, for scripts"},
+    [OPTION_URL] = {"url", "URL", "The node, by default " TARGET_DEFAULT_ADDRESS, "TOMBSHIP_URL"},
+    [OPTION_USER] = {"user", "NAME", "Log in as this user", "TOMBSHIP_USER"},
+    [OPTION_PASSWORD_FILE] = {"password-file", "FILE", "The user's password",
+                              "TOMBSHIP_PASSWORD_FILE"},
+    [OPTION_CA] = {"ca", "FILE", "Use TLS, and trust only this authority", "TOMBSHIP_CA"},
+    [OPTION_CERT] = {"cert", "FILE", "A client certificate", "TOMBSHIP_CERT"},
+    [OPTION_KEY] = {"key", "FILE", "The client certificate's key", "TOMBSHIP_KEY"},
 };
 
 struct parser {
@@ -41,6 +51,29 @@ struct parser {
     bool wants_help;
 };
 
+const char *option_variable(enum option_id option)
+{
+    return option_table[option].variable;
+}
+
+static bool takes(const struct subcommand *subcommand, size_t id)
+{
+    return subcommand->takes[MIN(id, OPTION_URL)];
+}
+
+static void add_help_row(struct table *table, size_t id)
+{
+    const char *name = option_table[id].name;
+    const char *value = option_table[id].value == NULL ? "" : option_table[id].value;
+
+    if (option_table[id].variable == NULL) {
+        table_row(table, "  --%s %s\t%s", name, value, option_table[id].help);
+    } else {
+        table_row(table, "  --%s %s\t%s ($%s)", name, value, option_table[id].help,
+                  option_table[id].variable);
+    }
+}
+
 static void print_help(const struct subcommand *subcommand, const char *name)
 {
     printf("Usage: tombship %s [OPTIONS]%s%s\n\n%s\nOptions:\n", name,
@@ -49,10 +82,8 @@ static void print_help(const struct subcommand *subcommand, const char *name)
 
     struct table table = {0};
     for (size_t id = 0; id < OPTION_COUNT; id++) {
-        if (subcommand->takes[id]) {
-            const char *value = option_table[id].value;
-            table_row(&table, "  --%s %s\t%s", option_table[id].name, value == NULL ? "" : value,
-                      option_table[id].help);
+        if (takes(subcommand, id)) {
+            add_help_row(&table, id);
         }
     }
     table_row(&table, "  --help\tPrint this help");
@@ -83,8 +114,28 @@ static bool add_option(struct parser *parser, int id, const char *value, struct 
     return true;
 }
 
+/* What follows a '=' is never repeated, since it may be a password. */
+static bool refuse_option(const char *word, struct error *error)
+{
+    int size = (int)strcspn(word, "=");
+    if (slice_equal(slice_of(word, (size_t)size), slice_of_text("--password"))) {
+        return error_set(error, ERROR_INVALID,
+                         "other users could read a password on the command line, so give "
+                         "--password-file, or set TOMBSHIP_PASSWORD");
+    }
+    return error_set(error, ERROR_INVALID, "unknown option '%.*s'", size, word);
+}
+
+/* getopt_long takes any prefix of a name, and would make "--password" of "--password-file". */
+static bool is_spelled_out(const char *word, int id)
+{
+    return strcspn(word, "=") == strlen("--") + strlen(option_table[id].name);
+}
+
 static bool take_word(struct parser *parser, int found, const char *word, struct error *error)
 {
+    int id = found - GETOPT_FIRST_OPTION;
+
     switch (found) {
     case 'h':
         parser->wants_help = true;
@@ -92,11 +143,14 @@ static bool take_word(struct parser *parser, int found, const char *word, struct
     case GETOPT_ARGUMENT:
         return add_argument(parser, optarg, error);
     case ':':
-        return error_set(error, ERROR_INVALID, "%s needs a value", word);
+        return is_spelled_out(word, optopt - GETOPT_FIRST_OPTION)
+                   ? error_set(error, ERROR_INVALID, "%s needs a value", word)
+                   : refuse_option(word, error);
     case '?':
-        return error_set(error, ERROR_INVALID, "unknown option '%s'", word);
+        return refuse_option(word, error);
     default:
-        return add_option(parser, found - GETOPT_FIRST_OPTION, optarg, error);
+        return is_spelled_out(word, id) ? add_option(parser, id, optarg, error)
+                                        : refuse_option(word, error);
     }
 }
 
@@ -105,7 +159,7 @@ static bool parse(struct parser *parser, int argc, char **argv, struct error *er
     struct option accepted[OPTION_COUNT + 2] = {{"help", no_argument, NULL, 'h'}};
     size_t count = 1;
     for (int id = 0; id < OPTION_COUNT; id++) {
-        if (parser->subcommand->takes[id]) {
+        if (takes(parser->subcommand, (size_t)id)) {
             int has_value = option_table[id].value == NULL ? no_argument : required_argument;
             accepted[count++] =
                 (struct option){option_table[id].name, has_value, NULL, GETOPT_FIRST_OPTION + id};
@@ -137,16 +191,6 @@ static bool parse(struct parser *parser, int argc, char **argv, struct error *er
     return true;
 }
 
-static const char *node_url(const struct invocation *invocation)
-{
-    if (invocation_has(invocation, OPTION_URL)) {
-        return invocation->options[OPTION_URL];
-    }
-
-    const char *url = getenv("TOMBSHIP_URL");
-    return url == NULL || url[0] == '\0' ? DEFAULT_URL : url;
-}
-
 static bool prepare(const struct subcommand *subcommand, struct invocation *invocation,
                     struct error *error)
 {
@@ -160,7 +204,7 @@ static bool prepare(const struct subcommand *subcommand, struct invocation *invo
     }
 
     if (subcommand->takes[OPTION_URL]) {
-        invocation->client = client_new(node_url(invocation), error);
+        invocation->client = target_connect(invocation, error);
         if (invocation->client == NULL) {
             return false;
         }
@@ -174,19 +218,33 @@ static bool prepare(const struct subcommand *subcommand, struct invocation *invo
     return true;
 }
 
+/* A node that logs as JSON keeps to that up to its last line. */
+static void print_error(const struct subcommand *subcommand, const struct invocation *invocation,
+                        const struct error *error)
+{
+    if (invocation->env != NULL && invocation->env->log->format == LOG_JSON) {
+        log_error(invocation->env->log, "%s", error->message);
+    } else {
+        terminal_note("%s%s", subcommand->has_bare_errors ? "" : "tombship: ", error->message);
+    }
+}
+
 static bool run(const struct subcommand *subcommand, struct invocation *invocation,
                 struct error *error)
 {
-    struct system *system = system_new(LOG_WARNING, error);
-    if (system == NULL) {
+    invocation->system = system_new(LOG_WARNING, error);
+    if (invocation->system == NULL) {
         return false;
     }
-    invocation->system = system;
-    invocation->env = system_env(system);
-    invocation->disk = system_disk(system);
+    invocation->env = system_env(invocation->system);
+    invocation->disk = system_disk(invocation->system);
 
-    bool done = prepare(subcommand, invocation, error) && subcommand->run(invocation, error);
+    return prepare(subcommand, invocation, error) && subcommand->run(invocation, error) &&
+           terminal_flush(error);
+}
 
+static void release(struct invocation *invocation)
+{
     json_decref(invocation->status);
     if (invocation->client != NULL) {
         client_free(invocation->client);
@@ -194,8 +252,7 @@ static bool run(const struct subcommand *subcommand, struct invocation *invocati
     if (invocation->config != NULL) {
         config_free(invocation->config);
     }
-    system_free(system);
-    return done && terminal_flush(error);
+    system_free(invocation->system);
 }
 
 enum exit_status invocation_run(const struct subcommand *subcommand, int argc, char **argv)
@@ -212,11 +269,14 @@ enum exit_status invocation_run(const struct subcommand *subcommand, int argc, c
         print_help(subcommand, argv[0]);
         return EXIT_DONE;
     }
+
+    enum exit_status status = EXIT_DONE;
     if (!run(subcommand, &invocation, &error)) {
-        terminal_note("%s%s", subcommand->has_bare_errors ? "" : "tombship: ", error.message);
-        return error.code == ERROR_INVALID ? EXIT_USAGE : EXIT_FAILED;
+        print_error(subcommand, &invocation, &error);
+        status = error.code == ERROR_INVALID ? EXIT_USAGE : EXIT_FAILED;
     }
-    return EXIT_DONE;
+    release(&invocation);
+    return status;
 }
 
 bool invocation_confirm(const struct invocation *invocation, struct error *error)

@@ -9,7 +9,6 @@
 #define ARGUMENTS_MAX 2
 
 enum option_id {
-    OPTION_URL,
     OPTION_NAMESPACE,
     OPTION_SET,
     OPTION_BEFORE,
@@ -22,8 +21,17 @@ enum option_id {
     OPTION_KEEP,
     OPTION_YES,
     OPTION_JSON,
+    OPTION_URL, /* a subcommand that takes it takes those after it too */
+    OPTION_USER,
+    OPTION_PASSWORD_FILE,
+    OPTION_CA,
+    OPTION_CERT,
+    OPTION_KEY,
     OPTION_COUNT,
 };
+
+/* The environment variable that stands in for an option, from OPTION_URL on. */
+const char *option_variable(enum option_id option);
 
 struct invocation {
     const char *arguments[ARGUMENTS_MAX]; /* NULL if not given */

@@ -3,6 +3,13 @@
 #include "cli/terminal.h"
 #include "config/config.h"
 
+#include <stdarg.h>
+
+static bool is_opening(const json_t *status)
+{
+    return strcmp(field_text(status, "state"), "opening") == 0;
+}
+
 static bool is_status(const json_t *status)
 {
     const json_t *namespace = NULL;
@@ -11,7 +18,7 @@ static bool is_status(const json_t *status)
             return false;
         }
     }
-    return remote_namespace(status) != NULL;
+    return remote_namespace(status) != NULL || is_opening(status);
 }
 
 static bool keep_only(json_t *status, const char *name, struct error *error)
@@ -34,7 +41,7 @@ static bool keep_only(json_t *status, const char *name, struct error *error)
     return false;
 }
 
-json_t *remote_status(struct client *client, const char *name, struct error *error)
+json_t *remote_early_status(struct client *client, const char *name, struct error *error)
 {
     client_begin(client, "GET", "/v1/status");
     json_auto_t *status = client_send(client, error);
@@ -46,7 +53,19 @@ json_t *remote_status(struct client *client, const char *name, struct error *err
         return NULL;
     }
 
-    return name == NULL || keep_only(status, name, error) ? json_incref(status) : NULL;
+    bool is_found = name == NULL || is_opening(status) || keep_only(status, name, error);
+    return is_found ? json_incref(status) : NULL;
+}
+
+json_t *remote_status(struct client *client, const char *name, struct error *error)
+{
+    json_t *status = remote_early_status(client, name, error);
+    if (status != NULL && is_opening(status)) {
+        error_set(error, ERROR_BUSY, "%s", field_text(status, "waiting"));
+        json_decref(status);
+        return NULL;
+    }
+    return status;
 }
 
 const json_t *remote_namespace(const json_t *status)
@@ -76,6 +95,26 @@ void remote_note_alarms(const json_t *namespace)
     FOR_EACH_IN_FIELD (alarm, namespace, "alarms") {
         terminal_note("ALARM in %s: %s", field_text(namespace, "name"), text_of(alarm));
     }
+}
+
+bool remote_order(const struct invocation *invocation, struct error *error, const char *format, ...)
+{
+    json_auto_t *reply = client_send(invocation->client, error);
+    if (reply == NULL) {
+        return false;
+    }
+    if (invocation_has(invocation, OPTION_JSON)) {
+        terminal_json(reply);
+        return true;
+    }
+
+    char outcome[ERROR_MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(outcome, sizeof outcome, format, arguments);
+    va_end(arguments);
+    terminal_say("%s", outcome);
+    return true;
 }
 
 bool remote_check_name(const char *what, const char *name, struct error *error)

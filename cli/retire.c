@@ -39,18 +39,9 @@ static bool retire(const struct invocation *invocation, struct error *error)
     }
 
     client_begin(invocation->client, "POST", "/v1/sites/%s/retire", site);
-    json_auto_t *reply = client_send(invocation->client, error);
-    if (reply == NULL) {
-        return false;
-    }
-
-    if (invocation_has(invocation, OPTION_JSON)) {
-        terminal_json(reply);
-    } else {
-        terminal_say("Retired %s on %s. Do the same on every other site that waits for it.", site,
-                     field_text(status, "site"));
-    }
-    return true;
+    return remote_order(invocation, error,
+                        "Retired %s on %s. Do the same on every other site that waits for it.",
+                        site, field_text(status, "site"));
 }
 
 enum exit_status command_retire(int argc, char **argv)

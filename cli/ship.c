@@ -72,17 +72,8 @@ static bool steer(const struct invocation *invocation, struct error *error)
 
     client_begin(invocation->client, "POST", "/v1/destinations/%s/%s", destination, order->name);
     client_add_query(invocation->client, "to", invocation->options[OPTION_TO]);
-    json_auto_t *reply = client_send(invocation->client, error);
-    if (reply == NULL) {
-        return false;
-    }
-
-    if (invocation_has(invocation, OPTION_JSON)) {
-        terminal_json(reply);
-    } else {
-        terminal_say("%s %s. Follow it with: tombship status", order->outcome, destination);
-    }
-    return true;
+    return remote_order(invocation, error, "%s %s. Follow it with: tombship status", order->outcome,
+                        destination);
 }
 
 enum exit_status command_ship(int argc, char **argv)

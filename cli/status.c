@@ -41,11 +41,14 @@ static size_t print_streams(const json_t *status)
         FOR_EACH_IN_FIELD (stream, namespace, "destinations") {
             if (count++ == 0) {
                 putchar('\n');
-                table_row(&table, "DESTINATION\tNAMESPACE\tSTATE\tLAG\tSHIPPED\tLAST-SHIP-TIME");
+                table_row(&table,
+                          "DESTINATION\tNAMESPACE\tSTATE\tLAG\tBACKLOG\tSHIPPED\tLAST-SHIP-TIME");
             }
-            table_row(&table, "%s\t%s\t%s\t%s\t%" PRIu64 "\t%s", field_text(stream, "name"),
+            table_row(&table, "%s%s\t%s\t%s\t%s\t%" PRIu64 "\t%" PRIu64 "\t%s",
+                      field_text(stream, "name"), remote_is_kafka(stream) ? " (Kafka)" : "",
                       field_text(namespace, "name"), field_text(stream, "state"),
                       format_duration(field_seconds_ns(stream, "ship_lag_seconds")).text,
+                      field_count(stream, "ship_backlog_records"),
                       field_count(stream, "shipped_records_total"),
                       format_time(field_seconds_ns(stream, "last_ship_time_seconds")).text);
         }
@@ -64,28 +67,59 @@ static void explain_stream(const char *namespace, const json_t *stream, struct t
     uint64_t lag_ns = field_seconds_ns(stream, "ship_lag_seconds");
     uint64_t oversized = field_count(stream, "oversized_records");
     uint64_t withheld = field_count(stream, "withheld_records");
+    bool is_shipping = strcmp(state, "shipping") == 0;
+    bool is_site = !remote_is_kafka(stream);
 
     if (strcmp(state, "paused") == 0) {
         table_row(reasons, "%s (%s) is paused; to go on: tombship ship resume %s", name, namespace,
                   name);
+    } else if (is_site && is_shipping && withheld > 0 && oversized == 0) {
+        /* Its problem is the row below. */
     } else if (problem[0] != '\0') {
-        table_row(reasons, "%s (%s) is %s: %s", name, namespace, state, problem);
-    } else if (strcmp(state, "shipping") != 0) {
+        table_row(reasons, "%s (%s) is %s%s: %s", name, namespace, state,
+                  is_shipping ? ", with a problem" : "", problem);
+    } else if (!is_shipping) {
         table_row(reasons, "%s (%s) is %s", name, namespace, state);
     } else if (lag_ns >= LAG_WORTH_A_WORD_NS) {
         table_row(reasons, "%s (%s) is %s behind", name, namespace, format_duration(lag_ns).text);
     }
 
-    if (oversized > 0) {
+    if (is_site && oversized > 0) {
         table_row(reasons, "%s (%s) refuses %s as too large; raise its max-record-size", name,
                   namespace, counted(oversized, "record").text);
     }
-    if (withheld > 0) {
+    if (is_site && withheld > 0) {
         table_row(reasons,
                   "%s (%s) has %s that this node no longer has; choose: tombship ship "
                   "subtract|refill %s",
                   name, namespace, counted(withheld, "record").text, name);
     }
+}
+
+/* Only a link's sender knows how far it has got, so this names whom else to ask. */
+static void print_senders(const json_t *status)
+{
+    json_auto_t *named = json_object();
+    struct buffer senders = {0};
+
+    const json_t *namespace = NULL;
+    FOR_EACH_IN_FIELD (namespace, status, "namespaces") {
+        const json_t *link = NULL;
+        FOR_EACH_IN_FIELD (link, namespace, "links") {
+            const char *from = field_text(link, "from");
+            if (strcmp(field_text(link, "to"), field_text(status, "site")) == 0 &&
+                json_object_get(named, from) == NULL) {
+                json_object_set_new(named, from, json_true());
+                buffer_printf(&senders, "%s%s%s", senders.size == 0 ? "" : ", ", from,
+                              field_is_true(link, "from_retired") ? " (retired)" : "");
+            }
+        }
+    }
+
+    if (senders.size > 0) {
+        terminal_say("It receives from %s.", (const char *)senders.data);
+    }
+    buffer_free(&senders);
 }
 
 static void print_verdict(const json_t *status, size_t stream_count)
@@ -114,7 +148,11 @@ static void print_verdict(const json_t *status, size_t stream_count)
 
 static bool show_status(const struct invocation *invocation, struct error *error)
 {
-    const json_t *status = invocation->status;
+    json_auto_t *status =
+        remote_early_status(invocation->client, invocation->options[OPTION_NAMESPACE], error);
+    if (status == NULL) {
+        return false;
+    }
     if (invocation_has(invocation, OPTION_JSON)) {
         terminal_json(status);
         return terminal_flush(error);
@@ -127,6 +165,7 @@ static bool show_status(const struct invocation *invocation, struct error *error
         terminal_say("It serves no clients: %s", field_text(status, "waiting"));
     }
     if (strcmp(field_text(status, "state"), "opening") != 0) {
+        print_senders(status);
         print_namespaces(status);
         print_verdict(status, print_streams(status));
     }
@@ -141,7 +180,6 @@ enum exit_status command_status(int argc, char **argv)
         .examples = "  tombship status\n"
                     "  tombship status --url http://127.0.0.1:8481 --json\n",
         .takes = {[OPTION_URL] = true, [OPTION_NAMESPACE] = true, [OPTION_JSON] = true},
-        .reads_status = true,
         .run = show_status,
     };
     return invocation_run(&subcommand, argc, argv);

@@ -13,17 +13,8 @@ static bool trust_clock(const struct invocation *invocation, struct error *error
     }
 
     client_begin(invocation->client, "POST", "/v1/clock/trust");
-    json_auto_t *reply = client_send(invocation->client, error);
-    if (reply == NULL) {
-        return false;
-    }
-
-    if (invocation_has(invocation, OPTION_JSON)) {
-        terminal_json(reply);
-    } else {
-        terminal_say("The node %s trusts its clock.", field_text(status, "node"));
-    }
-    return true;
+    return remote_order(invocation, error, "The node %s trusts its clock.",
+                        field_text(status, "node"));
 }
 
 enum exit_status command_trust_clock(int argc, char **argv)

@@ -55,7 +55,31 @@ static json_t *look_up(struct client *client, const char *namespace, struct slic
     return json_pack("{s:s}", "state", "absent");
 }
 
-static void print_tombstone(const char *key, const json_t *tombstone)
+/* The state of the stream that holds a tombstone may call for a remedy of its own. */
+static void print_remedy(const json_t *namespace, const json_t *hold)
+{
+    const char *name = field_text(hold, "destination");
+    const json_t *stream = remote_stream(namespace, name);
+
+    if (strcmp(field_text(stream, "state"), "paused") == 0) {
+        terminal_say("    That stream is paused. To go on: tombship ship resume %s", name);
+        return;
+    }
+    if (field_text(stream, "problem")[0] != '\0') {
+        terminal_say("    That stream is %s: %s", field_text(stream, "state"),
+                     field_text(stream, "problem"));
+    }
+    if (remote_is_kafka(stream)) {
+        terminal_say("    Repair the link to Kafka, or take %s out of the configuration", name);
+        return;
+    }
+
+    char *remedy = hold_remedy(hold);
+    terminal_say("    %s", remedy);
+    free(remedy);
+}
+
+static void print_tombstone(const json_t *namespace, const char *key, const json_t *tombstone)
 {
     const char *site = field_text(tombstone, "site");
     terminal_say("%s is a tombstone (%s), written at %s%s%s.", key, field_text(tombstone, "cause"),
@@ -71,22 +95,23 @@ static void print_tombstone(const char *key, const json_t *tombstone)
         char *description = hold_describe(hold);
         putchar('\n');
         terminal_say("  %s", description);
-        terminal_say("    %s", hold_remedy(hold));
+        print_remedy(namespace, hold);
         free(description);
     }
 }
 
-static void print_finding(const char *namespace, struct slice key, const json_t *found)
+static void print_finding(const json_t *namespace, struct slice key, const json_t *found)
 {
     char *spelled = terminal_key(key);
 
     if (strcmp(field_text(found, "state"), "tombstone") == 0) {
-        print_tombstone(spelled, found);
+        print_tombstone(namespace, spelled, found);
     } else if (strcmp(field_text(found, "state"), "live") == 0) {
         terminal_say("%s is a live record, last written at %s. It has no tombstone.", spelled,
                      format_time(field_count(found, "last_update_time")).text);
     } else {
-        terminal_say("%s has no record and no tombstone in the namespace %s.", spelled, namespace);
+        terminal_say("%s has no record and no tombstone in the namespace %s.", spelled,
+                     field_text(namespace, "name"));
     }
     free(spelled);
 }
@@ -102,7 +127,7 @@ static bool explain_key(const struct invocation *invocation, struct slice key, s
     if (invocation_has(invocation, OPTION_JSON)) {
         terminal_json(found);
     } else {
-        print_finding(remote_namespace_name(status), key, found);
+        print_finding(remote_namespace(status), key, found);
     }
     return true;
 }

@@ -40,7 +40,8 @@ def test_status_says_whether_a_destination_is_up_to_date_and_why_not(lab):
     assert re.search(r"^default +device +7 ", text, re.MULTILINE)
     assert re.search(r"^west +default +shipping ", text, re.MULTILINE)
     assert "Every destination is up to date." in text
-    assert "no destinations" in west.cli("status").stdout
+    receiver = west.cli("status").stdout
+    assert "no destinations" in receiver and "It receives from east." in receiver
     assert json.loads(east.cli("status", "--json").stdout)["namespaces"][0]["records"] == 7
 
     east.links["west"].cut()
@@ -57,7 +58,7 @@ def test_why_names_what_holds_a_tombstone_and_what_would_free_it(lab):
 
     text = east.cli("why", "gone").stdout
     assert "not-shipped: west has not acknowledged it (last-ship-time never)" in text
-    assert "tombship retire" in text
+    assert "tombship retire west" in text
     assert "is a live record" in east.cli("why", "here").stdout
     assert "no record and no tombstone" in east.cli("why", "never").stdout
 
@@ -140,6 +141,9 @@ def test_ship_pauses_resumes_and_rewinds_a_stream(lab):
     share(some_records("early"), east, west)
     east.cli("ship", "pause", "west")
     assert "tombship ship resume west" in east.cli("status").stdout
+
+    east.delete(["early:0"])
+    assert "tombship ship resume west" in east.cli("why", "early:0").stdout
 
     between = time.time_ns()
     east.write({"late": 1})
