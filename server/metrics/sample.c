@@ -1,11 +1,14 @@
 #include "server/metrics/sample.h"
 
+#include "base/resident.h"
+
 #include <stdlib.h>
 
 static void add_streams(struct sample *sample, const struct shipper *shipper, size_t index)
 {
     for (size_t i = 0; i < sample->config->destination_count; i++) {
         struct stream_sample stream = {
+            .namespace_index = index,
             .namespace = &sample->config->namespaces[index],
             .destination = &sample->config->destinations[i],
         };
@@ -17,16 +20,28 @@ static void add_streams(struct sample *sample, const struct shipper *shipper, si
     }
 }
 
+static uint64_t age_of(const struct sample *sample, uint64_t since)
+{
+    return since == 0 || since > sample->time ? 0 : sample->time - since;
+}
+
 static void add_namespace(struct sample *sample, const struct node *node, size_t index)
 {
-    struct namespace_sample namespace = {.config = &sample->config->namespaces[index]};
+    const struct namespace_config *config = &sample->config->namespaces[index];
+    struct namespace_sample namespace = {
+        .config = config,
+        .erase_within_ns = config->erase_within_ns,
+        .eligible_age_ns = config->tomb_raider_eligible_age_ns,
+        .disk_limit_bytes = config->max_disk_size,
+        .memory_limit_bytes = config->max_memory_size,
+    };
 
     /* The shipper may call into the store, which would end the texts of its alarms. */
     shipper_get_stats(node_shipper(node), index, &namespace.shipper);
     store_get_stats(node_store(node, index), &namespace.store);
 
-    uint64_t since = namespace.store.unerased_since;
-    namespace.unerased_age_ns = since == 0 || since > sample->time ? 0 : sample->time - since;
+    namespace.unerased_age_ns = age_of(sample, namespace.store.unerased_since);
+    namespace.oldest_tombstone_age_ns = age_of(sample, namespace.store.last_raid.oldest_held);
 
     namespace.alarms[ALARM_WRITE] = namespace.store.write_alarm;
     namespace.alarms[ALARM_DAMAGE] = namespace.store.damage_alarm;
@@ -42,14 +57,19 @@ struct sample *sample_take(const struct node *node, const struct http_server *ht
     struct env *env = node_env(node);
     struct sample *sample = memory_new(1, sizeof *sample);
 
+    sample->one = 1;
+    sample->node = node;
     sample->config = node_config(node);
     sample->state = node_state(node);
     sample->is_ready = sample->state == NODE_READY;
     sample->time = env->wall_ns(env);
     sample->started_at = node_started_at(node);
+    sample->resident_bytes = resident_bytes();
     if (!sample->is_ready) {
         node_explain_wait(node, &sample->waiting);
     }
+    sample->reloads = node_reloads(node);
+    sample->has_failed_reload = sample->reloads.last_failed;
     resp_server_get_stats(node_resp_server(node), &sample->resp);
     http_server_get_stats(http, &sample->http);
 

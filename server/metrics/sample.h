@@ -15,6 +15,7 @@ enum alarm {
 };
 
 struct stream_sample {
+    size_t namespace_index;
     const struct namespace_config *namespace;
     const struct destination_config *destination;
     struct stream_stats stats;
@@ -27,17 +28,27 @@ struct namespace_sample {
     struct store_stats store;
     struct shipper_stats shipper;
     uint64_t unerased_age_ns;
+    uint64_t oldest_tombstone_age_ns;
+    uint64_t erase_within_ns;
+    uint64_t eligible_age_ns;
+    uint64_t disk_limit_bytes;
+    uint64_t memory_limit_bytes;
     const char *alarms[ALARM_COUNT]; /* each a sentence, or NULL */
     uint64_t has_alarm[ALARM_COUNT];
 };
 
 struct sample {
+    const struct node *node;
     const struct config *config;
     enum node_state state;
     struct error waiting; /* why it is not ready */
+    uint64_t one;
     uint64_t is_ready;
     uint64_t time;
     uint64_t started_at;
+    uint64_t resident_bytes;
+    struct reload_stats reloads;
+    uint64_t has_failed_reload;
     struct resp_stats resp;
     struct http_stats http;
 

@@ -2,17 +2,36 @@
 
 #include "server/metrics/table.h"
 
+static json_t *seconds_to_json(int64_t microseconds)
+{
+    return json_real((double)microseconds / ((double)SECOND / (double)MICROSECOND));
+}
+
 static json_t *value_to_json(const struct metric *metric, const void *sample, size_t index)
 {
     int64_t value = metric_value(metric, sample, index);
-    if (metric_is_time(metric)) {
-        return json_real((double)value / ((double)SECOND / (double)MICROSECOND));
+    return metric_is_time(metric) ? seconds_to_json(value) : json_integer(value);
+}
+
+static json_t *histogram_to_json(const struct histogram *histogram)
+{
+    json_t *buckets = json_object();
+    uint64_t count = 0;
+    for (size_t i = 0; i < COUNT_OF(histogram->buckets); i++) {
+        count += histogram->buckets[i];
+        if (histogram->buckets[i] > 0) {
+            json_object_set_new(buckets, metric_bucket_name(i).text, json_count(count));
+        }
     }
-    return json_integer(value);
+    return json_pack("{s:o, s:o, s:o}", "count", json_count(count), "sum",
+                     seconds_to_json((int64_t)histogram->sum_us), "buckets", buckets);
 }
 
 static json_t *metric_to_json(const struct metric *metric, const void *sample)
 {
+    if (metric_type(metric) == METRIC_HISTOGRAM) {
+        return histogram_to_json(metric_histogram(metric, sample));
+    }
     if (metric->label == NULL) {
         return value_to_json(metric, sample, 0);
     }
@@ -40,17 +59,32 @@ static json_t *with_metrics(json_t *object, enum metric_scope scope, const void 
 
 static json_t *stream_to_json(const struct stream_sample *stream)
 {
+    const struct destination_config *destination = stream->destination;
     json_t *object = json_object();
-    json_object_set_new(object, "name", json_text(stream->destination->name));
-    json_object_set_new(object, "url", json_text(stream->destination->url));
+    json_object_set_new(object, "name", json_text(destination->name));
+    if (config_is_kafka(destination)) {
+        json_object_set_new(object, "kind", json_text("kafka"));
+        json_object_set_new(object, "brokers", json_text(destination->kafka.brokers));
+        json_object_set_new(object, "topic", json_text(destination->kafka.topic));
+    } else {
+        json_object_set_new(object, "kind", json_text("site"));
+        json_object_set_new(object, "url", json_text(destination->url));
+    }
     json_object_set_new(object, "state", json_text(stream_state_name(stream->stats.state)));
     json_object_set_new(object, "problem", json_text(stream->stats.problem));
     return with_metrics(object, SCOPE_STREAM, stream);
 }
 
-static json_t *namespace_to_json(const struct sample *sample,
-                                 const struct namespace_sample *namespace)
+static void add_link(void *links, const struct link_report *link)
 {
+    json_array_append_new(links, json_pack("{s:o, s:o, s:b, s:b}", "from", json_text(link->from),
+                                           "to", json_text(link->to), "filtered", link->is_filtered,
+                                           "from_retired", link->from_is_retired));
+}
+
+static json_t *namespace_to_json(const struct sample *sample, size_t index)
+{
+    const struct namespace_sample *namespace = &sample->namespaces.items[index];
     json_t *alarms = json_array();
     for (enum alarm alarm = 0; alarm < ALARM_COUNT; alarm++) {
         if (namespace->alarms[alarm] != NULL) {
@@ -70,6 +104,10 @@ static json_t *namespace_to_json(const struct sample *sample,
                                storage, "alarms", alarms);
     with_metrics(object, SCOPE_NAMESPACE, namespace);
     json_object_set_new(object, "destinations", destinations);
+
+    json_t *links = json_array();
+    shipper_visit_links(node_shipper(sample->node), index, add_link, links);
+    json_object_set_new(object, "links", links);
     return object;
 }
 
@@ -88,7 +126,7 @@ json_t *report_status(const struct sample *sample)
 
     json_t *namespaces = json_array();
     for (size_t i = 0; i < sample->namespaces.count; i++) {
-        json_array_append_new(namespaces, namespace_to_json(sample, &sample->namespaces.items[i]));
+        json_array_append_new(namespaces, namespace_to_json(sample, i));
     }
     json_object_set_new(object, "namespaces", namespaces);
     return object;

@@ -1,5 +1,7 @@
 #include "server/metrics/table.h"
 
+#include <stdio.h>
+
 #define OF_NODE(field) SCOPE_NODE, offsetof(struct sample, field)
 #define OF_NAMESPACE(field) SCOPE_NAMESPACE, offsetof(struct namespace_sample, field)
 #define OF_STREAM(field) SCOPE_STREAM, offsetof(struct stream_sample, field)
@@ -29,8 +31,16 @@ static const struct metric_label state_label = {"state", STREAM_STATE_COUNT, sta
 static const struct metric_label alarm_label = {"kind", ALARM_COUNT, alarm_at};
 
 static const struct metric metrics[] = {
+    {"info", OF_NODE(one), .help = "Always 1, with the labels site, node and version.",
+     .names_node = true},
     {"ready", OF_NODE(is_ready), .help = "1 once the node serves clients."},
     {"start_time_seconds", OF_NODE(started_at), .help = "When the node started, in Unix time."},
+    {"resident_memory_bytes", OF_NODE(resident_bytes), .help = "The process's memory in RAM."},
+    {"reloads_total", OF_NODE(reloads.done),
+     .help = "Reloads of the configuration that succeeded."},
+    {"reload_failures_total", OF_NODE(reloads.failed), .help = "Reloads that failed."},
+    {"last_reload_failed", OF_NODE(has_failed_reload),
+     .help = "1 if the last reload failed, and so changed nothing."},
     {"resp_connections", OF_NODE(resp.connections), .help = "Open Redis protocol connections."},
     {"resp_connections_accepted_total", OF_NODE(resp.connections_accepted),
      .help = "Redis protocol connections accepted."},
@@ -51,6 +61,10 @@ static const struct metric metrics[] = {
     {"tombstones_held", OF_NAMESPACE(store.last_raid.held),
      .help = "Tombstones that the last raid kept, each under the first reason that held it.",
      .label = &reason_label},
+    {"oldest_tombstone_age_seconds", OF_NAMESPACE(oldest_tombstone_age_ns),
+     .help = "The age of the oldest tombstone that the last raid kept; 0 with none."},
+    {"last_raid_time_seconds", OF_NAMESPACE(store.last_raid_at),
+     .help = "When the last raid ended, in Unix time."},
     {"last_raid_reaped", OF_NAMESPACE(store.last_raid.reaped),
      .help = "Tombstones that the last raid reaped."},
     {"last_raid_segments_erased", OF_NAMESPACE(store.last_raid.segments_erased),
@@ -62,19 +76,28 @@ static const struct metric metrics[] = {
      .help = "Records evicted at a high-water mark."},
     {"unerased_age_seconds", OF_NAMESPACE(unerased_age_ns),
      .help = "The age of the oldest delete whose bytes are still on disk; 0 with none."},
+    {"erase_within_seconds", OF_NAMESPACE(erase_within_ns), .help = "The setting erase-within."},
+    {"eligible_age_seconds", OF_NAMESPACE(eligible_age_ns),
+     .help = "The setting tomb-raider-eligible-age."},
 
     {"segments", OF_NAMESPACE(store.segments), .help = "Segment files."},
     {"disk_bytes", OF_NAMESPACE(store.disk_bytes), .help = "The size of the segments."},
+    {"disk_limit_bytes", OF_NAMESPACE(disk_limit_bytes),
+     .help = "The setting max-disk-size; 0 with none."},
     {"live_bytes", OF_NAMESPACE(store.live_bytes),
      .help = "The part of the segments that is still needed."},
     {"index_bytes", OF_NAMESPACE(store.index_bytes), .help = "The memory of the index."},
     {"memory_bytes", OF_NAMESPACE(store.memory_bytes),
      .help = "The memory that max-memory-size limits."},
+    {"memory_limit_bytes", OF_NAMESPACE(memory_limit_bytes),
+     .help = "The setting max-memory-size; 0 with none."},
     {"marks_bytes", OF_NAMESPACE(store.marks_bytes), .help = "The size of the marks."},
     {"commits_total", OF_NAMESPACE(store.commits),
      .help = "Commits, each of which serves all the writes that waited."},
     {"commit_failures_total", OF_NAMESPACE(store.commit_failures),
      .help = "Commits that failed, and whose writes were undone."},
+    {"sync_duration_seconds", OF_NAMESPACE(store.sync_times),
+     .help = "The time to write and sync a commit."},
     {"segments_rewritten_total", OF_NAMESPACE(store.segments_rewritten),
      .help = "Segments rewritten by defrag or erasure."},
     {"segments_read_total", OF_NAMESPACE(store.segments_read),
@@ -113,6 +136,10 @@ static const struct metric metrics[] = {
              "reached."},
     {"ship_lag_seconds", OF_STREAM(stats.lag_ns),
      .help = "The age of the oldest unshipped change; 0 with none."},
+    {"ship_backlog_records", OF_STREAM(stats.backlog),
+     .help = "The changes that are not shipped yet, or somewhat more; 0 with none."},
+    {"ship_duration_seconds", OF_STREAM(stats.ship_times),
+     .help = "The time from sending a batch of records to its acknowledgement."},
     {"clock_skew_seconds", OF_STREAM(stats.clock_skew_ns),
      .help = "The destination's clock minus this node's, as last measured."},
     {"oversized_records", OF_STREAM(stats.oversized),
@@ -138,13 +165,16 @@ const struct metric *metrics_list(size_t *count)
 
 static bool ends_in(const struct metric *metric, const char *suffix)
 {
-    const char *last_word = strrchr(metric->name, '_');
-    return last_word != NULL && strcmp(last_word, suffix) == 0;
+    size_t size = strlen(metric->name);
+    return size >= strlen(suffix) && strcmp(metric->name + size - strlen(suffix), suffix) == 0;
 }
 
-bool metric_is_counter(const struct metric *metric)
+enum metric_type metric_type(const struct metric *metric)
 {
-    return ends_in(metric, "_total");
+    if (ends_in(metric, "_duration_seconds")) {
+        return METRIC_HISTOGRAM;
+    }
+    return ends_in(metric, "_total") ? METRIC_COUNTER : METRIC_GAUGE;
 }
 
 bool metric_is_time(const struct metric *metric)
@@ -157,4 +187,19 @@ int64_t metric_value(const struct metric *metric, const void *sample, size_t ind
     int64_t value = 0;
     memcpy(&value, (const char *)sample + metric->offset + index * sizeof value, sizeof value);
     return metric_is_time(metric) ? value / (int64_t)MICROSECOND : value;
+}
+
+const struct histogram *metric_histogram(const struct metric *metric, const void *sample)
+{
+    return (const void *)((const char *)sample + metric->offset);
+}
+
+struct formatted metric_bucket_name(size_t index)
+{
+    struct formatted name = {"+Inf"};
+    if (index < HISTOGRAM_BOUNDS) {
+        snprintf(name.text, sizeof name.text, "%g",
+                 (double)histogram_bound_ns(index) / (double)SECOND);
+    }
+    return name;
 }
