@@ -5,6 +5,7 @@
 #include "server/data_folder.h"
 #include "server/http/http_server.h"
 #include "server/listen.h"
+#include "server/metrics/monitor.h"
 #include "server/reload.h"
 #include "server/resp/resp_server.h"
 #include "server/startup.h"
@@ -36,6 +37,7 @@ struct node {
     struct startup *startup;
     struct timer *readiness_timer;
     SSL_CTX *tls;
+    struct monitor *monitor;
     struct reloader *reloader; /* NULL while the node opens or stops */
     bool owes_reload;          /* SIGHUP came while it opened */
 };
@@ -129,6 +131,11 @@ const struct resp_server *node_resp_server(const struct node *node)
     return node->resp;
 }
 
+const struct monitor *node_monitor(const struct node *node)
+{
+    return node->monitor;
+}
+
 uint64_t node_started_at(const struct node *node)
 {
     return node->started_at;
@@ -206,6 +213,7 @@ static void finish_opening(void *context, const struct error *error)
     node->readiness_timer = node->env->timer_new(node->env, log_when_ready, node);
     log_when_ready(node);
 
+    node->monitor = monitor_new(node, node->http);
     node->reloader =
         reloader_new(&(struct reloader_options){node->system, node->config, apply_changes, node});
     if (node->owes_reload) {
@@ -340,6 +348,8 @@ static void stop(struct node *node)
 {
     node->state = NODE_STOPPING;
     startup_free(node->startup);
+    monitor_free(node->monitor);
+    node->monitor = NULL;
     reloader_free(node->reloader);
     node->reloader = NULL;
     if (node->readiness_timer != NULL) {

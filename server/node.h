@@ -7,6 +7,7 @@
 #include "config/changes.h"
 #include "shipper/shipper.h"
 
+struct monitor;
 struct node;
 struct resp_server;
 
@@ -57,6 +58,9 @@ struct disk *node_disk(const struct node *node, size_t index);
 struct path node_folder(const struct node *node, size_t index);
 
 const struct resp_server *node_resp_server(const struct node *node);
+
+/* NULL while the node opens or stops. */
+const struct monitor *node_monitor(const struct node *node);
 
 /* Unix ns. */
 uint64_t node_started_at(const struct node *node);
