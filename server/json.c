@@ -28,10 +28,11 @@ static bool is_wide(struct slice text)
             memcmp(text.data, "\xfe\xff", 2) == 0);
 }
 
-/* Jansson recurses for each level, and its own limit is fixed when it is built. */
-static bool is_too_deep(struct slice text)
+/* Jansson recurses for each level, and takes up to 80 times the size of a text in memory. */
+static bool check_shape(struct slice text, size_t values_max, struct error *error)
 {
     long depth = 0;
+    size_t values = 0;
     bool in_string = false;
 
     for (size_t i = 0; i < text.size && depth <= JSON_DEPTH_MAX; i++) {
@@ -41,10 +42,20 @@ static bool is_too_deep(struct slice text)
         } else if (byte == '"') {
             in_string = !in_string;
         } else if (!in_string) {
-            depth += (byte == '[' || byte == '{') - (byte == ']' || byte == '}');
+            bool opens = byte == '[' || byte == '{';
+            depth += opens - (byte == ']' || byte == '}');
+            values += opens || byte == ',';
         }
     }
-    return depth > JSON_DEPTH_MAX;
+
+    if (depth > JSON_DEPTH_MAX) {
+        return error_set(error, ERROR_INVALID, "its JSON nests deeper than %d levels",
+                         JSON_DEPTH_MAX);
+    }
+    return values <= values_max ||
+           error_set(error, ERROR_TOO_LARGE,
+                     "its JSON has more than %zu values; send less, or raise max-record-size",
+                     values_max);
 }
 
 static const char *remedy_for(const json_error_t *failure)
@@ -63,6 +74,11 @@ static const char *remedy_for(const json_error_t *failure)
 
 json_t *json_parse(struct slice text, struct error *error)
 {
+    return json_parse_within(text, SIZE_MAX, error);
+}
+
+json_t *json_parse_within(struct slice text, size_t values_max, struct error *error)
+{
     text = without_mark(text);
     if (text.size == 0) {
         error_set(error, ERROR_INVALID, "it is empty, and should be JSON");
@@ -72,8 +88,7 @@ json_t *json_parse(struct slice text, struct error *error)
         error_set(error, ERROR_INVALID, "it looks like UTF-16 or UTF-32; JSON must be UTF-8");
         return NULL;
     }
-    if (is_too_deep(text)) {
-        error_set(error, ERROR_INVALID, "its JSON nests deeper than %d levels", JSON_DEPTH_MAX);
+    if (!check_shape(text, values_max, error)) {
         return NULL;
     }
 

@@ -1,4 +1,4 @@
-/* JSON text in and out, on top of Jansson. Safe on any thread. Every failure is ERROR_INVALID. */
+/* JSON text in and out, on top of Jansson. Safe on any thread. A failure is ERROR_INVALID. */
 #pragma once
 
 #include "base/buffer.h"
@@ -12,6 +12,10 @@
 /* Parses one document, after a byte-order mark if there is one. Strings may hold NULs; a repeated
  * field is refused. The caller owns the result. */
 json_t *json_parse(struct slice text, struct error *error);
+
+/* The same, but ERROR_TOO_LARGE if its lists and maps have more than `values_max` members in all.
+ */
+json_t *json_parse_within(struct slice text, size_t values_max, struct error *error);
 
 /* Appends a value as compact text, with no more digits than its numbers need. */
 void json_print(const json_t *value, struct buffer *into);

@@ -1,34 +1,78 @@
-/* What the server, the router and `request.c` keep of a request, besides what its handler sees. */
+/* What the server and the router keep of a request, besides what its handler sees. */
 #pragma once
 
+#include "server/http/http_server.h"
+#include "server/http/pool.h"
 #include "server/http/routes.h"
 
-#include <event2/http.h>
+/* All calls of a server. */
+struct calls {
+    struct node *node;
+    struct http_server *server;
+    struct http_stats stats; /* but for those of connections */
+    size_t job_count;        /* of calls that are on a worker */
+
+    size_t turn_count;
+    TAILQ_HEAD(, call) awaiting_turn;
+    struct timer *turn_timer;
+};
 
 struct call {
     struct http_request request; /* first, so that a request leads back to its call */
-    struct evhttp_request *exchange;
-    size_t *job_count; /* the server's count of calls that are on a worker */
+    struct calls *calls;
+    struct http_connection *connection;
+    uint64_t began_at; /* steady ns */
 
     const struct route *route;
     struct buffer key;
     struct buffer parameters[ROUTE_PARAMETERS_MAX]; /* in the route's order; each ends in a NUL */
     json_t *body;
+    struct error body_error;
+
+    struct buffer reply_headers;
+    struct buffer held_reply;
+    enum http_status held_status;
+    json_t *(*render)(void *state);
 
     /* While it waits. */
     struct store_waiter waiter;
-    struct buffer held_reply;
-    enum http_status held_status;
     struct job job;
     http_handler_fn work;
     http_handler_fn resume;
+    TAILQ_ENTRY(call) in_awaiting_turn;
+    bool has_turn;
 };
 
-/* Checks a new call, fills it from the path and the query, and hands it to its route. */
-void router_dispatch(struct call *call);
+static inline struct call *call_of(const struct http_request *request)
+{
+    return (struct call *)request;
+}
 
-/* The largest JSON body for a namespace. */
+/* ---- call.c ---- */
+
+/* Set `node` and `server` first. */
+void calls_init(struct calls *calls);
+
+/* Answers the calls that wait for a turn or are on a worker. The node must be stopping. */
+void calls_stop(struct calls *calls);
+
+/* Every call must have been answered. */
+void calls_free(struct calls *calls);
+
+struct call *call_new(struct calls *calls, struct http_connection *connection);
+void call_free(struct call *call);
+
+/* Frees the parsed body, and lets another call have the turn. */
+void call_end_turn(struct call *call);
+
+/* ---- request.c ---- */
+
+/* The limits of a JSON body for a namespace. */
 size_t call_json_size_max(const struct namespace_config *config);
+size_t call_json_values_max(const struct namespace_config *config);
+
+/* Sets `body` or `body_error`. Safe on a worker. */
+void call_parse_body(struct http_request *request);
 
 /* Where the value of a query parameter is kept; NULL if the route has no such parameter. */
 struct buffer *call_parameter(struct call *call, struct slice name);

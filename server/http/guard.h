@@ -1,9 +1,8 @@
-/* A node has no logins, so it serves only this machine. A browser there is the one way in from
- * elsewhere: a page can send it requests, and can give its own name a loopback address. */
+/* Who may ask. */
 #pragma once
 
-#include "base/error.h"
+#include "server/http/call.h"
 
-/* Takes the values of the two headers, or NULL. The host must be a loopback one, on any port, and
- * an origin must be that host. */
-bool guard_admits(const char *host, const char *origin, struct error *error);
+/* Judges a call by its head, and by its route if it has one. If it returns false, it has replied.
+ */
+bool guard_lets_in(struct call *call);

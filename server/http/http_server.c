@@ -1,127 +1,105 @@
 #include "server/http/http_server.h"
 
-#include "base/memory.h"
 #include "server/http/call.h"
-#include "server/http/connections.h"
+#include "server/http/router.h"
 #include "server/http/snapshots.h"
 #include "server/listen.h"
 
-#include <event2/event.h>
 #include <event2/listener.h>
 #include <stdlib.h>
+#include <unistd.h>
 
-/* A key of KEY_SIZE_MAX takes three times that in a path. */
-#define HEADERS_SIZE_MAX (32 * KIB)
-#define IDLE_SECONDS_MAX 60
-#define ACCEPT_RETRY_NS SECOND
+#define CONNECTIONS_MAX 4096
+#define OPEN_FILES_SHARE 4 /* the rest are for RESP, the stores and the shipper */
+#define ACCEPT_PAUSE_NS (100 * MILLISECOND)
+
+/* Bodies and replies together may take this, or that many of the largest bodies. */
+#define MEMORY_SIZE_MIN (256 * MIB)
+#define MEMORY_BODIES 4
 
 struct http_server {
-    struct node *node;
-    struct evhttp *http;
-    struct evhttp_bound_socket *socket;
-    struct connections *connections;
+    struct evconnlistener *listener;
+    struct timer *accept_pause;
+    struct http_pool pool;
+    struct calls calls;
     struct snapshots *snapshots;
-    struct timer *accept_timer;
-    size_t job_count;
-    uint64_t requests;
 };
 
-static void take_request(struct evhttp_request *exchange, void *context)
+static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
+                      struct sockaddr *address, int address_size, void *context)
 {
+    (void)listener;
+    (void)address;
+    (void)address_size;
     struct http_server *server = context;
-    server->requests++;
-
-    struct call *call = memory_new(1, sizeof *call);
-    call->request.node = server->node;
-    call->request.server = server;
-    call->exchange = exchange;
-    call->job_count = &server->job_count;
-    router_dispatch(call);
+    http_pool_accept(&server->pool, socket, NULL);
 }
 
-/* Out of descriptors, a listener would fail in a tight loop. The context here is evhttp's own, so a
- * timer that always runs is what enables it again. */
+/* Out of descriptors, the client stays in the backlog, so trying again at once would spin. */
 static void pause_accepting(struct evconnlistener *listener, void *context)
 {
-    (void)context;
+    struct http_server *server = context;
     evconnlistener_disable(listener);
+    server->pool.env->timer_start(server->accept_pause, ACCEPT_PAUSE_NS);
 }
 
 static void resume_accepting(void *context)
 {
     struct http_server *server = context;
-    evconnlistener_enable(evhttp_bound_socket_get_listener(server->socket));
-    node_env(server->node)->timer_start(server->accept_timer, ACCEPT_RETRY_NS);
+    evconnlistener_enable(server->listener);
 }
 
-static size_t body_size_max(const struct config *config)
+static bool start_listening(struct http_server *server, struct node *node, struct error *error)
 {
-    size_t size = shipper_request_size_max(config);
-    for (size_t i = 0; i < config->namespace_count; i++) {
-        size = MAX(size, call_json_size_max(&config->namespaces[i]));
-    }
-    return size;
-}
-
-static void configure(struct http_server *server)
-{
-    struct evhttp *http = server->http;
-    size_t body_size = body_size_max(node_config(server->node));
-
-    evhttp_set_max_headers_size(http, HEADERS_SIZE_MAX);
-    evhttp_set_max_body_size(http, (ev_ssize_t)body_size);
-    evhttp_set_timeout(http, IDLE_SECONDS_MAX);
-    /* Else a client that is still sending sees a reset, and not the 413. */
-    evhttp_set_flags(http, EVHTTP_SERVER_LINGERING_CLOSE);
-    /* The router says which methods a path has. */
-    evhttp_set_allowed_methods(http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD | EVHTTP_REQ_POST |
-                                         EVHTTP_REQ_PUT | EVHTTP_REQ_PATCH | EVHTTP_REQ_DELETE |
-                                         EVHTTP_REQ_OPTIONS);
-    evhttp_set_gencb(http, take_request, server);
-
-    server->connections = connections_new(system_event_base(node_system(server->node)), http,
-                                          HEADERS_SIZE_MAX + body_size);
-}
-
-static bool listen_for_requests(struct http_server *server, struct error *error)
-{
-    int socket_fd = listen_at(&node_config(server->node)->http_address, "listen.http", error);
-    if (socket_fd < 0) {
+    int socket = listen_at(&node_config(node)->http_address, "listen.http", error);
+    if (socket < 0) {
         return false;
     }
 
-    server->socket = evhttp_accept_socket_with_handle(server->http, socket_fd);
-    if (server->socket == NULL) {
-        evutil_closesocket(socket_fd);
-        return error_set(error, ERROR_IO, "cannot accept HTTP connections");
+    server->listener = evconnlistener_new(system_event_base(node_system(node)), on_accept, server,
+                                          LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, socket);
+    if (server->listener == NULL) {
+        close(socket);
+        return error_set(error, ERROR_IO, "cannot watch the socket of listen.http");
     }
-
-    struct env *env = node_env(server->node);
-    evconnlistener_set_error_cb(evhttp_bound_socket_get_listener(server->socket), pause_accepting);
-    server->accept_timer = env->timer_new(env, resume_accepting, server);
-    resume_accepting(server);
+    evconnlistener_set_error_cb(server->listener, pause_accepting);
     return true;
+}
+
+static size_t memory_size_max(const struct config *config)
+{
+    size_t body_size = shipper_request_size_max(config);
+    for (size_t i = 0; i < config->namespace_count; i++) {
+        body_size = MAX(body_size, call_json_size_max(&config->namespaces[i]));
+    }
+    return MAX(MEMORY_SIZE_MIN, MEMORY_BODIES * body_size);
 }
 
 struct http_server *http_server_new(struct node *node, struct error *error)
 {
-    struct evhttp *http = evhttp_new(system_event_base(node_system(node)));
-    if (http == NULL) {
-        error_set(error, ERROR_IO, "cannot make the HTTP server");
-        return NULL;
-    }
-
     struct http_server *server = memory_new(1, sizeof *server);
-    server->node = node;
-    server->http = http;
-    configure(server);
-
-    if (!listen_for_requests(server, error)) {
-        http_server_free(server);
+    if (!start_listening(server, node, error)) {
+        free(server);
         return NULL;
     }
 
-    server->snapshots = snapshots_new(node_env(node));
+    struct env *env = node_env(node);
+    server->accept_pause = env->timer_new(env, resume_accepting, server);
+    server->snapshots = snapshots_new(env);
+    server->calls = (struct calls){.node = node, .server = server};
+    calls_init(&server->calls);
+
+    uint64_t spare_files = system_raise_file_limit() / OPEN_FILES_SHARE;
+    server->pool = (struct http_pool){
+        .env = env,
+        .base = system_event_base(node_system(node)),
+        .connection_count_max = MIN(CONNECTIONS_MAX, spare_files),
+        .memory_size_max = memory_size_max(node_config(node)),
+        .admit = router_admit,
+        .handle = router_dispatch,
+        .context = &server->calls,
+    };
+    http_pool_init(&server->pool);
     return server;
 }
 
@@ -132,12 +110,10 @@ struct snapshots *http_server_snapshots(struct http_server *server)
 
 void http_server_stop(struct http_server *server)
 {
-    struct env *env = node_env(server->node);
-
-    env->timer_free(server->accept_timer);
-    evhttp_del_accept_socket(server->http, server->socket);
-    while (server->job_count > 0 && env->finish_job(env)) {
-    }
+    evconnlistener_free(server->listener);
+    server->pool.env->timer_free(server->accept_pause);
+    http_pool_stop(&server->pool);
+    calls_stop(&server->calls);
     snapshots_free(server->snapshots);
 }
 
@@ -147,19 +123,14 @@ void http_server_free(struct http_server *server)
         return;
     }
 
-    /* One more turn writes the replies that the closing of the stores gave. */
-    event_base_loop(system_event_base(node_system(server->node)), EVLOOP_ONCE | EVLOOP_NONBLOCK);
-
-    evhttp_free(server->http);
-    connections_free(server->connections);
+    http_pool_free(&server->pool);
+    calls_free(&server->calls);
     free(server);
 }
 
 void http_server_get_stats(const struct http_server *server, struct http_stats *stats)
 {
-    *stats = (struct http_stats){
-        .connections = connections_count(server->connections),
-        .connections_refused = connections_refused(server->connections),
-        .requests = server->requests,
-    };
+    *stats = server->calls.stats;
+    stats->connections = server->pool.connection_count;
+    stats->connections_refused = server->pool.refused_count;
 }

@@ -24,6 +24,7 @@ struct entry {
 
 struct batch {
     LIST(struct entry) entries;
+    size_t values_max;   /* of one line */
     size_t refused_line; /* 0: none */
     struct error refusal;
 };
@@ -97,7 +98,8 @@ static bool parse_bins(const json_t *kind, json_t *bins, struct entry *entry, st
     return true;
 }
 
-static bool parse_entry(struct slice line, struct entry *entry, struct error *error)
+static bool parse_entry(struct slice line, size_t values_max, struct entry *entry,
+                        struct error *error)
 {
     /* The last four tell of the record's past, in an export or the quarantine, and are not used. */
     static const char *const fields[] = {
@@ -105,7 +107,7 @@ static bool parse_entry(struct slice line, struct entry *entry, struct error *er
         "subtracted_by", "subtracted_at", NULL,
     };
 
-    json_t *object = json_parse(line, error);
+    json_t *object = json_parse_within(line, values_max, error);
     if (object == NULL) {
         return error_wrap(error, "each line must be one whole JSON object");
     }
@@ -147,7 +149,7 @@ static bool add_line(struct batch *batch, struct slice line, size_t number)
     }
 
     struct entry entry = {.line = number};
-    if (!parse_entry(line, &entry, &batch->refusal)) {
+    if (!parse_entry(line, batch->values_max, &entry, &batch->refusal)) {
         free_entry(&entry);
         return false;
     }
@@ -211,7 +213,13 @@ static void write_batch(struct http_request *request)
 
 void route_import(struct http_request *request)
 {
-    request->state = memory_new(1, sizeof(struct batch));
+    if (!http_take_turn(request, route_import)) {
+        return;
+    }
+
+    struct batch *batch = memory_new(1, sizeof *batch);
+    batch->values_max = request->json_values_max;
+    request->state = batch;
     request->free_state = free_batch;
     http_run_job(request, parse_batch, write_batch);
 }

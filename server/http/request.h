@@ -4,21 +4,9 @@
  * Each function with "reply" in its name gives that reply and frees the request. */
 #pragma once
 
+#include "server/http/response.h"
 #include "server/json.h"
 #include "server/node.h"
-
-enum http_status {
-    STATUS_OK = 200,
-    STATUS_BAD_REQUEST = 400,
-    STATUS_FORBIDDEN = 403,
-    STATUS_NOT_FOUND = 404,
-    STATUS_METHOD_NOT_ALLOWED = 405,
-    STATUS_TOO_LARGE = 413,
-    STATUS_INTERNAL_ERROR = 500,
-    STATUS_BAD_GATEWAY = 502,
-    STATUS_UNAVAILABLE = 503,
-    STATUS_FULL = 507,
-};
 
 struct http_request;
 struct http_server;
@@ -34,11 +22,15 @@ struct http_request {
     struct store_key key;   /* {key} */
     char name[NAME_SIZE];   /* {name} */
     struct slice body;
+    size_t json_values_max; /* for a body of JSON, by {namespace} */
 
     /* The handler's own. If `free_state` is set, it is called with `state` after the reply. */
     void *state;
     callback_fn free_state;
 };
+
+/* The value of a header of the request, or NULL. */
+const char *http_header(const struct http_request *request, const char *name);
 
 /* The decoded value of a query parameter that the route lists, or NULL if it was not given. */
 const char *http_query(const struct http_request *request, const char *name);
@@ -51,9 +43,14 @@ bool http_query_flag(const struct http_request *request, const char *name, bool 
 bool http_query_count(const struct http_request *request, const char *name, uint64_t *value,
                       struct error *error);
 
-/* The body as an object with no fields but `known`, which ends in NULL. The request owns it. */
+/* The body as an object with no fields but `known`, which ends in NULL. The request owns it,
+ * until any function with "reply" in its name is called. */
 json_t *http_body_object(struct http_request *request, const char *const *known,
                          struct error *error);
+
+/* Adds a header to the coming reply. Neither text may hold a line end. Every reply has
+ * Cache-Control already. */
+void http_add_header(struct http_request *request, const char *name, const char *value);
 
 /* Replies 200, and takes over `value`. */
 void http_reply_json(struct http_request *request, json_t *value);
@@ -74,6 +71,20 @@ void http_reply_refusal(struct http_request *request, enum http_status status, c
  * `access` if `value` is NULL. */
 void http_reply_when_durable(struct http_request *request, const struct store_access *access,
                              json_t *value);
+
+/* The same with any status. `value` is NULL for a reply without a body. */
+void http_reply_status_when_durable(struct http_request *request, const struct store_access *access,
+                                    enum http_status status, json_t *value);
+
+/* The same for a large reply, which a worker makes by calling `render`. That may use nothing but
+ * the request's state. The request must have its turn. */
+void http_reply_rendered(struct http_request *request, const struct store_access *access,
+                         json_t *(*render)(void *state));
+
+/* Only a few requests at a time may hold much memory or keep a worker busy. Returns whether this
+ * one may, from now until its reply. If not, it waits its turn, and `resume` is called then. If the
+ * node stops meanwhile, it replies with an error instead. */
+bool http_take_turn(struct http_request *request, http_handler_fn resume);
 
 /* For a callback that may come from a closing store or shipper. Returns whether it replied. */
 bool http_reply_if_stopping(struct http_request *request);

@@ -1,14 +1,15 @@
-#include "server/http/call.h"
+#include "server/http/router.h"
 
-#include "base/memory.h"
+#include "server/http/call.h"
 #include "server/http/guard.h"
 
 #include <ctype.h>
-#include <event2/buffer.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #define HEX_BASE 16
+#define EMPTY_OBJECT "{}"
 
 enum placeholder {
     PLACE_NAMESPACE,
@@ -25,25 +26,6 @@ struct captures {
 };
 
 /* ---- Finding the route ---- */
-
-static const char *method_name(enum evhttp_cmd_type method)
-{
-    switch (method) {
-    case EVHTTP_REQ_GET:
-    case EVHTTP_REQ_HEAD:
-        return "GET";
-    case EVHTTP_REQ_POST:
-        return "POST";
-    case EVHTTP_REQ_PUT:
-        return "PUT";
-    case EVHTTP_REQ_PATCH:
-        return "PATCH";
-    case EVHTTP_REQ_DELETE:
-        return "DELETE";
-    default:
-        return "OPTIONS";
-    }
-}
 
 static enum placeholder placeholder_at(const char *pattern)
 {
@@ -110,7 +92,7 @@ static void refuse_path(struct call *call, const char *method, const char *path)
 
     const char *methods = (const char *)allowed.data;
     error_set(&error, ERROR_INVALID, "this path takes %s, and not %s", methods, method);
-    evhttp_add_header(evhttp_request_get_output_headers(call->exchange), "Allow", methods);
+    http_add_header(&call->request, "Allow", methods);
     http_reply_refusal(&call->request, STATUS_METHOD_NOT_ALLOWED, "method-not-allowed",
                        error.message);
     buffer_free(&allowed);
@@ -118,7 +100,7 @@ static void refuse_path(struct call *call, const char *method, const char *path)
 
 /* ---- Reading the path and the query ---- */
 
-/* evhttp's own decoder lets a broken escape through, which would name another key. */
+/* A broken escape is refused: taken as it is, it would name another key. */
 static bool put_decoded(struct buffer *into, struct slice text, bool is_query, struct error *error)
 {
     for (size_t i = 0; i < text.size; i++) {
@@ -148,6 +130,7 @@ static bool take_part(struct http_request *request, enum placeholder place, stru
             return false;
         }
         request->store = node_store(request->node, request->namespace_index);
+        request->json_values_max = call_json_values_max(store_config(request->store));
     } else if (place == PLACE_NAME) {
         if (!config_is_name(part)) {
             return error_set(error, ERROR_NOT_FOUND, "no site or destination is named \"%s\"",
@@ -218,13 +201,13 @@ static bool read_parameter(struct call *call, struct slice name, struct slice te
     return true;
 }
 
-static bool read_query(struct call *call, const struct evhttp_uri *uri, struct error *error)
+static bool read_query(struct call *call, const char *query, struct error *error)
 {
-    if (evhttp_uri_get_fragment(uri) != NULL) {
+    if (strchr(call->connection->message.target, '#') != NULL) {
         return error_set(error, ERROR_INVALID, "the path has a '#'; write it as %%23");
     }
 
-    for (const char *rest = evhttp_uri_get_query(uri); rest != NULL && *rest != '\0';) {
+    for (const char *rest = query; *rest != '\0';) {
         const char *end = strchrnul(rest, '&');
         struct slice name = slice_of(rest, strcspn(rest, "=&"));
         const char *value = MIN(rest + name.size + 1, end);
@@ -238,24 +221,47 @@ static bool read_query(struct call *call, const struct evhttp_uri *uri, struct e
     return true;
 }
 
-static bool read_body(struct call *call, struct error *error)
+/* ---- The body ---- */
+
+static size_t body_size_max(const struct call *call)
 {
-    struct evbuffer *input = evhttp_request_get_input_buffer(call->exchange);
-    size_t size = evbuffer_get_length(input);
-    const uint8_t *bytes = evbuffer_pullup(input, -1);
-    if (size > 0 && bytes == NULL) {
-        return error_set(error, ERROR_BUSY, "the node has no memory for a body of this size");
+    switch (call->route->body) {
+    case BODY_NONE:
+        return strlen(EMPTY_OBJECT);
+    case BODY_BATCH:
+        return shipper_request_size_max(node_config(call->request.node));
+    default:
+        return call_json_size_max(store_config(call->request.store));
     }
-    call->request.body = slice_of(bytes, size);
+}
+
+static bool check_body(const struct call *call, struct error *error)
+{
+    const struct route *route = call->route;
+    uint64_t size = call->connection->message.declared_size;
 
     /* Many clients cannot POST nothing, and send an empty object. */
-    if (call->route->takes_body || size == 0 ||
-        slice_equal(call->request.body, slice_of_text("{}"))) {
-        return true;
+    bool is_empty = call->request.body.size == 0 ||
+                    slice_equal(call->request.body, slice_of_text(EMPTY_OBJECT));
+    if (route->body == BODY_NONE && (!is_empty || size > body_size_max(call))) {
+        return error_set(error, ERROR_INVALID, "this route takes no body%s",
+                         route->parameters[0] == NULL ? "" : "; its options go in the query");
     }
-    return error_set(error, ERROR_INVALID, "this route takes no body%s",
-                     call->route->parameters[0] == NULL ? "" : "; its options go in the query");
+    return size <= body_size_max(call) ||
+           error_set(error, ERROR_TOO_LARGE,
+                     "the body has %" PRIu64
+                     " bytes, and may have %zu; send less, or raise max-record-size",
+                     size, body_size_max(call));
 }
+
+static void parse_on_worker(struct http_request *request)
+{
+    if (http_take_turn(request, parse_on_worker)) {
+        http_run_job(request, call_parse_body, call_of(request)->route->handler);
+    }
+}
+
+/* ---- Dispatching ---- */
 
 static bool check_state(const struct call *call, struct error *error)
 {
@@ -264,30 +270,67 @@ static bool check_state(const struct call *call, struct error *error)
            node_explain_wait(call->request.node, error);
 }
 
-void router_dispatch(struct call *call)
+/* Returns false if it has replied. */
+static bool choose_route(struct call *call, const char *path, const char *query)
 {
-    struct error error;
-    struct evkeyvalq *headers = evhttp_request_get_input_headers(call->exchange);
-    if (!guard_admits(evhttp_find_header(headers, "Host"), evhttp_find_header(headers, "Origin"),
-                      &error)) {
-        http_reply_refusal(&call->request, STATUS_FORBIDDEN, "forbidden", error.message);
-        return;
-    }
-
-    const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(call->exchange);
-    const char *path = evhttp_uri_get_path(uri) == NULL ? "" : evhttp_uri_get_path(uri);
-    const char *method = method_name(evhttp_request_get_command(call->exchange));
+    const char *method = call->connection->message.method;
     struct captures captures;
-    call->route = find_route(method, path, &captures);
+    call->route = find_route(strcmp(method, "HEAD") == 0 ? "GET" : method, path, &captures);
+    if (!guard_lets_in(call)) {
+        return false;
+    }
     if (call->route == NULL) {
         refuse_path(call, method, path);
+        return false;
+    }
+
+    struct error error;
+    if (!check_state(call, &error) || !read_path(call, &captures, &error) ||
+        !read_query(call, query, &error) || !check_body(call, &error)) {
+        http_reply_error(&call->request, &error);
+        return false;
+    }
+    return true;
+}
+
+/* NULL if the request has been refused. */
+static struct call *open_call(struct calls *calls, struct http_connection *connection)
+{
+    const char *target = connection->message.target;
+    char *path = memory_copy_text(target);
+    char *query = strchrnul(path, '?');
+    if (*query == '?') {
+        *query++ = '\0';
+    }
+
+    struct call *call = call_new(calls, connection);
+    bool is_chosen = choose_route(call, path, query);
+    free(path);
+    return is_chosen ? call : NULL;
+}
+
+bool router_admit(void *calls, struct http_connection *connection, size_t *size_max)
+{
+    struct call *call = open_call(calls, connection);
+    if (call == NULL) {
+        return false;
+    }
+
+    *size_max = body_size_max(call);
+    call_free(call);
+    return true;
+}
+
+void router_dispatch(void *calls, struct http_connection *connection)
+{
+    struct call *call = open_call(calls, connection);
+    if (call == NULL) {
         return;
     }
 
-    if (!check_state(call, &error) || !read_path(call, &captures, &error) ||
-        !read_query(call, uri, &error) || !read_body(call, &error)) {
-        http_reply_error(&call->request, &error);
-        return;
+    if (call->route->body == BODY_JSON && call->request.body.size > HTTP_SMALL_SIZE) {
+        parse_on_worker(&call->request);
+    } else {
+        call->route->handler(&call->request);
     }
-    call->route->handler(&call->request);
 }

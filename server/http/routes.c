@@ -12,17 +12,18 @@ static const struct route routes[] = {
     {"GET", "/readyz", route_health, .needs = NODE_READY},
     {"GET", "/metrics", route_metrics, .needs = NODE_OPENING},
     {"GET", "/v1/status", route_status, .needs = NODE_OPENING},
-    {"POST", SHIP_PATH, route_ship, .needs = NODE_LOADING, .takes_body = true},
+    {"POST", SHIP_PATH, route_ship, .needs = NODE_LOADING, .body = BODY_BATCH},
 
-    {"GET", RECORD, route_get_record, .needs = NODE_READY},
-    {"PUT", RECORD, route_put_record, .needs = NODE_READY, .takes_body = true},
-    {"PATCH", RECORD, route_patch_record, .needs = NODE_READY, .takes_body = true,
+    {"GET", RECORD, route_get_record, .needs = NODE_READY, .is_timed = true},
+    {"PUT", RECORD, route_put_record, .needs = NODE_READY, .is_timed = true, .body = BODY_JSON},
+    {"PATCH", RECORD, route_patch_record, .needs = NODE_READY, .is_timed = true, .body = BODY_JSON,
      .parameters = {"durable"}},
-    {"DELETE", RECORD, route_delete_record, .needs = NODE_READY, .parameters = {"durable"}},
+    {"DELETE", RECORD, route_delete_record, .needs = NODE_READY, .is_timed = true,
+     .parameters = {"durable"}},
 
     {"GET", NAMESPACE "/tombstones/{key}", route_tombstone, .needs = NODE_LOADING},
     {"POST", NAMESPACE "/raid", route_raid, .needs = NODE_LOADING, .parameters = {"erase"}},
-    {"POST", NAMESPACE "/truncate", route_truncate, .needs = NODE_READY, .takes_body = true,
+    {"POST", NAMESPACE "/truncate", route_truncate, .needs = NODE_READY, .body = BODY_JSON,
      .parameters = {"set", "before"}},
     {"GET", NAMESPACE "/quarantine", route_quarantine, .needs = NODE_LOADING,
      .parameters = {"cursor"}},
@@ -35,7 +36,7 @@ static const struct route routes[] = {
     {"DELETE", "/v1/snapshots/{name}", route_close_snapshot, .needs = NODE_READY},
     {"GET", NAMESPACE "/export", route_export, .needs = NODE_READY,
      .parameters = {"cursor", "set"}},
-    {"POST", NAMESPACE "/import", route_import, .needs = NODE_READY, .takes_body = true},
+    {"POST", NAMESPACE "/import", route_import, .needs = NODE_READY, .body = BODY_LINES},
 
     {"POST", DESTINATION "/pause", route_pause, .needs = NODE_LOADING},
     {"POST", DESTINATION "/resume", route_resume, .needs = NODE_LOADING},
@@ -52,4 +53,9 @@ const struct route *routes_list(size_t *count)
 {
     *count = COUNT_OF(routes);
     return routes;
+}
+
+bool route_only_reads(const struct route *route)
+{
+    return strcmp(route->method, "GET") == 0;
 }

@@ -5,17 +5,28 @@
 
 #define ROUTE_PARAMETERS_MAX 4
 
+enum route_body {
+    BODY_NONE,
+    BODY_JSON,  /* one object; a worker parses a large one before the handler is called */
+    BODY_LINES, /* of JSON */
+    BODY_BATCH, /* of another site */
+};
+
 struct route {
     const char *method;
     /* May hold {namespace}, {name}, and at its end {key}, which takes the rest of the path. */
     const char *path;
     http_handler_fn handler;
-    enum node_state needs;                        /* before this state the router answers 503 */
-    bool takes_body;                              /* if not, the router refuses one */
+    enum node_state needs; /* before this state the router answers 503 */
+    enum route_body body;
+    bool is_timed;                                /* it reads or writes records for a client */
     const char *parameters[ROUTE_PARAMETERS_MAX]; /* of the query; the router refuses others */
 };
 
 const struct route *routes_list(size_t *count);
+
+/* Whether a request changes nothing, so that its reply can be given up. */
+bool route_only_reads(const struct route *route);
 
 /* health_routes.c */
 void route_health(struct http_request *request);

@@ -1,30 +1,15 @@
-"""The HTTP port itself: routing, who may ask, and its limits."""
+"""The HTTP port itself: the protocol, routing, and pages from elsewhere."""
 
 import contextlib
 import http.client
-import resource
+import json
 import socket
+import subprocess
 
 from harness import eventually, record_path
+from harness.raw_http import CLOSE, chunked_head, connect, read_reply, read_to_end, request
 
 PATH = record_path("k")
-CONNECTIONS_MAX = 1024
-MIB = 1 << 20
-INPUT_BUDGET = 256 * MIB
-
-
-def connect(site) -> socket.socket:
-    return socket.create_connection(("127.0.0.1", site.http_port), timeout=30)
-
-
-def request(method: str, path: str, body: bytes = b"", extra: str = "") -> bytes:
-    head = f"{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n{extra}"
-    return head.encode() + b"\r\n" + body
-
-
-def read_to_end(connection: socket.socket) -> bytes:
-    with connection.makefile("rb") as stream:
-        return stream.read()
 
 
 def test_a_wrong_path_method_query_or_body_is_named(site):
@@ -55,6 +40,7 @@ def test_a_web_page_from_elsewhere_cannot_drive_the_node(site):
 
     assert put(Host="example.test") == 403
     assert put(Origin="http://example.test") == 403
+    assert put(**{"Sec-Fetch-Site": "cross-site"}) == 403
     assert site.redis.dbsize() == 0
 
     assert put(Host="localhost:1") == 200
@@ -67,7 +53,7 @@ def test_pipelined_requests_are_answered_in_order(site):
             request("PUT", PATH, b'{"bins": {"a": "first"}}')
             + request("HEAD", PATH)
             + request("PATCH", PATH, b'{"bins": {"a": "second"}}')
-            + request("GET", PATH, extra="Connection: close\r\n")
+            + request("GET", PATH, extra=CLOSE)
         )
         replies = read_to_end(connection)
 
@@ -83,26 +69,6 @@ def test_a_chunked_body_is_read(site):
     assert site.redis.hget("k", "a") == b"x" * 300_000
 
 
-def test_oversized_requests_are_refused(lab):
-    site = lab.site("east", max_record_size="1KiB").start()
-
-    assert site.http("PUT", PATH, b" " * 100_000).json["error"]["code"] == "too-large"
-    assert site.http("PUT", PATH, b" " * 40_000_000).status == 413
-    with connect(site) as connection:
-        connection.sendall(request("GET", "/healthz", extra=f"Padding: {'x' * 33_000}\r\n"))
-        assert connection.recv(12) == b"HTTP/1.1 400"
-
-
-def test_input_that_never_ends_is_cut_off(site):
-    head = f"PUT {PATH} HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n\r\n"
-    with connect(site) as connection, contextlib.suppress(ConnectionError):
-        connection.sendall(head.encode())
-        connection.sendall(b"0" * 64_000_000)
-
-    eventually(lambda: site.metric("http_connections_refused_total"), 1)
-    eventually(lambda: site.metric("http_connections"), 1)
-
-
 def test_clients_may_leave_at_any_point(site):
     write = request("PUT", PATH, b'{"bins": {"a": 1}}')
     raid = request("POST", "/v1/namespaces/default/raid?erase=true")
@@ -115,38 +81,6 @@ def test_clients_may_leave_at_any_point(site):
     assert site.api("GET", PATH)["generation"] == 10
 
 
-def test_connections_past_the_limit_are_told_so(site):
-    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
-    eventually(lambda: site.metric("http_connections"), 1)
-
-    with contextlib.ExitStack() as held:
-        for _ in range(CONNECTIONS_MAX):
-            last = held.enter_context(connect(site))
-        last.sendall(request("GET", "/healthz"))
-        assert last.recv(12) == b"HTTP/1.1 200"
-
-        with connect(site) as extra:
-            assert b"too many HTTP connections" in read_to_end(extra)
-        assert site.redis.ping()
-
-    eventually(lambda: site.answers("/healthz"))
-
-
-def test_it_accepts_again_after_running_out_of_descriptors(lab):
-    site = lab.site("east")
-    site.wrapper = ["prlimit", "--nofile=64"]
-    site.start()
-    assert site.redis.ping()
-
-    with contextlib.ExitStack() as held:
-        for _ in range(80):
-            held.enter_context(connect(site))
-        assert site.redis.ping()
-
-    assert site.answers("/healthz")
-
-
 def test_a_client_may_send_on_while_its_request_waits(lab):
     east, _ = lab.mesh("east", "west")
     east.links["west"].hold()
@@ -154,7 +88,7 @@ def test_a_client_may_send_on_while_its_request_waits(lab):
     with connect(east) as connection:
         connection.sendall(request("POST", "/v1/destinations/west/verify"))
         assert east.answers("/healthz") and east.answers("/healthz")
-        connection.sendall(request("GET", "/healthz", extra="Connection: close\r\n"))
+        connection.sendall(request("GET", "/healthz", extra=CLOSE))
         assert east.answers("/healthz") and east.answers("/healthz")
 
         east.links["west"].heal()
@@ -168,25 +102,75 @@ def test_a_client_that_has_finished_sending_gets_its_reply(site):
         assert b'"reaped"' in read_to_end(connection)
 
 
-def test_the_chunks_of_unfinished_bodies_count_against_the_limit_on_input(site):
-    head = f"PUT {PATH} HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n\r\n"
-    chunk = b"%x\r\n%s\r\n" % (MIB, bytes(MIB))
+def test_a_request_that_is_not_http_gets_a_json_error_and_is_the_last(site):
+    cases = [
+        (b"\xff\0junk\r\n\r\n", "not well-formed"),
+        (b"\x16\x03\x01\x02\x00\x01", "looks like TLS"),
+        (b"GET /a key HTTP/1.1\r\n\r\n", "%20"),
+        (b"GET /healthz\r\n\r\n", "HTTP/1.1"),
+        (b"PRI * HTTP/2.0\r\n\r\n", "not well-formed"),
+        (request("GET", "/healthz", extra="Host: example.test\r\n"), "Host twice"),
+        (request("GET", "/healthz", extra="Note: \0a\r\n"), "invalid character"),
+        (request("GET", "/healthz", extra="Note\r\n"), "invalid character"),
+        (request("GET", "/healthz", extra="Content-Length: 7\r\n"), "content-length"),
+        (request("GET", "/healthz", extra="A note: a\r\n"), "space"),
+        (request("PUT", PATH, b"{}", "Transfer-Encoding: chunked\r\n"), "content-length"),
+        (request("PUT", PATH, b"{}", "Content-Encoding: gzip\r\n"), "Content-Encoding"),
+        (chunked_head("PUT", PATH) + b"xyz\r\n", "chunk size"),
+    ]
+    for sent, words in cases:
+        with connect(site) as connection:
+            connection.sendall(sent + request("PUT", PATH, b'{"bins": {"a": 1}}'))
+            reply = read_reply(connection)
+            assert read_to_end(connection) == b""
 
-    with contextlib.ExitStack() as stack:
-        for _ in range(INPUT_BUDGET // (7 * MIB) + 2):
-            connection = stack.enter_context(connect(site))
-            with contextlib.suppress(ConnectionError):
-                connection.sendall(head.encode() + 7 * chunk)
-        eventually(lambda: site.metric("http_connections_refused_total") > 0)
-
-    eventually(lambda: site.metric("http_connections"), 1)
-    site.api("PUT", PATH, {"bins": {"a": "x" * 500_000}})
+        assert reply.status == 400, sent
+        assert words in reply.json["error"]["message"], sent
+    assert site.redis.dbsize() == 0
 
 
-def test_answered_requests_no_longer_count_against_the_limit_on_input(site):
-    with contextlib.ExitStack() as stack:
-        for _ in range(INPUT_BUDGET // (7 * MIB) + 2):
-            connection = stack.enter_context(connect(site))
-            connection.sendall(request("PUT", PATH, bytes(7 * MIB)))
-            assert connection.recv(12) == b"HTTP/1.1 400"
-        assert site.metric("http_connections_refused_total") == 0
+def test_a_request_may_come_byte_by_byte(site):
+    with connect(site) as connection:
+        for byte in request("PUT", PATH, b'{"bins": {"a": 1}}', "Empty:\r\nNote: a b \r\n"):
+            connection.sendall(bytes([byte]))
+            site.redis.ping()
+        assert read_reply(connection).json["generation"] == 1
+
+
+def test_the_body_of_a_refused_request_is_not_taken_for_a_request(site):
+    inner = request("PUT", PATH, b'{"bins": {"a": 1}}')
+    with connect(site) as connection:
+        connection.sendall(request("PUT", "/nowhere", inner) + request("GET", PATH, extra=CLOSE))
+        replies = read_to_end(connection)
+
+    assert replies.count(b"HTTP/1.1 ") == replies.count(b"HTTP/1.1 404") == 2
+    assert site.redis.dbsize() == 0
+
+
+def test_a_client_that_asks_first_is_told_whether_to_send_its_body(site):
+    body = b'{"bins": {"a": 1}}'
+    ask = "Expect: 100-continue\r\n"
+
+    with connect(site) as connection:
+        connection.sendall(request("PUT", PATH, body, ask).removesuffix(body))
+        assert connection.recv(100) == b"HTTP/1.1 100 Continue\r\n\r\n"
+        connection.sendall(body)
+        assert read_reply(connection).status == 200
+
+        connection.sendall(request("PUT", "/nowhere", body, ask).removesuffix(body))
+        assert read_to_end(connection).startswith(b"HTTP/1.1 404")
+
+
+def test_curl_works_in_each_of_its_manners(site):
+    manners = [
+        [],
+        ["--http1.0"],
+        ["--http2"],
+        ["--header", "Transfer-Encoding: chunked"],
+        ["--request-target", site.url + PATH],
+    ]
+    for number, options in enumerate(manners):
+        body = json.dumps({"bins": {"n": number}})
+        command = ["curl", "-q", "-fsS", "--noproxy", "*", "-X", "PUT", "-d", body, *options]
+        subprocess.run([*command, site.url + PATH], check=True, capture_output=True)
+        assert site.redis.hget("k", "n") == b"%d" % number

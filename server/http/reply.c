@@ -1,0 +1,182 @@
+/* The replies of `request.h`. */
+#include "server/http/call.h"
+
+#include <assert.h>
+
+void http_add_header(struct http_request *request, const char *name, const char *value)
+{
+    assert(strpbrk(name, "\r\n") == NULL && strpbrk(value, "\r\n") == NULL);
+    buffer_printf(&call_of(request)->reply_headers, "%s: %s\r\n", name, value);
+}
+
+static enum http_status status_of(enum error_code code)
+{
+    switch (code) {
+    case ERROR_INVALID:
+    case ERROR_UNSUPPORTED:
+        return STATUS_BAD_REQUEST;
+    case ERROR_NOT_FOUND:
+        return STATUS_NOT_FOUND;
+    case ERROR_TOO_LARGE:
+        return STATUS_TOO_LARGE;
+    case ERROR_FULL:
+        return STATUS_FULL;
+    case ERROR_BUSY:
+        return STATUS_UNAVAILABLE;
+    case ERROR_UNREACHABLE:
+        return STATUS_BAD_GATEWAY;
+    default:
+        return STATUS_INTERNAL_ERROR;
+    }
+}
+
+static void hold_reply(struct call *call, enum http_status status, json_t *value)
+{
+    call->held_status = status;
+    call->held_reply.size = 0;
+    if (value != NULL) {
+        response_put_json(&call->held_reply, value);
+    }
+}
+
+/* The headers go too: an ETag would be that of a write that was undone. */
+static void hold_error(struct call *call, const struct error *error)
+{
+    call->reply_headers.size = 0;
+    hold_reply(call, status_of(error->code),
+               response_error(error_code_name(error->code), error->message));
+}
+
+/* ---- At once ---- */
+
+/* The reply to a request that has changed something always leaves. */
+static bool has_room(const struct call *call, size_t size)
+{
+    return size <= HTTP_SMALL_SIZE ||
+           http_pool_make_room(call->connection->pool, call->connection, size) ||
+           call->route == NULL || !route_only_reads(call->route);
+}
+
+static void count_call(const struct call *call)
+{
+    struct env *env = node_env(call->request.node);
+    call->calls->stats.requests++;
+    if (call->route != NULL && call->route->is_timed) {
+        histogram_add(&call->calls->stats.request_times, env->steady_ns(env) - call->began_at);
+    }
+}
+
+void http_reply_bytes(struct http_request *request, enum http_status status,
+                      const char *content_type, struct slice body)
+{
+    struct call *call = call_of(request);
+    struct response response = {status, content_type, buffer_slice(&call->reply_headers), body};
+
+    if (!has_room(call, body.size)) {
+        hold_reply(call, STATUS_UNAVAILABLE, response_error("busy", HTTP_NO_ROOM));
+        response = (struct response){call->held_status, JSON_TYPE,
+                                     .body = buffer_slice(&call->held_reply)};
+    }
+
+    count_call(call);
+    http_connection_reply(call->connection, &response);
+    call_free(call);
+}
+
+static void send_held_reply(struct http_request *request)
+{
+    const struct call *call = call_of(request);
+    http_reply_bytes(request, call->held_status, JSON_TYPE, buffer_slice(&call->held_reply));
+}
+
+void http_reply_json(struct http_request *request, json_t *value)
+{
+    hold_reply(call_of(request), STATUS_OK, value);
+    send_held_reply(request);
+}
+
+void http_reply_error(struct http_request *request, const struct error *error)
+{
+    hold_error(call_of(request), error);
+    send_held_reply(request);
+}
+
+void http_reply_refusal(struct http_request *request, enum http_status status, const char *code,
+                        const char *message)
+{
+    hold_reply(call_of(request), status, response_error(code, message));
+    send_held_reply(request);
+}
+
+bool http_reply_if_stopping(struct http_request *request)
+{
+    if (node_state(request->node) != NODE_STOPPING) {
+        return false;
+    }
+
+    struct error error;
+    node_explain_wait(request->node, &error);
+    http_reply_error(request, &error);
+    return true;
+}
+
+/* ---- After a commit ---- */
+
+static void render_reply(struct http_request *request)
+{
+    struct call *call = call_of(request);
+    hold_reply(call, STATUS_OK, call->render(request->state));
+}
+
+static void reply_after_commit(void *context, const struct error *error)
+{
+    struct http_request *request = context;
+    if (error != NULL) {
+        http_reply_error(request, error);
+    } else if (call_of(request)->render == NULL) {
+        send_held_reply(request);
+    } else if (!http_reply_if_stopping(request)) {
+        http_run_job(request, render_reply, send_held_reply);
+    }
+}
+
+static void await_commit(struct call *call, uint64_t commit)
+{
+    if (store_may_reply(call->request.store, commit)) {
+        reply_after_commit(call, NULL);
+        return;
+    }
+    call->waiter = (struct store_waiter){.done = reply_after_commit, .context = call};
+    store_await(call->request.store, &call->waiter, commit);
+}
+
+void http_reply_status_when_durable(struct http_request *request, const struct store_access *access,
+                                    enum http_status status, json_t *value)
+{
+    hold_reply(call_of(request), status, value);
+    call_end_turn(call_of(request));
+    await_commit(call_of(request), access->commit);
+}
+
+void http_reply_when_durable(struct http_request *request, const struct store_access *access,
+                             json_t *value)
+{
+    const struct error *error = &access->error;
+    if (value != NULL) {
+        http_reply_status_when_durable(request, access, STATUS_OK, value);
+    } else {
+        http_reply_status_when_durable(
+            request, access, status_of(error->code),
+            response_error(error_code_name(error->code), error->message));
+    }
+}
+
+void http_reply_rendered(struct http_request *request, const struct store_access *access,
+                         json_t *(*render)(void *state))
+{
+    struct call *call = call_of(request);
+    assert(call->has_turn);
+
+    call->render = render;
+    await_commit(call, access->commit);
+}
