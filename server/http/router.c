@@ -274,7 +274,7 @@ static bool check_state(const struct call *call, struct error *error)
 static bool choose_route(struct call *call, const char *path, const char *query)
 {
     const char *method = call->connection->message.method;
-    struct captures captures;
+    struct captures captures = {0};
     call->route = find_route(strcmp(method, "HEAD") == 0 ? "GET" : method, path, &captures);
     if (!guard_lets_in(call)) {
         return false;
