@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.19)
 project(tombship VERSION 0.1.0 LANGUAGES C)
 
 option(TOMBSHIP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
@@ -96,7 +96,8 @@ target_sources(tombship_server PRIVATE ${PAGE_TABLE})
 
 add_executable(tombship cli/main.c)
 target_link_libraries(tombship PRIVATE tombship_cli)
-install(TARGETS tombship)
+
+include(deploy/package/package.cmake)
 
 if(TOMBSHIP_TESTS)
     enable_testing()
