@@ -83,8 +83,9 @@ foreach(folder base config store digestlog shipper server cli)
     add_layer(${folder})
 endforeach()
 
-# The status page is built into the binary.
-file(GLOB PAGE_ASSETS CONFIGURE_DEPENDS LIST_DIRECTORIES false server/page/assets/*)
+# The status page and the OpenAPI description are built into the binary.
+file(GLOB PAGE_ASSETS CONFIGURE_DEPENDS LIST_DIRECTORIES false
+    server/page/assets/* server/http/*.yaml)
 set(PAGE_TABLE ${PROJECT_BINARY_DIR}/generated/page_files.c)
 add_custom_command(
     OUTPUT ${PAGE_TABLE}
