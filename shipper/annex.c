@@ -7,12 +7,37 @@ enum standing_flag {
     PAUSED = 2,
     WITHHOLDS = 4,
     OWES_RECONCILE = 8,
+    IS_FEED = 16,
+    IS_ORDERED = 32,
 };
+
+struct standing standing_for(const struct destination_config *config, const struct standing *before)
+{
+    struct standing standing = before != NULL ? *before : (struct standing){0};
+    memcpy(standing.name, config->name, NAME_SIZE);
+    standing.ships_deletes = config->delete_shipping_enabled;
+    standing.is_feed = config_is_kafka(config);
+    standing.topics = (struct buffer){0};
+
+    const struct name_list *names = config->sets.given ? &config->sets : &config->ignore_sets;
+    standing.filter = (struct set_filter){.only = config->sets.given};
+    for (size_t i = 0; i < names->count; i++) {
+        set_filter_add_name(&standing.filter, slice_of_text(names->names[i]));
+    }
+    return standing;
+}
+
+bool standing_is_wider(const struct standing *standing, const struct standing *before)
+{
+    return !set_filter_contains(&before->filter, &standing->filter) ||
+           (standing->ships_deletes && !before->ships_deletes);
+}
 
 void standings_free(struct standings *standings)
 {
     for (size_t i = 0; i < standings->list.count; i++) {
         set_filter_free(&standings->list.items[i].filter);
+        buffer_free(&standings->list.items[i].topics);
     }
     free(standings->list.items);
     *standings = (struct standings){0};
@@ -44,11 +69,16 @@ void annex_put_standing(const struct standing *standing, struct buffer *into)
     buffer_put_varint(into, (standing->ships_deletes ? SHIPS_DELETES : 0) |
                                 (standing->paused ? PAUSED : 0) |
                                 (standing->withholds ? WITHHOLDS : 0) |
-                                (standing->owes_reconcile ? OWES_RECONCILE : 0));
+                                (standing->owes_reconcile ? OWES_RECONCILE : 0) |
+ (standing->is_feed ? IS_FEED : 0) |
+ (standing->is_ordered ? IS_ORDERED : 0));
     buffer_put_varint(into, standing->last_ship_time);
     buffer_put_varint(into, standing->reconciled_at);
     buffer_put_varint(into, standing->late_write_handled);
     buffer_put_varint(into, standing->rewind_to);
+    if (standing->is_feed) {
+        buffer_put_sized(into, buffer_slice(&standing->topics));
+    }
 }
 
 static void read_standing(struct reader *reader, struct standing *standing)
@@ -59,10 +89,15 @@ static void read_standing(struct reader *reader, struct standing *standing)
     standing->paused = (flags & PAUSED) != 0;
     standing->withholds = (flags & WITHHOLDS) != 0;
     standing->owes_reconcile = (flags & OWES_RECONCILE) != 0;
+    standing->is_feed = (flags & IS_FEED) != 0;
+    standing->is_ordered = (flags & IS_ORDERED) != 0;
     standing->last_ship_time = reader_varint(reader);
     standing->reconciled_at = reader_varint(reader);
     standing->late_write_handled = reader_varint(reader);
     standing->rewind_to = reader_varint(reader);
+    if (standing->is_feed) {
+        buffer_put_slice(&standing->topics, reader_sized(reader));
+    }
 }
 
 void annex_decode(struct slice bytes, struct sites *sites, struct standings *standings)

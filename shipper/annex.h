@@ -3,7 +3,8 @@
  *
  * In varints unless it says otherwise: the table of sites, with its size; the number of retired
  * sites, and for each its name and stamp; the number of destinations, and for each its name,
- * filter, flags, and the four times of `struct standing`. Names have their size in front. */
+ * filter, flags, the four times of `struct standing`, and for Kafka its topics (`kafka/topics.c`)
+ * with their size. Names have their size in front. */
 #pragma once
 
 #include "shipper/sites.h"
@@ -20,7 +21,18 @@ struct standing {
     uint64_t reconciled_at;      /* Unix time */
     uint64_t late_write_handled; /* the destination's `late_write_at` that a reconcile followed */
     uint64_t rewind_to;          /* 0: no rewind is owed */
+
+    bool is_feed;
+    bool is_ordered; /* the reconcile that a feed owes is an operator's */
+    struct buffer topics;
 };
+
+/* How things stand by a configuration. `before` may be NULL; its `topics` are not taken over. */
+struct standing standing_for(const struct destination_config *config,
+                             const struct standing *before);
+
+/* Whether the destination gets something now that it did not get before. */
+bool standing_is_wider(const struct standing *standing, const struct standing *before);
 
 struct standings {
     LIST(struct standing) list;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "shipper/envelope.h"
+#include "shipper/kafka/feed.h"
 #include "shipper/keyspace.h"
 #include "shipper/readiness.h"
 #include "shipper/receiver.h"
@@ -12,7 +13,7 @@
 /* What the streams of all namespaces to one site have in common. */
 struct destination {
     const struct destination_config *config;
-    struct transport *transport;
+    struct transport *transport; /* NULL for Kafka */
     uint64_t rested_at; /* steady time at which its cap on bytes allows the next request */
 };
 
@@ -21,6 +22,7 @@ struct shipper {
     struct disk *disk;
     const struct config *config;
     uint32_t site;
+    struct kafka_driver *kafka;
     struct destination *destinations; /* as in the configuration */
     struct keyspace *keyspaces;       /* as in the configuration */
     struct envelope_codec *codec;     /* for the loop's thread */

@@ -16,6 +16,23 @@ struct stream *keyspace_stream_to(const struct keyspace *keyspace, uint32_t site
     return NULL;
 }
 
+struct feed *keyspace_feed_to(const struct keyspace *keyspace, const char *name)
+{
+    for (size_t i = 0; i < keyspace->feeds.count; i++) {
+        if (strcmp(feed_name(keyspace->feeds.items[i]), name) == 0) {
+            return keyspace->feeds.items[i];
+        }
+    }
+    return NULL;
+}
+
+static void visit_feeds(const struct keyspace *keyspace, void (*visit)(struct feed *feed))
+{
+    for (size_t i = 0; i < keyspace->feeds.count; i++) {
+        visit(keyspace->feeds.items[i]);
+    }
+}
+
 uint64_t keyspace_log_start(const struct keyspace *keyspace)
 {
     return MAX(digestlog_start(keyspace->log), keyspace->log_floor);
@@ -43,6 +60,7 @@ static void wake_streams(struct keyspace *keyspace)
     for (size_t i = 0; i < keyspace->streams.count; i++) {
         stream_wake(keyspace->streams.items[i]);
     }
+    visit_feeds(keyspace, feed_wake);
 }
 
 static void sites_changed(struct keyspace *keyspace)
@@ -145,6 +163,9 @@ static void add_cut(void *context)
     for (size_t i = 0; i < keyspace->streams.count; i++) {
         unneeded_through = MIN(unneeded_through, stream_log_need(keyspace->streams.items[i]));
     }
+    for (size_t i = 0; i < keyspace->feeds.count; i++) {
+        unneeded_through = MIN(unneeded_through, feed_log_need(keyspace->feeds.items[i]));
+    }
     digestlog_trim(keyspace->log, unneeded_through);
     wake_streams(keyspace);
 }
@@ -195,6 +216,7 @@ static void disturbed(void *context)
     for (size_t i = 0; i < keyspace->streams.count; i++) {
         stream_reset_soon(keyspace->streams.items[i]);
     }
+    visit_feeds(keyspace, feed_disturb);
 }
 
 /* A cold start finds reaped tombstones again until defrag has removed them. They must not ship to a
@@ -217,6 +239,11 @@ static const struct reap_limits *limits(void *context)
             LIST_PUSH(keyspace->reap_destinations,
                       (struct reap_destination){stream->site->name, ship_time_to_reap_by(stream)});
         }
+    }
+    for (size_t i = 0; i < keyspace->feeds.count; i++) {
+        const struct feed *feed = keyspace->feeds.items[i];
+        LIST_PUSH(keyspace->reap_destinations,
+                  (struct reap_destination){feed_name(feed), feed_last_ship_time(feed)});
     }
 
     uint64_t now = shipper_steady(keyspace->shipper);
@@ -243,12 +270,15 @@ static const struct reap_limits *limits(void *context)
 
 void keyspace_encode_annex(const struct keyspace *keyspace, struct buffer *into)
 {
-    annex_put_sites(&keyspace->sites, keyspace->streams.count, into);
+    annex_put_sites(&keyspace->sites, keyspace->streams.count + keyspace->feeds.count, into);
     for (size_t i = 0; i < keyspace->streams.count; i++) {
         const struct stream *stream = keyspace->streams.items[i];
         struct standing standing = stream->standing;
         standing.owes_reconcile = standing.owes_reconcile || stream->task.kind == TASK_RECONCILE;
         annex_put_standing(&standing, into);
+    }
+    for (size_t i = 0; i < keyspace->feeds.count; i++) {
+        feed_save(keyspace->feeds.items[i], into);
     }
 }
 
@@ -265,6 +295,9 @@ static void ship_times_saved(void *context, const struct error *error)
         struct stream *stream = keyspace->streams.items[i];
         stream->durable_ship_time = stream->saving_ship_time;
     }
+    if (error == NULL) {
+        visit_feeds(keyspace, feed_end_saving);
+    }
 }
 
 static void save_ship_times(struct keyspace *keyspace)
@@ -274,6 +307,9 @@ static void save_ship_times(struct keyspace *keyspace)
         struct stream *stream = keyspace->streams.items[i];
         stream->saving_ship_time = stream->standing.last_ship_time;
         changed = changed || stream->saving_ship_time != stream->durable_ship_time;
+    }
+    for (size_t i = 0; keyspace->saving.link == NULL && i < keyspace->feeds.count; i++) {
+        changed = feed_begin_saving(keyspace->feeds.items[i]) || changed;
     }
     if (changed) {
         store_await(keyspace->store, &keyspace->saving, store_save_annex(keyspace->store));
@@ -285,7 +321,7 @@ static void heartbeat(void *context)
     struct keyspace *keyspace = context;
     hear_relayed_sites(keyspace);
     succession_settle(keyspace);
-    if (keyspace->streams.count > 0) {
+    if (keyspace->streams.count + keyspace->feeds.count > 0) {
         keyspace->wants_cut = true;
         store_heartbeat(keyspace->store);
         save_ship_times(keyspace);
@@ -311,6 +347,7 @@ void keyspace_start(struct keyspace *keyspace)
     for (size_t i = 0; i < keyspace->streams.count; i++) {
         stream_start(keyspace->streams.items[i]);
     }
+    visit_feeds(keyspace, feed_start);
     heartbeat(keyspace);
 }
 
@@ -326,6 +363,8 @@ void keyspace_free(struct keyspace *keyspace)
         stream_free(keyspace->streams.items[i]);
     }
     free(keyspace->streams.items);
+    visit_feeds(keyspace, feed_free);
+    free((void *)keyspace->feeds.items);
 
     if (keyspace->log != NULL) {
         digestlog_close(keyspace->log);

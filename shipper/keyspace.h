@@ -10,6 +10,7 @@
 
 #define HEARTBEAT_PERIOD (500 * MILLISECOND)
 
+struct feed;
 struct shipper;
 struct stream;
 struct stream_stats;
@@ -22,8 +23,9 @@ struct keyspace {
     struct store *store;
     uint64_t origin; /* the store's, as last seen */
     LIST(struct stream *) streams;
+    LIST(struct feed *) feeds;
 
-    struct digestlog *log; /* NULL with no streams */
+    struct digestlog *log; /* NULL with no streams and no feeds */
     uint64_t log_floor;    /* cuts before this carry marks that were withdrawn */
     bool wants_cut;        /* after the next commit */
     bool cut_is_scheduled;
@@ -52,6 +54,11 @@ struct keyspace {
     log_write((keyspace)->env->log, level, "namespace %s: " format, (keyspace)->config->name,      \
               ##__VA_ARGS__)
 
+/* Makes the streams and feeds that the configuration asks for, as things stood with them, and
+ * retires the sites that it no longer names. It starts none. */
+bool keyspace_link(struct keyspace *keyspace, const struct standings *standings,
+                   struct error *error);
+
 void keyspace_start(struct keyspace *keyspace);
 
 /* Leaves the store open. Its streams must have been stopped, and their transports closed. */
@@ -59,6 +66,9 @@ void keyspace_free(struct keyspace *keyspace);
 
 /* NULL if no stream goes to that site. */
 struct stream *keyspace_stream_to(const struct keyspace *keyspace, uint32_t site);
+
+/* NULL if no feed has that name. */
+struct feed *keyspace_feed_to(const struct keyspace *keyspace, const char *name);
 
 /* The log has every change after this time. */
 uint64_t keyspace_log_start(const struct keyspace *keyspace);

@@ -23,7 +23,7 @@ static void gather_limits(struct shipper_offline *offline)
     for (size_t i = 0; i < offline->standings.list.count; i++) {
         const struct standing *standing = &offline->standings.list.items[i];
         const struct site *site = sites_find(&offline->sites, site_id(standing->name));
-        if (site == NULL || site->retired_at == 0) {
+        if (standing->is_feed || site == NULL || site->retired_at == 0) {
             LIST_PUSH(offline->destinations,
                       (struct reap_destination){standing->name, standing->last_ship_time});
         }

@@ -2,7 +2,6 @@
  * destination, as things stood with it. It blocks, and runs before the loop uses any of them. */
 #include "shipper/internal.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 struct opening {
@@ -54,21 +53,14 @@ static bool is_history(void *context, uint64_t origin, uint64_t time)
     return false;
 }
 
-static struct set_filter filter_of(const struct destination_config *config)
-{
-    const struct name_list *names = config->sets.given ? &config->sets : &config->ignore_sets;
-    struct set_filter filter = {.only = config->sets.given};
-    for (size_t i = 0; i < names->count; i++) {
-        set_filter_add_name(&filter, slice_of_text(names->names[i]));
-    }
-    return filter;
-}
-
-static const struct standing *find_standing(const struct standings *standings, const char *name)
+static const struct standing *find_standing(const struct standings *standings,
+                                            const struct destination_config *config)
 {
     for (size_t i = 0; i < standings->list.count; i++) {
-        if (strcmp(standings->list.items[i].name, name) == 0) {
-            return &standings->list.items[i];
+        const struct standing *standing = &standings->list.items[i];
+        if (strcmp(standing->name, config->name) == 0 &&
+            standing->is_feed == config_is_kafka(config)) {
+            return standing;
         }
     }
     return NULL;
@@ -76,18 +68,12 @@ static const struct standing *find_standing(const struct standings *standings, c
 
 /* A stream that is new, or wider than it was, never carried some deletes whose tombstones are gone.
  * They may have been meant for this site alone, so an operator decides. */
-static struct standing standing_of(struct opening *opening, const struct destination_config *config)
+static struct standing standing_of(const struct keyspace *keyspace,
+                                   const struct destination_config *config,
+                                   const struct standing *before)
 {
-    struct keyspace *keyspace = opening->keyspace;
-    const struct standing *before = find_standing(&opening->standings, config->name);
-    struct standing standing = before != NULL ? *before : (struct standing){0};
-    (void)snprintf(standing.name, sizeof standing.name, "%s", config->name);
-    standing.filter = filter_of(config);
-    standing.ships_deletes = config->delete_shipping_enabled;
-
-    bool has_widened = before == NULL || !set_filter_contains(&before->filter, &standing.filter) ||
-                       (standing.ships_deletes && !before->ships_deletes);
-    if (has_widened) {
+    struct standing standing = standing_for(config, before);
+    if (before == NULL || standing_is_wider(&standing, before)) {
         struct store_history history = store_history(keyspace->store);
         uint64_t floor = floor_origin(keyspace->shipper->site);
         bool has_folded =
@@ -99,52 +85,72 @@ static struct standing standing_of(struct opening *opening, const struct destina
     return standing;
 }
 
-static bool add_streams(struct opening *opening, struct error *error)
+static bool add_stream(struct keyspace *keyspace, struct destination *destination,
+                       const struct standing *before, struct error *error)
 {
-    struct keyspace *keyspace = opening->keyspace;
+    struct site *site = sites_find_or_add(&keyspace->sites, destination->config->name);
+    if (site == NULL) {
+        return error_set(error, ERROR_FULL, "more than %d sites are known", SITES_MAX);
+    }
+    if (before == NULL) {
+        site->retired_at = 0;
+    }
+
+    struct standing standing = standing_of(keyspace, destination->config, before);
+    site_add_link(keyspace->own, site->id, &standing.filter, standing.ships_deletes);
+    LIST_PUSH(keyspace->streams, stream_new(keyspace, destination, site, &standing));
+    return true;
+}
+
+/* Returns whether the destination is no longer configured. A site is then retired. */
+static bool retire_if_removed(struct keyspace *keyspace, const struct standing *standing)
+{
+    if (standing->is_feed) {
+        return keyspace_feed_to(keyspace, standing->name) == NULL;
+    }
+
+    struct site *site = sites_find_or_add(&keyspace->sites, standing->name);
+    if (site == NULL || site == keyspace->own || keyspace_stream_to(keyspace, site->id) != NULL) {
+        return false;
+    }
+    site->retired_at = MAX(store_last_stamp(keyspace->store), 1);
+    return true;
+}
+
+bool keyspace_link(struct keyspace *keyspace, const struct standings *standings,
+                   struct error *error)
+{
     struct shipper *shipper = keyspace->shipper;
     site_clear_links(keyspace->own);
     for (size_t i = 0; i < shipper->config->destination_count; i++) {
         struct destination *destination = &shipper->destinations[i];
+        const struct standing *before = find_standing(standings, destination->config);
         if (!config_ships_namespace(destination->config, keyspace->config->name)) {
             continue;
         }
-        struct site *site = sites_find_or_add(&keyspace->sites, destination->config->name);
-        if (site == NULL) {
-            return error_set(error, ERROR_FULL, "more than %d sites are known", SITES_MAX);
+        if (config_is_kafka(destination->config)) {
+            LIST_PUSH(keyspace->feeds, feed_new(keyspace, destination, before));
+        } else if (!add_stream(keyspace, destination, before, error)) {
+            return false;
         }
-        if (find_standing(&opening->standings, site->name) == NULL) {
-            site->retired_at = 0;
-        }
+    }
 
-        struct standing standing = standing_of(opening, destination->config);
-        site_add_link(keyspace->own, site->id, &standing.filter, standing.ships_deletes);
-        LIST_PUSH(keyspace->streams, stream_new(keyspace, destination, site, &standing));
+    for (size_t i = 0; i < standings->list.count; i++) {
+        if (retire_if_removed(keyspace, &standings->list.items[i])) {
+            keyspace_log(keyspace, LOG_WARNING,
+                         "the destination %s was removed from the configuration, and holds no "
+                         "tombstone any more",
+                         standings->list.items[i].name);
+        }
     }
     return true;
 }
 
-static void retire_removed_destinations(struct opening *opening)
-{
-    struct keyspace *keyspace = opening->keyspace;
-    for (size_t i = 0; i < opening->standings.list.count; i++) {
-        const char *name = opening->standings.list.items[i].name;
-        struct site *site = sites_find_or_add(&keyspace->sites, name);
-        if (site != NULL && site != keyspace->own &&
-            keyspace_stream_to(keyspace, site->id) == NULL) {
-            keyspace_log(keyspace, LOG_WARNING,
-                         "the destination %s was removed from the configuration, and holds no "
-                         "tombstone any more",
-                         name);
-            site->retired_at = MAX(store_last_stamp(keyspace->store), 1);
-        }
-    }
-}
-
-static bool has_destinations(const struct config *config, const char *namespace_name)
+static bool has_destinations(const struct config *config, const char *namespace_name, bool of_kafka)
 {
     for (size_t i = 0; i < config->destination_count; i++) {
-        if (config_ships_namespace(&config->destinations[i], namespace_name)) {
+        if (config_ships_namespace(&config->destinations[i], namespace_name) &&
+            config_is_kafka(&config->destinations[i]) == of_kafka) {
             return true;
         }
     }
@@ -156,7 +162,9 @@ static bool open_parts(struct opening *opening, struct disk *disk, struct error 
     struct keyspace *keyspace = opening->keyspace;
     struct shipper *shipper = keyspace->shipper;
     const struct config *config = shipper->config;
-    if (has_destinations(config, keyspace->config->name)) {
+    bool has_peers = has_destinations(config, keyspace->config->name, false);
+    bool has_feeds = has_destinations(config, keyspace->config->name, true);
+    if (has_peers || has_feeds) {
         keyspace->log = digestlog_open(shipper->env, shipper->disk,
                                        path_join(keyspace->folder, "digest-log").text,
                                        config->digest_log_size / config->namespace_count);
@@ -169,7 +177,8 @@ static bool open_parts(struct opening *opening, struct disk *disk, struct error 
         .config = keyspace->config,
         .site = config->site,
         .max_clock_skew_ns = config->max_clock_skew_ns,
-        .has_peers = keyspace->log != NULL,
+        .has_peers = has_peers,
+        .has_feeds = has_feeds,
         .replay_after = read_annex,
         .replay = replay,
         .progress = report_progress,
@@ -195,11 +204,9 @@ struct store *shipper_open_store(struct shipper *shipper, size_t index, struct d
 {
     struct keyspace *keyspace = &shipper->keyspaces[index];
     struct opening opening = {.keyspace = keyspace, .progress = progress, .context = context};
-    bool ok = open_parts(&opening, disk, error) && add_streams(&opening, error) &&
+    bool ok = open_parts(&opening, disk, error) && keyspace_link(keyspace, &opening.standings, error) &&
               orders_restore(keyspace, error);
-    if (ok) {
-        retire_removed_destinations(&opening);
-    } else if (keyspace->store != NULL) {
+    if (!ok && keyspace->store != NULL) {
         store_close(keyspace->store);
         keyspace->store = NULL;
     }

@@ -12,6 +12,7 @@ struct shipper *shipper_new(const struct shipper_options *options)
     shipper->env = options->env;
     shipper->disk = options->disk;
     shipper->config = config;
+    shipper->kafka = options->kafka;
     shipper->site = site_id(config->site);
     shipper->codec = envelope_codec_new();
 
@@ -54,7 +55,10 @@ void shipper_close(struct shipper *shipper)
         }
     }
     for (size_t i = 0; i < config->destination_count; i++) {
-        shipper->destinations[i].transport->close(shipper->destinations[i].transport);
+        struct transport *transport = shipper->destinations[i].transport;
+        if (transport != NULL) {
+            transport->close(transport);
+        }
     }
 
     while (shipper->pending > 0 && shipper->env->finish_job(shipper->env)) {
@@ -88,6 +92,12 @@ void shipper_verify(struct shipper *shipper, size_t namespace_index, const char 
                     void *context)
 {
     struct stream *stream = find_stream(shipper, namespace_index, destination);
+    struct feed *feed = keyspace_feed_to(&shipper->keyspaces[namespace_index], destination);
+    if (feed != NULL) {
+        feed_verify(feed, done, context);
+        return;
+    }
+
     struct error error;
     if (stream == NULL) {
         error_set(&error, ERROR_NOT_FOUND, "no destination called '%s' receives namespace %s",
@@ -106,9 +116,13 @@ void shipper_verify(struct shipper *shipper, size_t namespace_index, const char 
 bool shipper_has_shipped(const struct shipper *shipper, size_t namespace_index,
                          size_t destination_index, uint64_t stamp)
 {
-    const struct stream *stream = find_stream(
-        shipper, namespace_index, shipper->config->destinations[destination_index].name);
-    return stream != NULL && stream->own_acknowledged >= stamp;
+    const char *name = shipper->config->destinations[destination_index].name;
+    const struct stream *stream = find_stream(shipper, namespace_index, name);
+    if (stream != NULL) {
+        return stream->own_acknowledged >= stamp;
+    }
+    const struct feed *feed = keyspace_feed_to(&shipper->keyspaces[namespace_index], name);
+    return feed != NULL && feed_has_shipped(feed, stamp);
 }
 
 void shipper_on_progress(struct shipper *shipper, callback_fn progress, void *context)
@@ -168,8 +182,14 @@ static const char *problem_of(struct stream *stream)
 bool shipper_get_stream_stats(const struct shipper *shipper, size_t namespace_index,
                               size_t destination_index, struct stream_stats *stats)
 {
-    struct stream *stream = find_stream(shipper, namespace_index,
-                                        shipper->config->destinations[destination_index].name);
+    const char *name = shipper->config->destinations[destination_index].name;
+    const struct feed *feed = keyspace_feed_to(&shipper->keyspaces[namespace_index], name);
+    if (feed != NULL) {
+        feed_get_stats(feed, stats);
+        return true;
+    }
+
+    struct stream *stream = find_stream(shipper, namespace_index, name);
     if (stream == NULL) {
         return false;
     }

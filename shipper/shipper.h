@@ -12,14 +12,16 @@
 #include "shipper/transport.h"
 #include "store/store.h"
 
+struct kafka_driver;
 struct shipper;
 
 struct shipper_options {
     struct env *env;
     struct disk *disk;           /* the one that holds the data folder */
     const struct config *config; /* must outlive the shipper */
-    /* One for each destination, in their order. The shipper closes them. */
+    /* One for each destination, in their order; NULL for Kafka. The shipper closes them. */
     struct transport *const *transports;
+    struct kafka_driver *kafka; /* needed only for Kafka; must outlive the shipper */
 };
 
 struct shipper *shipper_new(const struct shipper_options *options);
@@ -39,6 +41,12 @@ void shipper_start(struct shipper *shipper);
  * serves a shipper that was never started. */
 void shipper_close(struct shipper *shipper);
 
+/* Ends every stream, calls `change`, which replaces the configuration's destinations, and starts
+ * streams to those from where they were. `transports` is as in shipper_options, for the new
+ * destinations. Call it from a timer: it waits for jobs. */
+void shipper_reload(struct shipper *shipper, struct transport *const *transports,
+                    callback_fn change, void *context);
+
 /* False while the node first asks its destinations, and while one of them refills it. Clients get
  * LOADING until then; shipper_receive must be served. Once true it stays so. It is cheap. */
 bool shipper_is_ready(const struct shipper *shipper);
@@ -54,6 +62,11 @@ size_t shipper_request_size_max(const struct config *config);
 void shipper_receive(struct shipper *shipper, struct slice request,
                      void (*done)(void *context, struct slice reply, bool understood),
                      void *context);
+
+/* The same, for a login that is tied to `site`: a request from another is refused. "" is any. */
+void shipper_receive_from(struct shipper *shipper, const char *site, struct slice request,
+                          void (*done)(void *context, struct slice reply, bool understood),
+                          void *context);
 
 /* ---- Steering ---- */
 

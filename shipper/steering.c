@@ -145,9 +145,13 @@ static void restore(struct keyspace *keyspace, struct slice annex)
         }
     }
     for (size_t i = 0; i < standings.list.count; i++) {
-        struct stream *stream = keyspace_stream_to(keyspace, site_id(standings.list.items[i].name));
+        const struct standing *standing = &standings.list.items[i];
+        struct stream *stream = keyspace_stream_to(keyspace, site_id(standing->name));
+        struct feed *feed = keyspace_feed_to(keyspace, standing->name);
         if (stream != NULL) {
-            stream->standing.paused = standings.list.items[i].paused;
+            stream->standing.paused = standing->paused;
+        } else if (feed != NULL) {
+            feed_set_paused(feed, standing->paused);
         }
     }
     sites_free(&sites);
@@ -236,10 +240,36 @@ static bool can_refill(const struct shipper *shipper, uint32_t site, struct erro
     return true;
 }
 
+static bool suits_kafka(const struct shipper *shipper, enum steering order, const char *name,
+                        struct error *error)
+{
+    for (size_t i = 0; i < shipper->config->namespace_count; i++) {
+        if (keyspace_feed_to(&shipper->keyspaces[i], name) == NULL) {
+            continue;
+        }
+        if (order == STEER_REFILL) {
+            return error_set(error, ERROR_INVALID, "%s is Kafka, which cannot refill a site", name);
+        }
+        if (order == STEER_RETIRE) {
+            return error_set(error, ERROR_INVALID,
+                             "%s is Kafka, and no site; to stop waiting for it, take it out of "
+                             "`destinations`",
+                             name);
+        }
+    }
+    return true;
+}
+
 /* Returns whether the name is known. */
 static bool steer_keyspace(struct keyspace *keyspace, enum steering order, const char *name,
                            uint64_t time)
 {
+    struct feed *feed = keyspace_feed_to(keyspace, name);
+    if (feed != NULL) {
+        feed_steer(feed, order, time);
+        return true;
+    }
+
     struct site *site = sites_find(&keyspace->sites, site_id(name));
     if (site == NULL || site == keyspace->own || strcmp(site->name, name) != 0) {
         return false;
@@ -262,7 +292,8 @@ void shipper_steer(struct shipper *shipper, enum steering order, const char *nam
     static const char *const order_names[] = {"pause",    "resume", "rewind", "reconcile",
                                               "subtract", "refill", "retire"};
     struct error error;
-    if (order == STEER_REFILL && !can_refill(shipper, site_id(name), &error)) {
+    if (!suits_kafka(shipper, order, name, &error) ||
+        (order == STEER_REFILL && !can_refill(shipper, site_id(name), &error))) {
         done(context, &error);
         return;
     }

@@ -44,6 +44,7 @@ struct entry {
 struct index_page {
     uint64_t soonest_expiry_ms; /* none of its entries expires before; UINT64_MAX if none does */
     uint32_t dead_count;        /* entries that are neither live nor free */
+    uint32_t unnoticed_count;   /* those that `notice.h` speaks of */
     struct entry entries[INDEX_PAGE_ENTRIES];
 };
 

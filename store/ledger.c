@@ -64,7 +64,7 @@ struct segment *ledger_segment(const struct store *store, const struct entry *en
 /* What the entry would take on disk after a rewrite. */
 static uint64_t needed_size(const struct entry *entry)
 {
-    bool shrinks = entry->state == ENTRY_EXPIRED_VALUE || entry->state == ENTRY_TRUNCATED_VALUE;
+    bool shrinks = entry_lacks_notice(entry);
     uint64_t size = entry->size;
     return SUMMARY_LINE_SIZE + (shrinks ? MIN(size, TOMBSTONE_SIZE_GUESS) : size);
 }
@@ -90,6 +90,11 @@ static void count_entry(struct store *store, uint32_t number, int sign)
         bool is_truncated =
             entry->state == ENTRY_TRUNCATED_AWAY || entry->state == ENTRY_TRUNCATED_VALUE;
         ledger->truncated += is_truncated ? one : 0;
+        if (entry_lacks_notice(entry)) {
+            page->unnoticed_count += (uint32_t)one;
+            ledger->unnoticed += one;
+            ledger->truncated_unnoticed += is_truncated ? one : 0;
+        }
         return;
     }
 
@@ -109,7 +114,8 @@ static unsigned state_of(const struct store *store, const struct summary_line *l
     if (line->lost && record_is_live(line->kind)) {
         return ENTRY_LOST;
     }
-    return line->kind == RECORD_EXPUNGED && !store->has_peers ? ENTRY_EXPUNGED_HIDDEN : line->kind;
+    bool ships = store->has_peers || store->has_feeds;
+    return line->kind == RECORD_EXPUNGED && !ships ? ENTRY_EXPUNGED_HIDDEN : line->kind;
 }
 
 /* A digest keeps its set, unless its key was lost to damage and is now known again. */

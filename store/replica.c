@@ -13,6 +13,15 @@ void store_listen(struct store *store, const struct store_listener *listener)
     store->listener = listener == NULL ? (struct store_listener){0} : *listener;
 }
 
+void store_set_destinations(struct store *store, bool has_peers, bool has_feeds)
+{
+    /* A clock that had no witness is trusted up to this moment. */
+    hybrid_clock_trusted(&store->clock);
+    store->clock.has_witness = has_peers;
+    store->has_peers = has_peers;
+    store->has_feeds = has_feeds;
+}
+
 struct slice store_annex(const struct store *store)
 {
     return buffer_slice(&store->history.annex);
@@ -46,12 +55,14 @@ struct store_history store_history(const struct store *store)
         .late_write_at = history->late_write_at,
         .live_records = store->ledger.live,
         .entries = store->ledger.index.count,
+        .is_truncating = store->sweep.unswept_count > 0 || store->ledger.truncated_unnoticed > 0,
     };
 }
 
 /* False for an entry that only counts copies. A truncated record counts as live until it is swept,
  * since the truncation may not be durable. */
-static bool describe(const struct store *store, const struct entry *entry, struct store_item *item)
+static bool describe(const struct store *store, const struct entry *entry, uint32_t number,
+                     struct store_item *item)
 {
     if (entry->state == ENTRY_FREE || entry->state == ENTRY_TRUNCATED_AWAY) {
         return false;
@@ -62,6 +73,8 @@ static bool describe(const struct store *store, const struct entry *entry, struc
         .kind = entry_kind(entry),
         .set = ledger_set(&store->ledger, entry),
         .lost = entry->state == ENTRY_LOST,
+        .slot = number,
+        .died = entry_is_live(entry) || entry_lacks_notice(entry) ? 0 : entry->time,
         .place = (uint64_t)ledger_segment(store, entry)->id << 32 | entry->offset,
         .size = entry->size,
     };
@@ -71,7 +84,7 @@ static bool describe(const struct store *store, const struct entry *entry, struc
 bool store_find_item(struct store *store, const struct digest *digest, struct store_item *item)
 {
     uint32_t number = index_find(&store->ledger.index, digest);
-    return number != 0 && describe(store, index_at(&store->ledger.index, number), item);
+    return number != 0 && describe(store, index_at(&store->ledger.index, number), number, item);
 }
 
 enum store_result store_next_item(struct store *store, uint64_t *cursor, struct store_item *item)
@@ -79,8 +92,8 @@ enum store_result store_next_item(struct store *store, uint64_t *cursor, struct 
     if (*cursor >= store->ledger.index.end) {
         return STORE_FAILED;
     }
-    const struct entry *entry = index_at(&store->ledger.index, (uint32_t)(*cursor)++);
-    return describe(store, entry, item) ? STORE_OK : STORE_ABSENT;
+    uint32_t number = (uint32_t)(*cursor)++;
+    return describe(store, index_at(&store->ledger.index, number), number, item) ? STORE_OK : STORE_ABSENT;
 }
 
 struct visiting {
@@ -93,7 +106,7 @@ static void visit_entry(void *context, const struct entry *entry)
 {
     struct visiting *visiting = context;
     struct store_item item;
-    if (describe(visiting->store, entry, &item)) {
+    if (describe(visiting->store, entry, 0, &item)) {
         visiting->visit(visiting->context, &item);
     }
 }
@@ -309,6 +322,8 @@ bool store_merge_marks(struct store *store, const struct marks *marks, bool by_r
     hybrid_clock_observe(&store->clock, marks_newest(marks));
     if (by_reconcile && marks_skip_deletes(&history->marks, marks)) {
         history->reaped_through = hybrid_clock_tick(&store->clock);
+        /* This node's own writes that are still on their way may be older than those deletes. */
+        history->late_write_at = history->reaped_through;
         history->state_changed = true;
     }
     marks_merge(&history->marks, marks);

@@ -28,6 +28,9 @@ struct store_listener {
 /* NULL removes it. */
 void store_listen(struct store *store, const struct store_listener *listener);
 
+/* Changes what `store_options` said of the destinations. */
+void store_set_destinations(struct store *store, bool has_peers, bool has_feeds);
+
 struct slice store_annex(const struct store *store);
 
 /* Has the annex saved with the next commit, and returns that commit. */
@@ -59,7 +62,8 @@ struct store_history {
     uint64_t reaped_through;
     uint64_t late_write_at; /* when a write last came that a reaped tombstone might have beaten */
     uint64_t live_records;
-    uint64_t entries; /* records and tombstones */
+    uint64_t entries;   /* records and tombstones */
+    bool is_truncating; /* a truncation has yet to give its records their notices (`notice.h`) */
 };
 
 /* It lasts until the next change. */
@@ -74,6 +78,8 @@ struct store_item {
     enum record_kind kind;
     struct slice set;
     bool lost;      /* live, but damaged here */
+    uint32_t slot;  /* the cursor at which store_next_item finds it */
+    uint64_t died;  /* the applied time of a tombstone that is on disk as one; else 0 */
     uint64_t place; /* differs for each version that the store has held in this start */
     uint32_t size;  /* on disk */
 };
@@ -84,7 +90,7 @@ bool store_find_item(struct store *store, const struct digest *digest, struct st
  * at one place only: STORE_ABSENT means an empty one, and STORE_FAILED the end. */
 enum store_result store_next_item(struct store *store, uint64_t *cursor, struct store_item *item);
 
-/* `visit` must not call into the store. */
+/* `visit` must not call into the store. The items have no `slot`. */
 void store_visit_range(struct store *store, struct digest_range range,
                        void (*visit)(void *context, const struct store_item *item), void *context);
 
@@ -92,6 +98,13 @@ void store_visit_range(struct store *store, struct digest_range range,
  */
 enum store_result store_read_any(struct store *store, const struct digest *digest,
                                  struct store_access *access, struct record *record);
+
+/* For a feed: like store_read_any, and it gives the applied time. A record that has expired or was
+ * truncated first gets its notice (`notice.h`), so the result holds after a crash once the access's
+ * commit is durable. STORE_ABSENT is also a tombstone whose key was lost to damage. */
+enum store_result store_read_change(struct store *store, const struct digest *digest,
+                                    struct store_access *access, struct record *record,
+                                    uint64_t *applied);
 
 /* ---- Taking from another site ---- */
 

@@ -216,6 +216,10 @@ static void move_record(struct store *store, uint32_t number)
         return;
     }
     load_as_entry(entry, &frame);
+    if (store->has_feeds && entry_lacks_notice(entry)) {
+        notice_write(store, number, &frame);
+        return;
+    }
 
     unsigned state = entry->state;
     struct digest digest = entry->digest;

@@ -10,6 +10,7 @@ void sweep_free(struct sweep *sweep)
         truncation_free(&sweep->truncations.items[i].truncation);
     }
     free(sweep->truncations.items);
+    free(sweep->notices.round.items);
 }
 
 const struct known_truncation *sweep_find_truncation(const struct store *store, uint32_t number)
@@ -126,8 +127,9 @@ static void truncate_entry(struct store *store, uint32_t number)
         }
 
         /* An older version from a site that the truncation spares may be on the disk, or on its
-         * way. Against that the record needs a tombstone of its own. */
+         * way. Against that the record needs a tombstone of its own, as it does for a feed. */
         bool hides_all =
+            !store->has_feeds &&
             (entry->copies == 1 || reaches_every_copy(store, &known->truncation)) &&
             reaches_every_other_site(store, &known->truncation, ledger_set(ledger, entry));
         uint64_t applied = index_at(&ledger->index, known->number)->time;
@@ -245,6 +247,8 @@ static void timer_fired(void *context)
     }
     if (store->sweep.under_way) {
         store_schedule(store, store->sweep.timer, 0);
+    } else {
+        notice_upkeep(store);
     }
 }
 
@@ -265,6 +269,7 @@ bool sweep_is_current(struct store *store, uint64_t expired_by_ms)
 void sweep_upkeep(struct store *store)
 {
     sweep_is_current(store, hybrid_clock_trusted(&store->clock) / MILLISECOND);
+    notice_upkeep(store);
 }
 
 void sweep_again(struct store *store)

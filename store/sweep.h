@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/env.h"
-#include "store/index.h"
+#include "store/notice.h"
 #include "store/truncation.h"
 
 struct store;
@@ -29,6 +29,8 @@ struct sweep {
     bool under_way;
     bool truncating;
     size_t next_page;
+
+    struct notices notices;
 };
 
 void sweep_start(struct store *store);

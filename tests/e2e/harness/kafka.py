@@ -14,7 +14,7 @@ from typing import Any
 
 import confluent_kafka
 import pytest
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 
 from .link import LOOPBACK
 from .site import Site, settings
@@ -116,6 +116,16 @@ class Broker:
     def delete_topic(self, name: str) -> None:
         self.admin.delete_topics([name])[name].result()
         eventually(lambda: name not in self.topics())
+
+    def topic_setting(self, topic: str, name: str) -> str:
+        resource = ConfigResource("topic", topic)
+        return self.admin.describe_configs([resource])[resource].result()[name].value
+
+    def change_topic(self, topic: str, name: str, value: Any) -> None:
+        entry = ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
+        resource = ConfigResource("topic", topic, incremental_configs=[entry])
+        self.admin.incremental_alter_configs([resource])[resource].result()
+        eventually(lambda: self.topic_setting(topic, name), str(value))
 
     def produce(self, topic: str, key: bytes, value: bytes | None, **options: Any) -> None:
         producer = confluent_kafka.Producer(

@@ -1,0 +1,41 @@
+"""Holding a topic in the `json` format against the store that feeds it."""
+
+import base64
+from typing import Any
+
+from .kafka import Broker
+from .site import Site
+from .streams import wait_shipped
+
+NO_DIFFERENCES = {"only_here": 0, "only_there": 0, "different": 0}
+
+
+def to_bytes(spelled: Any) -> bytes:
+    return spelled.encode() if isinstance(spelled, str) else base64.b64decode(spelled["$base64"])
+
+
+def strings_in(broker: Broker, topic: str) -> dict[bytes, bytes]:
+    return {key: to_bytes(last.json["bins"]["value"]) for key, last in broker.fold(topic).items()}
+
+
+def strings_of(site: Site) -> dict[bytes, bytes]:
+    return site.read(site.redis.scan_iter(count=1000))
+
+
+def differences(site: Site, name: str = "events") -> dict[str, int]:
+    report = site.api("POST", f"/v1/destinations/{name}/verify")
+    return {kind: report[kind] for kind in NO_DIFFERENCES}
+
+
+def causes(broker: Broker, topic: str) -> dict[bytes, str]:
+    """Of each key whose last message is a delete or its null."""
+    last = {message.key: message for message in broker.messages(topic)}
+    return {key: message.cause for key, message in last.items() if not message.is_write}
+
+
+def assert_topic_is_store(broker: Broker, topic: str, site: Site) -> None:
+    """Waits for last-ship-time alone: by then the topic must be right."""
+    __tracebackhide__ = True
+    wait_shipped(site, to="events")
+    differing = strings_in(broker, topic).items() ^ strings_of(site).items()
+    assert sorted({key for key, _ in differing}) == []
