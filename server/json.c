@@ -160,13 +160,33 @@ static bool is_among(const char *name, const char *const *known)
     return *known != NULL;
 }
 
-static bool refuse_field(const char *name, const char *const *known, struct error *error)
+static struct buffer join(const char *const *names)
 {
     struct buffer list = {0};
-    for (size_t i = 0; known[i] != NULL; i++) {
-        buffer_printf(&list, "%s%s", i == 0 ? "" : ", ", known[i]);
+    for (size_t i = 0; names[i] != NULL; i++) {
+        buffer_printf(&list, "%s%s", i == 0 ? "" : ", ", names[i]);
+    }
+    return list;
+}
+
+bool json_choose(const json_t *object, const char *name, const char *const *choices, size_t *index,
+                 struct error *error)
+{
+    for (*index = 0; choices[*index] != NULL; (*index)++) {
+        if (json_is_text(json_object_get(object, name), choices[*index])) {
+            return true;
+        }
     }
 
+    struct buffer list = join(choices);
+    error_set(error, ERROR_INVALID, "\"%s\" should be one of: %s", name, (const char *)list.data);
+    buffer_free(&list);
+    return false;
+}
+
+static bool refuse_field(const char *name, const char *const *known, struct error *error)
+{
+    struct buffer list = join(known);
     error_set(error, ERROR_INVALID, "unknown field \"%s\"; the fields are: %s",
               slice_printable(slice_of_text(name)).text,
               list.size == 0 ? "none" : (const char *)list.data);
@@ -185,6 +205,22 @@ bool json_check_fields(json_t *value, const char *const *known, struct error *er
         }
     }
     return true;
+}
+
+json_t *json_get_list(const json_t *object, const char *name, size_t count_max, struct error *error)
+{
+    json_t *list = json_object_get(object, name);
+    if (!json_is_array(list)) {
+        error_set(error, ERROR_INVALID, "\"%s\" should be a list, in [ ]", name);
+        return NULL;
+    }
+    if (json_array_size(list) > count_max) {
+        error_set(error, ERROR_TOO_LARGE,
+                  "\"%s\" has %zu items, and may have %zu; send the rest in another request", name,
+                  json_array_size(list), count_max);
+        return NULL;
+    }
+    return list;
 }
 
 json_t *json_text(const char *text)

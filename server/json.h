@@ -23,6 +23,24 @@ void json_print(const json_t *value, struct buffer *into);
 /* Checks that a value is an object with no fields but `known`, which ends in NULL. */
 bool json_check_fields(json_t *value, const char *const *known, struct error *error);
 
+/* The bytes of a string. Any other value, and NULL, has none. */
+static inline struct slice json_slice(const json_t *value)
+{
+    return slice_of(json_string_value(value), json_string_length(value));
+}
+
+static inline bool json_is_text(const json_t *value, const char *text)
+{
+    return json_is_string(value) && slice_equal(json_slice(value), slice_of_text(text));
+}
+
+/* Finds the field `name` of an object among `choices`, which ends in NULL. */
+bool json_choose(const json_t *object, const char *name, const char *const *choices, size_t *index,
+                 struct error *error);
+
+/* The field `name` of an object, if it is a list. ERROR_TOO_LARGE past `count_max` items. */
+json_t *json_get_list(const json_t *object, const char *name, size_t count_max, struct error *error);
+
 /* A string for people to read: bytes that are not UTF-8 become '?'. NULL gives null. */
 json_t *json_text(const char *text);
 

@@ -52,11 +52,6 @@ static json_t *string_of(struct slice text)
     return json_stringn_nocheck(text.size == 0 ? "" : (const char *)text.data, text.size);
 }
 
-static struct slice text_of(const json_t *string)
-{
-    return slice_of(json_string_value(string), json_string_length(string));
-}
-
 static bool spells_bytes(const json_t *value)
 {
     return json_is_string(value) ||
@@ -79,7 +74,7 @@ json_t *bytes_to_json(struct slice bytes)
 static bool put_bytes(struct buffer *into, const json_t *value, struct error *error)
 {
     if (json_is_string(value)) {
-        buffer_put_slice(into, text_of(value));
+        buffer_put_slice(into, json_slice(value));
         return true;
     }
 
@@ -88,13 +83,26 @@ static bool put_bytes(struct buffer *into, const json_t *value, struct error *er
         return error_set(error, ERROR_INVALID,
                          "it should be a string, or {\"" BYTES_FIELD "\": \"...\"}");
     }
-    return put_decoded(into, text_of(encoded), error);
+    return put_decoded(into, json_slice(encoded), error);
 }
 
 bool bytes_from_json(const json_t *value, struct buffer *bytes, struct error *error)
 {
     bytes->size = 0;
     return put_bytes(bytes, value, error);
+}
+
+bool key_from_json(const json_t *value, struct buffer *key, struct error *error)
+{
+    if (value == NULL) {
+        return error_set(error, ERROR_INVALID, "\"key\" is missing");
+    }
+    if (!bytes_from_json(value, key, error)) {
+        return error_wrap(error, "\"key\"");
+    }
+    return key->size <= KEY_SIZE_MAX ||
+           error_set(error, ERROR_TOO_LARGE, "the key has %zu bytes, and may have %d", key->size,
+                     KEY_SIZE_MAX);
 }
 
 /* ---- Names ---- */
@@ -158,7 +166,7 @@ static json_t *document_to_json(struct slice text)
     return bytes_to_json(text);
 }
 
-static json_t *bin_to_json(const struct bin *bin)
+json_t *bin_to_json(const struct bin *bin)
 {
     struct bin_text room;
 
@@ -236,22 +244,46 @@ static bool has_bytes(const struct bin *bin)
 }
 
 /* The bytes move while they grow, so this sets only the sizes of the change's slices. */
-static bool read_change(void *field, struct bin_change *change, struct buffer *bytes,
+static bool read_change(struct slice name, const json_t *value, struct bin_changes *changes,
                         struct error *error)
 {
-    struct slice name = slice_of_text(json_object_iter_key(field));
+    struct bin_change *change = &changes->items[changes->count++];
+    struct buffer *bytes = &changes->bytes;
 
     size_t start = bytes->size;
     bool is_valid = put_name(bytes, name, error);
     change->bin.name.size = bytes->size - start;
 
     start = bytes->size;
-    if (!is_valid || !read_value(json_object_iter_value(field), change, bytes, error)) {
+    if (!is_valid || !read_value(value, change, bytes, error)) {
         return error_wrap(error, "bin \"%s\"", slice_printable(name).text);
     }
     if (has_bytes(&change->bin)) {
         change->bin.bytes.size = bytes->size - start;
     }
+    return true;
+}
+
+static void point_at_bytes(struct bin_changes *changes)
+{
+    struct reader bytes = reader_of(buffer_slice(&changes->bytes));
+    for (size_t i = 0; i < changes->count; i++) {
+        struct bin *bin = &changes->items[i].bin;
+        bin->name = reader_take(&bytes, bin->name.size);
+        if (has_bytes(bin)) {
+            bin->bytes = reader_take(&bytes, bin->bytes.size);
+        }
+    }
+}
+
+bool bin_change_from_json(struct slice name, const json_t *value, struct bin_changes *changes,
+                          struct error *error)
+{
+    *changes = (struct bin_changes){.items = memory_new(1, sizeof *changes->items)};
+    if (!read_change(name, value, changes, error)) {
+        return false;
+    }
+    point_at_bytes(changes);
     return true;
 }
 
@@ -265,19 +297,13 @@ bool bin_changes_from_json(json_t *bins, struct bin_changes *changes, struct err
 
     changes->items = memory_new(json_object_size(bins), sizeof *changes->items);
     for (void *at = json_object_iter(bins); at != NULL; at = json_object_iter_next(bins, at)) {
-        if (!read_change(at, &changes->items[changes->count++], &changes->bytes, error)) {
+        struct slice name = slice_of_text(json_object_iter_key(at));
+        if (!read_change(name, json_object_iter_value(at), changes, error)) {
             return false;
         }
     }
 
-    struct reader bytes = reader_of(buffer_slice(&changes->bytes));
-    for (size_t i = 0; i < changes->count; i++) {
-        struct bin *bin = &changes->items[i].bin;
-        bin->name = reader_take(&bytes, bin->name.size);
-        if (has_bytes(bin)) {
-            bin->bytes = reader_take(&bytes, bin->bytes.size);
-        }
-    }
+    point_at_bytes(changes);
     return true;
 }
 

@@ -2,7 +2,7 @@
  *
  * Bytes that are valid UTF-8 are a string, and any others are {"$base64": "..."}. The name of a
  * bin that is not UTF-8, holds a NUL or begins with "$base64:" is spelled "$base64:...". Integers
- * keep all 64 bits. Any other list or map is a BIN_JSON. Every failure is ERROR_INVALID. */
+ * keep all 64 bits. Any other list or map is a BIN_JSON. A failure is ERROR_INVALID. */
 #pragma once
 
 #include "server/records.h"
@@ -16,10 +16,16 @@ json_t *record_to_json(const struct record *record);
 /* The same without "kind" and "bins". */
 json_t *record_metadata_to_json(const struct record *record);
 
+/* The value alone. */
+json_t *bin_to_json(const struct bin *bin);
+
 json_t *bytes_to_json(struct slice bytes);
 
 /* Replaces the content of `bytes`. */
 bool bytes_from_json(const json_t *value, struct buffer *bytes, struct error *error);
+
+/* The same for a key, which is missing if `value` is NULL. A long one is ERROR_TOO_LARGE. */
+bool key_from_json(const json_t *value, struct buffer *key, struct error *error);
 
 /* Makes the kind and body of `record` from an object of one bin or more. The body is kept in
  * `body`, whose content is replaced. With `as_string` the bins must be just `value`, of bytes. */
@@ -33,6 +39,9 @@ struct bin_changes {
     struct buffer bytes; /* that the items point into */
 };
 
-/* Free `changes` whatever the result. */
+/* The first makes one change, of a name as an object of bins spells it. Free `changes` whatever the
+ * result. */
+bool bin_change_from_json(struct slice name, const json_t *value, struct bin_changes *changes,
+                          struct error *error);
 bool bin_changes_from_json(json_t *bins, struct bin_changes *changes, struct error *error);
 void bin_changes_free(struct bin_changes *changes);

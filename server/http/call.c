@@ -26,6 +26,7 @@ void call_free(struct call *call)
     }
     call_end_turn(call);
 
+    json_decref(call->body);
     for (size_t i = 0; i < ROUTE_PARAMETERS_MAX; i++) {
         buffer_free(&call->parameters[i]);
     }
@@ -33,6 +34,13 @@ void call_free(struct call *call)
     buffer_free(&call->reply_headers);
     buffer_free(&call->held_reply);
     free(call);
+}
+
+void call_suspend(struct call *call, http_handler_fn resume)
+{
+    json_decref(call->body);
+    call->body = NULL;
+    call->resume = resume;
 }
 
 static void resume_call(void *context)
@@ -45,7 +53,7 @@ static void resume_call(void *context)
 
 /* ---- Turns ---- */
 
-bool http_take_turn(struct http_request *request, http_handler_fn resume)
+bool http_try_turn(struct http_request *request)
 {
     struct call *call = call_of(request);
     struct calls *calls = call->calls;
@@ -54,9 +62,15 @@ bool http_take_turn(struct http_request *request, http_handler_fn resume)
         call->has_turn = true;
         calls->turn_count++;
     }
-    if (!call->has_turn) {
-        call->resume = resume;
-        TAILQ_INSERT_TAIL(&calls->awaiting_turn, call, in_awaiting_turn);
+    return call->has_turn;
+}
+
+bool http_take_turn(struct http_request *request, http_handler_fn resume)
+{
+    struct call *call = call_of(request);
+    if (!http_try_turn(request)) {
+        call_suspend(call, resume);
+        TAILQ_INSERT_TAIL(&call->calls->awaiting_turn, call, in_awaiting_turn);
     }
     return call->has_turn;
 }
@@ -70,9 +84,6 @@ static void offer_turn(struct calls *calls)
 
 void call_end_turn(struct call *call)
 {
-    json_decref(call->body);
-    call->body = NULL;
-
     if (call->has_turn) {
         call->has_turn = false;
         call->calls->turn_count--;
@@ -100,7 +111,7 @@ static void give_turn(void *context)
 void http_fetch(struct http_request *request, const struct digest *digests, size_t count,
                 http_handler_fn resume)
 {
-    call_of(request)->resume = resume;
+    call_suspend(call_of(request), resume);
     store_fetch(request->store, digests, count, resume_call, request);
 }
 
@@ -122,8 +133,8 @@ void http_run_job(struct http_request *request, http_handler_fn work, http_handl
     struct call *call = call_of(request);
     struct env *env = node_env(request->node);
 
+    call_suspend(call, done);
     call->work = work;
-    call->resume = done;
     call->job = (struct job){.work = do_job, .done = finish_job, .context = call};
     call->calls->job_count++;
     env->submit(env, LANE_BACKGROUND, &call->job);

@@ -32,7 +32,7 @@ struct call {
     struct buffer reply_headers;
     struct buffer held_reply;
     enum http_status held_status;
-    json_t *(*render)(void *state);
+    void (*render)(const void *state, struct buffer *into);
 
     /* While it waits. */
     struct store_waiter waiter;
@@ -62,7 +62,10 @@ void calls_free(struct calls *calls);
 struct call *call_new(struct calls *calls, struct http_connection *connection);
 void call_free(struct call *call);
 
-/* Frees the parsed body, and lets another call have the turn. */
+/* Prepares for a wait, through which the parsed body is not kept. */
+void call_suspend(struct call *call, http_handler_fn resume);
+
+/* Lets another call have the turn. */
 void call_end_turn(struct call *call);
 
 /* ---- request.c ---- */

@@ -46,14 +46,6 @@ static void free_batch(void *context)
     free(batch);
 }
 
-static bool parse_key(const json_t *value, struct entry *entry, struct error *error)
-{
-    if (value == NULL) {
-        return error_set(error, ERROR_INVALID, "\"key\" is missing");
-    }
-    return bytes_from_json(value, &entry->key, error) || error_wrap(error, "\"key\"");
-}
-
 static bool parse_expiry(const json_t *value, struct entry *entry, struct error *error)
 {
     if (value == NULL || json_is_null(value)) {
@@ -74,16 +66,10 @@ static bool parse_expiry(const json_t *value, struct entry *entry, struct error 
     return true;
 }
 
-static bool is_text(const json_t *value, const char *text)
-{
-    return slice_equal(slice_of(json_string_value(value), json_string_length(value)),
-                       slice_of_text(text));
-}
-
 static bool parse_bins(const json_t *kind, json_t *bins, struct entry *entry, struct error *error)
 {
-    bool as_string = is_text(kind, "string");
-    if (kind != NULL && !as_string && !is_text(kind, "bins")) {
+    bool as_string = json_is_text(kind, "string");
+    if (kind != NULL && !as_string && !json_is_text(kind, "bins")) {
         return error_set(error, ERROR_INVALID, "\"kind\" must be \"string\" or \"bins\"");
     }
     if (json_object_size(bins) == 0) {
@@ -101,10 +87,10 @@ static bool parse_bins(const json_t *kind, json_t *bins, struct entry *entry, st
 static bool parse_entry(struct slice line, size_t values_max, struct entry *entry,
                         struct error *error)
 {
-    /* The last four tell of the record's past, in an export or the quarantine, and are not used. */
+    /* The last five tell of the record's past, in an export or the quarantine, and are not used. */
     static const char *const fields[] = {
         "key",           "kind",          "bins", "expires_at", "generation", "last_update_time",
-        "subtracted_by", "subtracted_at", NULL,
+        "etag", "subtracted_by", "subtracted_at", NULL,
     };
 
     json_t *object = json_parse_within(line, values_max, error);
@@ -114,7 +100,7 @@ static bool parse_entry(struct slice line, size_t values_max, struct entry *entr
 
     bool parsed =
         json_check_fields(object, fields, error) &&
-        parse_key(json_object_get(object, "key"), entry, error) &&
+        key_from_json(json_object_get(object, "key"), &entry->key, error) &&
         parse_expiry(json_object_get(object, "expires_at"), entry, error) &&
         parse_bins(json_object_get(object, "kind"), json_object_get(object, "bins"), entry, error);
     json_decref(object);

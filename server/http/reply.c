@@ -9,27 +9,6 @@ void http_add_header(struct http_request *request, const char *name, const char 
     buffer_printf(&call_of(request)->reply_headers, "%s: %s\r\n", name, value);
 }
 
-static enum http_status status_of(enum error_code code)
-{
-    switch (code) {
-    case ERROR_INVALID:
-    case ERROR_UNSUPPORTED:
-        return STATUS_BAD_REQUEST;
-    case ERROR_NOT_FOUND:
-        return STATUS_NOT_FOUND;
-    case ERROR_TOO_LARGE:
-        return STATUS_TOO_LARGE;
-    case ERROR_FULL:
-        return STATUS_FULL;
-    case ERROR_BUSY:
-        return STATUS_UNAVAILABLE;
-    case ERROR_UNREACHABLE:
-        return STATUS_BAD_GATEWAY;
-    default:
-        return STATUS_INTERNAL_ERROR;
-    }
-}
-
 static void hold_reply(struct call *call, enum http_status status, json_t *value)
 {
     call->held_status = status;
@@ -43,7 +22,7 @@ static void hold_reply(struct call *call, enum http_status status, json_t *value
 static void hold_error(struct call *call, const struct error *error)
 {
     call->reply_headers.size = 0;
-    hold_reply(call, status_of(error->code),
+    hold_reply(call, response_status_of(error->code),
                response_error(error_code_name(error->code), error->message));
 }
 
@@ -122,32 +101,31 @@ bool http_reply_if_stopping(struct http_request *request)
 
 /* ---- After a commit ---- */
 
-static void render_reply(struct http_request *request)
+static void go_on_after_commit(void *context, const struct error *error)
+{
+    struct call *call = context;
+    if (error != NULL) {
+        http_reply_error(&call->request, error);
+    } else if (call->resume == send_held_reply || !http_reply_if_stopping(&call->request)) {
+        call->resume(&call->request);
+    }
+}
+
+void http_await(struct http_request *request, uint64_t commit, http_handler_fn resume)
 {
     struct call *call = call_of(request);
-    hold_reply(call, STATUS_OK, call->render(request->state));
+    call_suspend(call, resume);
+    call->waiter = (struct store_waiter){.done = go_on_after_commit, .context = call};
+    store_await(request->store, &call->waiter, commit);
 }
 
-static void reply_after_commit(void *context, const struct error *error)
+static void when_durable(struct http_request *request, uint64_t commit, http_handler_fn next)
 {
-    struct http_request *request = context;
-    if (error != NULL) {
-        http_reply_error(request, error);
-    } else if (call_of(request)->render == NULL) {
-        send_held_reply(request);
-    } else if (!http_reply_if_stopping(request)) {
-        http_run_job(request, render_reply, send_held_reply);
+    if (store_may_reply(request->store, commit)) {
+        next(request);
+    } else {
+        http_await(request, commit, next);
     }
-}
-
-static void await_commit(struct call *call, uint64_t commit)
-{
-    if (store_may_reply(call->request.store, commit)) {
-        reply_after_commit(call, NULL);
-        return;
-    }
-    call->waiter = (struct store_waiter){.done = reply_after_commit, .context = call};
-    store_await(call->request.store, &call->waiter, commit);
 }
 
 void http_reply_status_when_durable(struct http_request *request, const struct store_access *access,
@@ -155,7 +133,7 @@ void http_reply_status_when_durable(struct http_request *request, const struct s
 {
     hold_reply(call_of(request), status, value);
     call_end_turn(call_of(request));
-    await_commit(call_of(request), access->commit);
+    when_durable(request, access->commit, send_held_reply);
 }
 
 void http_reply_when_durable(struct http_request *request, const struct store_access *access,
@@ -166,17 +144,32 @@ void http_reply_when_durable(struct http_request *request, const struct store_ac
         http_reply_status_when_durable(request, access, STATUS_OK, value);
     } else {
         http_reply_status_when_durable(
-            request, access, status_of(error->code),
+            request, access, response_status_of(error->code),
             response_error(error_code_name(error->code), error->message));
     }
 }
 
-void http_reply_rendered(struct http_request *request, const struct store_access *access,
-                         json_t *(*render)(void *state))
+static void render_reply(struct http_request *request)
 {
     struct call *call = call_of(request);
-    assert(call->has_turn);
+    call->held_status = STATUS_OK;
+    call->render(request->state, &call->held_reply);
+    buffer_put_u8(&call->held_reply, '\n');
+}
 
-    call->render = render;
-    await_commit(call, access->commit);
+static void render_on_worker(struct http_request *request)
+{
+    http_run_job(request, render_reply, send_held_reply);
+}
+
+void http_reply_rendered(struct http_request *request, const struct store_access *access,
+                         void (*render)(const void *state, struct buffer *into))
+{
+    call_of(request)->render = render;
+    if (call_of(request)->has_turn) {
+        when_durable(request, access->commit, render_on_worker);
+    } else {
+        render_reply(request);
+        when_durable(request, access->commit, send_held_reply);
+    }
 }

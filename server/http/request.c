@@ -97,3 +97,10 @@ json_t *http_body_object(struct http_request *request, const char *const *known,
     }
     return call->body;
 }
+
+json_t *http_body_list(struct http_request *request, const char *name, size_t count_max,
+                       struct error *error)
+{
+    json_t *body = http_body_object(request, (const char *const[]){name, NULL}, error);
+    return body == NULL ? NULL : json_get_list(body, name, count_max, error);
+}

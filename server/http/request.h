@@ -44,9 +44,13 @@ bool http_query_count(const struct http_request *request, const char *name, uint
                       struct error *error);
 
 /* The body as an object with no fields but `known`, which ends in NULL. The request owns it,
- * until any function with "reply" in its name is called. */
+ * until it replies or waits for anything. */
 json_t *http_body_object(struct http_request *request, const char *const *known,
                          struct error *error);
+
+/* The field `name` of the body, which must be its only one: a list of up to `count_max` items. */
+json_t *http_body_list(struct http_request *request, const char *name, size_t count_max,
+                       struct error *error);
 
 /* Adds a header to the coming reply. Neither text may hold a line end. Every reply has
  * Cache-Control already. */
@@ -76,15 +80,22 @@ void http_reply_when_durable(struct http_request *request, const struct store_ac
 void http_reply_status_when_durable(struct http_request *request, const struct store_access *access,
                                     enum http_status status, json_t *value);
 
-/* The same for a large reply, which a worker makes by calling `render`. That may use nothing but
- * the request's state. The request must have its turn. */
+/* The same for a reply that `render` makes as JSON text. If the request has its turn, that happens
+ * on a worker, so it may use nothing but the request's state. */
 void http_reply_rendered(struct http_request *request, const struct store_access *access,
-                         json_t *(*render)(void *state));
+                         void (*render)(const void *state, struct buffer *into));
+
+/* Calls `resume` once a commit of the request's store is durable, and never before it returns. If
+ * that commit fails or the node stops, it replies with an error instead. */
+void http_await(struct http_request *request, uint64_t commit, http_handler_fn resume);
 
 /* Only a few requests at a time may hold much memory or keep a worker busy. Returns whether this
  * one may, from now until its reply. If not, it waits its turn, and `resume` is called then. If the
  * node stops meanwhile, it replies with an error instead. */
 bool http_take_turn(struct http_request *request, http_handler_fn resume);
+
+/* The same without the wait. */
+bool http_try_turn(struct http_request *request);
 
 /* For a callback that may come from a closing store or shipper. Returns whether it replied. */
 bool http_reply_if_stopping(struct http_request *request);

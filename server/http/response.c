@@ -65,6 +65,27 @@ void response_put_head(struct buffer *into, const struct response *response, boo
     buffer_printf(into, "\r\n");
 }
 
+enum http_status response_status_of(enum error_code code)
+{
+    switch (code) {
+    case ERROR_INVALID:
+    case ERROR_UNSUPPORTED:
+        return STATUS_BAD_REQUEST;
+    case ERROR_NOT_FOUND:
+        return STATUS_NOT_FOUND;
+    case ERROR_TOO_LARGE:
+        return STATUS_TOO_LARGE;
+    case ERROR_FULL:
+        return STATUS_FULL;
+    case ERROR_BUSY:
+        return STATUS_UNAVAILABLE;
+    case ERROR_UNREACHABLE:
+        return STATUS_BAD_GATEWAY;
+    default:
+        return STATUS_INTERNAL_ERROR;
+    }
+}
+
 json_t *response_error(const char *code, const char *message)
 {
     return json_pack("{s:{s:s, s:o}}", "error", "code", code, "message", json_text(message));

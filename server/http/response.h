@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/buffer.h"
+#include "base/error.h"
 
 #include <jansson.h>
 
@@ -37,6 +38,8 @@ struct response {
 /* Appends the status line and the headers. */
 void response_put_head(struct buffer *into, const struct response *response, bool is_last,
                        uint64_t unix_ns);
+
+enum http_status response_status_of(enum error_code code);
 
 /* {"error": {"code", "message"}} */
 json_t *response_error(const char *code, const char *message);

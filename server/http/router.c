@@ -263,6 +263,18 @@ static void parse_on_worker(struct http_request *request)
 
 /* ---- Dispatching ---- */
 
+/* A client that states a condition must not have it ignored. */
+static bool check_conditions(const struct call *call, struct error *error)
+{
+    const struct http_request *request = &call->request;
+    return call->route->is_conditional || route_only_reads(call->route) ||
+           (http_header(request, "If-Match") == NULL &&
+            http_header(request, "If-None-Match") == NULL) ||
+           error_set(error, ERROR_INVALID,
+                     "If-Match and If-None-Match are for a single record; in a batch, give a write "
+                     "\"if_match\" or \"if_none_match\"");
+}
+
 static bool check_state(const struct call *call, struct error *error)
 {
     enum node_state state = node_state(call->request.node);
@@ -286,7 +298,7 @@ static bool choose_route(struct call *call, const char *path, const char *query)
 
     struct error error;
     if (!check_state(call, &error) || !read_path(call, &captures, &error) ||
-        !read_query(call, query, &error) || !check_body(call, &error)) {
+        !read_query(call, query, &error) || !check_conditions(call, &error) || !check_body(call, &error)) {
         http_reply_error(&call->request, &error);
         return false;
     }

@@ -14,12 +14,20 @@ static const struct route routes[] = {
     {"GET", "/v1/status", route_status, .needs = NODE_OPENING},
     {"POST", SHIP_PATH, route_ship, .needs = NODE_LOADING, .body = BODY_BATCH},
 
-    {"GET", RECORD, route_get_record, .needs = NODE_READY, .is_timed = true},
-    {"PUT", RECORD, route_put_record, .needs = NODE_READY, .is_timed = true, .body = BODY_JSON},
-    {"PATCH", RECORD, route_patch_record, .needs = NODE_READY, .is_timed = true, .body = BODY_JSON,
+    {"GET", RECORD, route_get_record, .needs = NODE_READY, .is_conditional = true, .is_timed = true},
+    {"PUT", RECORD, route_put_record, .needs = NODE_READY, .is_conditional = true, .is_timed = true, .body = BODY_JSON},
+    {"PATCH", RECORD, route_patch_record, .needs = NODE_READY, .is_conditional = true, .is_timed = true, .body = BODY_JSON,
      .parameters = {"durable"}},
-    {"DELETE", RECORD, route_delete_record, .needs = NODE_READY, .is_timed = true,
+    {"DELETE", RECORD, route_delete_record, .needs = NODE_READY, .is_conditional = true, .is_timed = true,
      .parameters = {"durable"}},
+    {"POST", NAMESPACE "/operate/{key}", route_operate, .needs = NODE_READY, .is_conditional = true, .is_timed = true,
+     .body = BODY_JSON, .parameters = {"durable"}},
+    {"POST", NAMESPACE "/batch/read", route_batch_read, .needs = NODE_READY, .is_timed = true,
+     .body = BODY_JSON},
+    {"POST", NAMESPACE "/batch/write", route_batch_write, .needs = NODE_READY, .is_timed = true,
+     .body = BODY_JSON, .parameters = {"durable"}},
+    {"GET", NAMESPACE "/records", route_scan, .needs = NODE_READY, .is_timed = true,
+     .parameters = {"set", "cursor", "limit", "bins"}},
 
     {"GET", NAMESPACE "/tombstones/{key}", route_tombstone, .needs = NODE_LOADING},
     {"POST", NAMESPACE "/raid", route_raid, .needs = NODE_LOADING, .parameters = {"erase"}},
@@ -57,5 +65,5 @@ const struct route *routes_list(size_t *count)
 
 bool route_only_reads(const struct route *route)
 {
-    return strcmp(route->method, "GET") == 0;
+    return strcmp(route->method, "GET") == 0 || route->handler == route_batch_read;
 }

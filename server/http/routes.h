@@ -19,6 +19,7 @@ struct route {
     http_handler_fn handler;
     enum node_state needs; /* before this state the router answers 503 */
     enum route_body body;
+    bool is_conditional; /* it obeys If-Match and If-None-Match; other writes refuse them */
     bool is_timed;                                /* it reads or writes records for a client */
     const char *parameters[ROUTE_PARAMETERS_MAX]; /* of the query; the router refuses others */
 };
@@ -33,11 +34,17 @@ void route_health(struct http_request *request);
 void route_metrics(struct http_request *request);
 void route_status(struct http_request *request);
 
-/* record_routes.c */
+/* read_routes.c and scan_route.c */
 void route_get_record(struct http_request *request);
+void route_batch_read(struct http_request *request);
+void route_scan(struct http_request *request);
+
+/* write_routes.c */
 void route_put_record(struct http_request *request);
 void route_patch_record(struct http_request *request);
 void route_delete_record(struct http_request *request);
+void route_operate(struct http_request *request);
+void route_batch_write(struct http_request *request);
 
 /* tombstone_routes.c */
 void route_tombstone(struct http_request *request);
