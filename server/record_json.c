@@ -22,7 +22,7 @@ static void put_base64(struct buffer *into, struct slice bytes)
 }
 
 /* Takes only what put_base64 would write, so that no bytes have two spellings. */
-static bool put_decoded(struct buffer *into, struct slice text, struct error *error)
+bool bytes_from_base64(struct buffer *into, struct slice text, struct error *error)
 {
     if (text.size == 0) {
         return true;
@@ -83,7 +83,7 @@ static bool put_bytes(struct buffer *into, const json_t *value, struct error *er
         return error_set(error, ERROR_INVALID,
                          "it should be a string, or {\"" BYTES_FIELD "\": \"...\"}");
     }
-    return put_decoded(into, json_slice(encoded), error);
+    return bytes_from_base64(into, json_slice(encoded), error);
 }
 
 bool bytes_from_json(const json_t *value, struct buffer *bytes, struct error *error)
@@ -142,7 +142,7 @@ static bool put_name(struct buffer *into, struct slice spelled, struct error *er
 
     size_t start = into->size;
     struct slice text = slice_of(spelled.data + NAME_PREFIX_SIZE, spelled.size - NAME_PREFIX_SIZE);
-    if (!put_decoded(into, text, error)) {
+    if (!bytes_from_base64(into, text, error)) {
         return false;
     }
 

@@ -21,6 +21,9 @@ json_t *bin_to_json(const struct bin *bin);
 
 json_t *bytes_to_json(struct slice bytes);
 
+/* Appends the bytes that standard base64, with padding, stands for. */
+bool bytes_from_base64(struct buffer *into, struct slice text, struct error *error);
+
 /* Replaces the content of `bytes`. */
 bool bytes_from_json(const json_t *value, struct buffer *bytes, struct error *error);
 

@@ -32,7 +32,7 @@ static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
     (void)address;
     (void)address_size;
     struct http_server *server = context;
-    http_pool_accept(&server->pool, socket, NULL);
+    http_pool_accept(&server->pool, socket, node_tls(server->calls.node));
 }
 
 /* Out of descriptors, the client stays in the backlog, so trying again at once would spin. */

@@ -40,7 +40,7 @@ static void count_call(const struct call *call)
 {
     struct env *env = node_env(call->request.node);
     call->calls->stats.requests++;
-    if (call->route != NULL && call->route->is_timed) {
+    if (call->route != NULL && call->route->is_for_records) {
         histogram_add(&call->calls->stats.request_times, env->steady_ns(env) - call->began_at);
     }
 }

@@ -267,7 +267,8 @@ static void parse_on_worker(struct http_request *request)
 static bool check_conditions(const struct call *call, struct error *error)
 {
     const struct http_request *request = &call->request;
-    return call->route->is_conditional || route_only_reads(call->route) ||
+    bool is_for_one = call->route->is_for_records && request->key.text.data != NULL;
+    return is_for_one || route_only_reads(call->route) ||
            (http_header(request, "If-Match") == NULL &&
             http_header(request, "If-None-Match") == NULL) ||
            error_set(error, ERROR_INVALID,

@@ -5,6 +5,9 @@
 
 #define ROUTE_PARAMETERS_MAX 4
 
+/* In place of a route's roles. No user has this bit, and a route that names nothing is closed. */
+#define NO_LOGIN (ROLES_ALL + 1U)
+
 enum route_body {
     BODY_NONE,
     BODY_JSON,  /* one object; a worker parses a large one before the handler is called */
@@ -17,10 +20,10 @@ struct route {
     /* May hold {namespace}, {name}, and at its end {key}, which takes the rest of the path. */
     const char *path;
     http_handler_fn handler;
+    unsigned roles; /* any one of these lets a user in */
     enum node_state needs; /* before this state the router answers 503 */
     enum route_body body;
-    bool is_conditional; /* it obeys If-Match and If-None-Match; other writes refuse them */
-    bool is_timed;                                /* it reads or writes records for a client */
+    bool is_for_records; /* it is timed, and with a {key} it obeys If-Match and If-None-Match */
     const char *parameters[ROUTE_PARAMETERS_MAX]; /* of the query; the router refuses others */
 };
 
@@ -33,6 +36,9 @@ bool route_only_reads(const struct route *route);
 void route_health(struct http_request *request);
 void route_metrics(struct http_request *request);
 void route_status(struct http_request *request);
+
+/* openapi.c */
+void route_openapi(struct http_request *request);
 
 /* read_routes.c and scan_route.c */
 void route_get_record(struct http_request *request);
@@ -54,6 +60,7 @@ void route_raid(struct http_request *request);
 void route_truncate(struct http_request *request);
 void route_quarantine(struct http_request *request);
 void route_trust_clock(struct http_request *request);
+void route_reload(struct http_request *request);
 
 /* snapshot_routes.c */
 void route_open_snapshot(struct http_request *request);

@@ -153,13 +153,28 @@ static void fetch_and_write(struct http_request *request)
     }
 }
 
+static bool shows_bins(const struct writing *writing)
+{
+    for (size_t i = 0; i < writing->count; i++) {
+        if (writing->changes[i].operations.has_read) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void write_all(struct http_request *request)
 {
+    struct writing *writing = request->state;
+    if (shows_bins(writing) && (request->roles & ROLE_READ) == 0) {
+        http_reply_refusal(request, STATUS_FORBIDDEN, "forbidden",
+                           "the operation \"read\" needs the role read, which this user lacks");
+        return;
+    }
     if (try_writing(request)) {
         return;
     }
 
-    struct writing *writing = request->state;
     writing->gathering.size_max = batch_size_max(request->store);
     writing->gathering.skips_bodies = true;
     for (size_t i = 0; i < writing->count; i++) {

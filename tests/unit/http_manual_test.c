@@ -1,5 +1,6 @@
 /* Holds the reference pages against the tables of routes and metrics. */
 #include "base/real_disk.h"
+#include "server/access.h"
 #include "server/http/routes.h"
 #include "server/metrics/table.h"
 #include "tests/unit/unit.h"
@@ -33,6 +34,15 @@ static struct buffer row_of_route(const struct route *route)
     buffer_printf(&row, "\n| `%s %s` |", route->method, route->path);
     for (size_t i = 0; i < ROUTE_PARAMETERS_MAX && route->parameters[i] != NULL; i++) {
         buffer_printf(&row, "%s `%s`", i == 0 ? "" : ",", route->parameters[i]);
+    }
+
+    const char *separator = " | ";
+    for (unsigned role = 1; role <= NO_LOGIN; role <<= 1) {
+        if ((route->roles & role) != 0) {
+            buffer_printf(&row, "%s%s", separator,
+                          role == NO_LOGIN ? "no login" : access_role_name((enum role)role));
+            separator = ", ";
+        }
     }
     buffer_printf(&row, " | %s |", node_state_name(route->needs));
     return row;
