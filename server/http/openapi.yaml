@@ -383,6 +383,15 @@ paths:
                   unreadable: *names
                   cursor: {type: [string, "null"]}
         default: *error
+  /v1/namespaces/{namespace}/export:
+    get:
+      operationId: export
+      summary: Gives a page of records
+      x-roles: [read]
+      parameters: [*namespace, {name: cursor, in: query, schema: {type: string}}, *set]
+      responses:
+        "200": {description: A page., content: {application/json: {schema: {type: object}}}}
+        default: *error
   /v1/namespaces/{namespace}/import:
     post:
       operationId: import

@@ -22,8 +22,8 @@ OPEN = {"health", "readiness"}
 # By operationId. Any other route is for `admin` alone.
 ALLOWED = {
     **dict.fromkeys(OPEN, ROLES),
-    **dict.fromkeys(("status", "openapi", "page", "pageFile", "trends"), LOCAL),
-    **{name: {"read"} for name in ("getRecord", "batchRead", "scan")},
+    **dict.fromkeys(("status", "openapi"), LOCAL),
+    **{name: {"read"} for name in ("getRecord", "batchRead", "scan", "export")},
     **{name: {"read", "admin"} for name in ("explainTombstone", "quarantine")},
     **{name: {"write"} for name in ("putRecord", "patchRecord", "deleteRecord")},
     **{name: {"write"} for name in ("operate", "batchWrite", "import")},

@@ -75,6 +75,7 @@ def use_records(call: Client) -> None:
     call("POST", NAMESPACE + "/batch/read", {"keys": ["k", BINARY, "absent"]})
     call("GET", NAMESPACE + "/records")
     call("GET", NAMESPACE + "/records", query="?limit=1&bins=false")
+    call("GET", NAMESPACE + "/export")
     call("POST", NAMESPACE + "/import", b'{"key": "i", "bins": {"a": 1}}\nwrong')
 
 
@@ -101,7 +102,7 @@ def use_administration(call: Client) -> None:
 def test_it_is_valid_openapi(lab, site):
     description = site.api("GET", "/v1/openapi.json")
     openapi_spec_validator.validate(description)
-    assert description["info"]["version"] in lab.run("--version").stdout
+    assert description["info"]["version"] in lab.cli("--version").stdout
 
 
 def test_every_operation_answers_as_described(lab):
