@@ -39,7 +39,8 @@ bool json_choose(const json_t *object, const char *name, const char *const *choi
                  struct error *error);
 
 /* The field `name` of an object, if it is a list. ERROR_TOO_LARGE past `count_max` items. */
-json_t *json_get_list(const json_t *object, const char *name, size_t count_max, struct error *error);
+json_t *json_get_list(const json_t *object, const char *name, size_t count_max,
+                      struct error *error);
 
 /* A string for people to read: bytes that are not UTF-8 become '?'. NULL gives null. */
 json_t *json_text(const char *text);

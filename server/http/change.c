@@ -205,8 +205,8 @@ static enum outcome operate(const struct change *change, struct changer *changer
     struct effect effect;
     struct error *error = &changer->access.error;
     enum outcome outcome = OUTCOME_FAILED;
-    if (operations_run(&change->operations, changer->is_live ? &changer->record : NULL, &changer->allowance,
-                       &effect, error)) {
+    if (operations_run(&change->operations, changer->is_live ? &changer->record : NULL,
+                       &changer->allowance, &effect, error)) {
         outcome = make_effect(change, &effect, changer);
     } else if (error->code == ERROR_INVALID) {
         outcome = OUTCOME_MISFIT;

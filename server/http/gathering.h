@@ -29,7 +29,8 @@ struct gathering {
     size_t fetched_end;
 };
 
-/* Returns true when it has ended. Otherwise the request waits, and `resume` must call this again. */
+/* Returns true when it has ended. Otherwise the request waits, and `resume` must call this again.
+ */
 bool gathering_run(struct gathering *gathering, struct http_request *request,
                    http_handler_fn resume);
 

@@ -41,8 +41,9 @@ static bool log_in_by_password(const struct config *config, const char *header, 
     }
 
     size_t user_size = colon == NULL ? 0 : (size_t)(colon - pair.data);
-    bool is_right = colon != NULL && access_log_in(config, slice_of(pair.data, user_size),
-                                                   slice_of(colon + 1, pair.size - user_size - 1), login);
+    bool is_right =
+        colon != NULL && access_log_in(config, slice_of(pair.data, user_size),
+                                       slice_of(colon + 1, pair.size - user_size - 1), login);
     OPENSSL_cleanse(pair.data, pair.capacity);
     buffer_free(&pair);
 

@@ -89,7 +89,7 @@ static bool parse_entry(struct slice line, size_t values_max, struct entry *entr
 {
     /* The last five tell of the record's past, in an export or the quarantine, and are not used. */
     static const char *const fields[] = {
-        "key",           "kind",          "bins", "expires_at", "generation", "last_update_time",
+        "key",  "kind",          "bins",          "expires_at", "generation", "last_update_time",
         "etag", "subtracted_by", "subtracted_at", NULL,
     };
 

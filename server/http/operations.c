@@ -123,7 +123,8 @@ void operations_free(struct operations *operations)
 
 static json_t *refuse_bin(const struct bin *bin, const char *complaint, struct error *error)
 {
-    error_set(error, ERROR_INVALID, "the bin \"%s\" %s", slice_printable(bin->name).text, complaint);
+    error_set(error, ERROR_INVALID, "the bin \"%s\" %s", slice_printable(bin->name).text,
+              complaint);
     return NULL;
 }
 
@@ -162,8 +163,9 @@ static json_t *add(struct bin_change *now, const struct bin *operand, struct buf
         sum.real = real_of(&sum) + real_of(operand);
         sum.type = BIN_DOUBLE;
     }
-    if (sum.type == BIN_DOUBLE ? !isfinite(sum.real)
-                               : __builtin_add_overflow(sum.integer, operand->integer, &sum.integer)) {
+    if (sum.type == BIN_DOUBLE
+            ? !isfinite(sum.real)
+            : __builtin_add_overflow(sum.integer, operand->integer, &sum.integer)) {
         return refuse_bin(operand, "would overflow", error);
     }
 
@@ -229,7 +231,8 @@ static json_t *delete_all(struct run *run)
     return json_null();
 }
 
-static json_t *run_operation(struct run *run, const struct operation *operation, struct error *error)
+static json_t *run_operation(struct run *run, const struct operation *operation,
+                             struct error *error)
 {
     if (operation->verb == VERB_DELETE) {
         return delete_all(run);
@@ -242,7 +245,8 @@ static json_t *run_operation(struct run *run, const struct operation *operation,
 
     switch (operation->verb) {
     case VERB_READ:
-        if (!spend(&run->allowance->read_size, now, "read more than twice max-record-size", error)) {
+        if (!spend(&run->allowance->read_size, now, "read more than twice max-record-size",
+                   error)) {
             return NULL;
         }
         return now->remove ? json_null() : bin_to_json(&now->bin);

@@ -27,8 +27,8 @@ struct allowance {
 };
 
 struct effect {
-    json_t *results;  /* one for each operation */
-    bool is_deleted;  /* the old record goes first */
+    json_t *results; /* one for each operation */
+    bool is_deleted; /* the old record goes first */
     struct bin_change *changes;
     size_t change_count;
     struct buffer *texts; /* that the changes may point into, besides the operations */

@@ -126,8 +126,8 @@ static bool read_keys(const json_t *keys, struct gathering *gathering, struct er
     bool is_valid = true;
 
     for (size_t i = 0; is_valid && i < json_array_size(keys); i++) {
-        is_valid =
-            key_from_json(json_array_get(keys, i), &key, error) || error_wrap(error, "keys[%zu]", i);
+        is_valid = key_from_json(json_array_get(keys, i), &key, error) ||
+                   error_wrap(error, "keys[%zu]", i);
         LIST_PUSH(gathering->digests, digest_of(buffer_slice(&key)));
     }
     buffer_free(&key);

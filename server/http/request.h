@@ -21,8 +21,8 @@ struct http_request {
     struct store *store;    /* of {namespace} */
     struct store_key key;   /* {key} */
     char name[NAME_SIZE];   /* {name} */
-    unsigned roles; /* of the login */
-    char site[NAME_SIZE]; /* that the login is tied to, or empty */
+    unsigned roles;         /* of the login */
+    char site[NAME_SIZE];   /* that the login is tied to, or empty */
     struct slice body;
     size_t json_values_max; /* for a body of JSON, by {namespace} */
 

@@ -299,7 +299,8 @@ static bool choose_route(struct call *call, const char *path, const char *query)
 
     struct error error;
     if (!check_state(call, &error) || !read_path(call, &captures, &error) ||
-        !read_query(call, query, &error) || !check_conditions(call, &error) || !check_body(call, &error)) {
+        !read_query(call, query, &error) || !check_conditions(call, &error) ||
+        !check_body(call, &error)) {
         http_reply_error(&call->request, &error);
         return false;
     }

@@ -20,7 +20,7 @@ struct route {
     /* May hold {namespace}, {name}, and at its end {key}, which takes the rest of the path. */
     const char *path;
     http_handler_fn handler;
-    unsigned roles; /* any one of these lets a user in */
+    unsigned roles;        /* any one of these lets a user in */
     enum node_state needs; /* before this state the router answers 503 */
     enum route_body body;
     bool is_for_records; /* it is timed, and with a {key} it obeys If-Match and If-None-Match */

@@ -183,7 +183,10 @@ def test_a_tls_port_serves_nothing_in_plain_text(lab):
     with connect(site) as connection:
         connection.sendall(request("PUT", PATH, b'{"bins": {"a": 1}}'))
         assert "use https://" in read_reply(connection).json["error"]["message"]
-    for sent in (request("PATCH", PATH, b'{"bins": {"a": 1}}'), b"\x16\x03\x01\xff\xff" + bytes(99)):
+    for sent in (
+        request("PATCH", PATH, b'{"bins": {"a": 1}}'),
+        b"\x16\x03\x01\xff\xff" + bytes(99),
+    ):
         with connect(site) as connection, contextlib.suppress(ConnectionResetError):
             connection.sendall(sent)
             assert b"200" not in read_to_end(connection)

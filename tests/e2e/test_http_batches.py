@@ -17,7 +17,9 @@ def put(key, **bins) -> dict:
 
 
 def read_bins(site, keys) -> list:
-    return [record and record["bins"] for record in site.api("POST", READ, {"keys": keys})["records"]]
+    return [
+        record and record["bins"] for record in site.api("POST", READ, {"keys": keys})["records"]
+    ]
 
 
 def pages(site, query: str = ""):

@@ -9,7 +9,11 @@ BODY = {"bins": {"a": 1}}
 WRITES = [
     ("PUT", PATH, BODY),
     ("PATCH", PATH, BODY),
-    ("POST", record_path("k", kind="operate"), {"operations": [{"op": "set", "bin": "a", "value": 1}]}),
+    (
+        "POST",
+        record_path("k", kind="operate"),
+        {"operations": [{"op": "set", "bin": "a", "value": 1}]},
+    ),
     ("DELETE", PATH, None),
 ]
 
@@ -59,7 +63,9 @@ def test_a_condition_may_be_spelled_in_several_ways(site):
         "": 400,
     }
     for spelling, status in spellings.items():
-        assert put_if(site, "If-Match", spelling.format(**site.api("GET", PATH))) == status, spelling
+        assert put_if(site, "If-Match", spelling.format(**site.api("GET", PATH))) == status, (
+            spelling
+        )
 
 
 def test_a_read_can_be_conditional(site):

@@ -10,7 +10,9 @@ OPERATE = record_path("k", kind="operate")
 
 
 def body_of(*operations) -> dict:
-    return {"operations": [dict(zip(("op", "bin", "value"), each, strict=False)) for each in operations]}
+    return {
+        "operations": [dict(zip(("op", "bin", "value"), each, strict=False)) for each in operations]
+    }
 
 
 def operate(site, *operations) -> list:
@@ -109,7 +111,7 @@ def test_one_refused_operation_changes_nothing(site):
         ([("read", "text", 1)], 400, 'unknown field "value"'),
         ([("delete", "text")], 400, 'unknown field "bin"'),
         ([("read",)], 400, '"bin"'),
-        ([("incr", "most", 1)], 400, "operations[1]: \"op\" should be one of: read, set, add"),
+        ([("incr", "most", 1)], 400, 'operations[1]: "op" should be one of: read, set, add'),
         ([("append", "big", "x" * 200_000)], 413, "max-record-size"),
         ([("delete",), ("set", "big", "x" * 1_100_000)], 413, "max-record-size"),
         ([("read", "big")] * 3, 413, "read more"),
