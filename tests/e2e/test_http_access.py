@@ -5,7 +5,7 @@ import http.client
 import ssl
 
 import pytest
-from harness import basic_login, eventually, record_path, stays
+from harness import basic_login, eventually, record_path
 from harness.certificates import Authority
 from harness.link import LOOPBACK
 from harness.raw_http import connect, head, read_reply, read_to_end, request
@@ -232,8 +232,8 @@ def test_a_login_that_is_tied_to_a_site_ships_for_no_other(lab):
         sender.start().api("PUT", record_path(sender.name), BODY)
 
     eventually(lambda: west.http("GET", record_path("east")).status, 200)
-    eventually(lambda: north.metric("ship_errors_total") > 0)
-    stays(lambda: west.http("GET", record_path("north")).status, 404)
+    eventually(lambda: "tied to the site east" in north.log)
+    assert west.http("GET", record_path("north")).status == 404
 
 
 # ---- Reloading ----
