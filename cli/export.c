@@ -7,12 +7,13 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#define RECORDS_A_PAGE "1000"
+
 struct export_run {
     const struct invocation *invocation;
     const char *namespace;
     struct file *file; /* NULL: standard output */
     struct progress progress;
-    uint64_t node_started_at; /* 0 before the first page */
     uint64_t size;
     uint64_t records;
     uint64_t unreadable;
@@ -30,7 +31,7 @@ static bool write_lines(struct export_run *run, struct slice lines, struct error
 static bool write_page(struct export_run *run, const json_t *page, struct error *error)
 {
     struct buffer lines = {0};
-    const json_t *item = NULL;
+    json_t *item = NULL;
 
     FOR_EACH_IN_FIELD (item, page, "unreadable") {
         progress_clear(&run->progress);
@@ -38,6 +39,7 @@ static bool write_page(struct export_run *run, const json_t *page, struct error 
         run->unreadable++;
     }
     FOR_EACH_IN_FIELD (item, page, "records") {
+        json_object_del(item, "etag");
         json_print(item, &lines);
         buffer_put_u8(&lines, '\n');
         run->records++;
@@ -47,17 +49,6 @@ static bool write_page(struct export_run *run, const json_t *page, struct error 
     run->size += lines.size;
     buffer_free(&lines);
     return written;
-}
-
-static bool check_same_start(struct export_run *run, const json_t *page, struct error *error)
-{
-    uint64_t started_at = field_count(page, "node_started_at");
-
-    if (run->node_started_at != 0 && run->node_started_at != started_at) {
-        return error_set(error, ERROR_BUSY, "the node has restarted; begin again");
-    }
-    run->node_started_at = started_at;
-    return true;
 }
 
 static bool write_pages(struct export_run *run, struct error *error)
@@ -72,13 +63,14 @@ static bool write_pages(struct export_run *run, struct error *error)
                           counted(run->records, "record").text);
         }
 
-        client_begin(client, "GET", "/v1/namespaces/%s/export", run->namespace);
+        client_begin(client, "GET", "/v1/namespaces/%s/records", run->namespace);
+        client_add_query(client, "limit", RECORDS_A_PAGE);
         client_add_query(client, "set", run->invocation->options[OPTION_SET]);
         client_add_query(client, "cursor", json_string_value(json_object_get(page, "cursor")));
         json_decref(page);
         page = client_send(client, error);
 
-        if (page == NULL || !check_same_start(run, page, error) || !write_page(run, page, error)) {
+        if (page == NULL || !write_page(run, page, error)) {
             return false;
         }
     } while (json_is_string(json_object_get(page, "cursor")));

@@ -66,7 +66,6 @@ def test_many_and_large_records_cross_in_bounded_pages_from_a_cold_store(lab, si
     records = some_records("small", 2500) | some_records("large", 3, MIB) | {"nul": bytes(MIB)}
     site.write(records)
     site.restart()
-    assert len(site.api("GET", "/v1/namespaces/default/export")["records"]) < 1000
 
     result = site.cli("export")
     assert result.stdout.count("\n") == len(records)

@@ -51,6 +51,25 @@ def test_status_says_whether_a_destination_is_up_to_date_and_why_not(lab):
     assert "up to date" not in text
 
 
+def test_reload_lists_what_it_applied_and_what_needs_a_restart(lab, site):
+    assert "no setting has changed" in site.cli("reload").stdout
+
+    site.namespace["tomb-raider-eligible-age"] = "2h"
+    site.config["listen"]["resp"] = f"127.0.0.1:{lab.port()}"
+    site.write_config()
+    assert site.cli("reload").stdout.splitlines() == [
+        "Applied: namespaces.default.tomb-raider-eligible-age",
+        "Needs a restart: listen.resp",
+    ]
+    assert json.loads(site.cli("reload", "--json").stdout)["need_restart"] == ["listen.resp"]
+
+    site.namespace["tomb-raider-eligible-age"] = "soon"
+    site.write_config()
+    assert re.search(r"east\.yaml:\d+: ", site.cli("reload", expect=2).stderr)
+    assert site.metric("eligible_age_seconds") == 2 * 3600
+    assert (site.metric("reloads_total"), site.metric("last_reload_failed")) == (3, 1)
+
+
 def test_why_names_what_holds_a_tombstone_and_what_would_free_it(lab):
     east = site_with_absent_destination(lab)
     east.write({"gone": 1, "here": 2})

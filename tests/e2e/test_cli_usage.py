@@ -69,6 +69,7 @@ def test_a_node_that_is_still_opening_says_so(lab):
     text = site.cli("status", "--namespace", "default").stdout
     assert "is opening" in text and "It serves no clients: " in text
     assert "not ready yet" in site.cli("raid", expect=1).stderr
+    site.kill()
 
 
 def test_check_config_describes_a_valid_file_to_a_script(lab):
