@@ -16,6 +16,9 @@ static const struct route routes[] = {
     {"GET", "/metrics", route_metrics, ROLE_METRICS, .needs = NODE_OPENING},
     {"GET", "/v1/status", route_status, LOCAL_ROLES, .needs = NODE_OPENING},
     {"GET", "/v1/openapi.json", route_openapi, LOCAL_ROLES, .needs = NODE_OPENING},
+    {"GET", "/", route_page, LOCAL_ROLES, .needs = NODE_OPENING},
+    {"GET", "/page/{name}", route_page, LOCAL_ROLES, .needs = NODE_OPENING},
+    {"GET", NAMESPACE "/trends", route_trends, LOCAL_ROLES, .needs = NODE_LOADING},
     {"POST", SHIP_PATH, route_ship, ROLE_SHIP, .needs = NODE_LOADING, .body = BODY_BATCH},
 
     {"GET", RECORD, route_get_record, ROLE_READ, .needs = NODE_READY, .is_for_records = true},

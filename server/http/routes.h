@@ -36,6 +36,8 @@ bool route_only_reads(const struct route *route);
 void route_health(struct http_request *request);
 void route_metrics(struct http_request *request);
 void route_status(struct http_request *request);
+void route_trends(struct http_request *request);
+void route_page(struct http_request *request);
 
 /* openapi.c */
 void route_openapi(struct http_request *request);

@@ -54,6 +54,10 @@ static const struct metric metrics[] = {
      .help = "HTTP connections closed at a limit."},
     {"http_requests_total", OF_NODE(http.requests),
      .help = "HTTP requests, those of other sites included."},
+    {"http_logins_refused_total", OF_NODE(http.logins_refused),
+     .help = "HTTP requests with a wrong user or password."},
+    {"http_record_request_duration_seconds", OF_NODE(http.request_times),
+     .help = "The time from an HTTP request for records to its reply."},
 
     {"records", OF_NAMESPACE(store.records), .help = "Live records."},
     {"tombstones", OF_NAMESPACE(store.tombstones),

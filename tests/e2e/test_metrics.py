@@ -1,10 +1,13 @@
 """/metrics and /v1/status."""
 
+import itertools
 import re
+import subprocess
 import time
 
+import pytest
 from harness import eventually
-from harness.prometheus import promtool
+from harness.prometheus import PROMTOOL
 from harness.streams import namespace_status, some_records, stream, wait_shipped, wait_state
 
 SERIES = re.compile(
@@ -29,7 +32,10 @@ def test_the_text_is_well_formed_and_the_status_has_the_same_names(lab):
     lab.link(east, lab.site("west"), namespaces=["default"])
     reply = east.start().http("GET", "/metrics")
     assert reply.headers["Content-Type"].startswith("text/plain; version=0.0.4")
-    assert promtool("check", "metrics", text=reply.text) == ""
+    lint = subprocess.run(
+        [PROMTOOL, "check", "metrics"], input=reply.body, capture_output=True, check=False
+    )
+    assert (lint.returncode, lint.stdout, lint.stderr) == (0, b"", b"")
 
     status = east.status()
     shipped, private = status["namespaces"]
@@ -94,7 +100,7 @@ def test_histograms_time_commands_requests_syncs_and_shipping(lab):
         east.redis.set("key", number)
         wait_shipped(east)
 
-    for name in ("sync",):
+    for name in ("http_record_request", "sync", "ship"):
         check_histogram(east, f"{name}_duration_seconds", 5, time.monotonic() - began)
     syncs = namespace_status(east)["sync_duration_seconds"]
     assert max(syncs["buckets"].values()) == syncs["count"] >= 5
@@ -187,3 +193,33 @@ def test_a_clock_that_is_behind_has_a_negative_skew(lab):
     west.set_clock_offset(-10)
     lab.start(east, west)
     eventually(lambda: round(east.metric("clock_skew_seconds")), -10)
+
+
+def test_trends_are_kept_while_nobody_looks(lab):
+    east, _ = lab.mesh("east", "west")
+
+    def series(name, destination=None):
+        trends = east.api("GET", "/v1/namespaces/default/trends")
+        ages = trends["ages_seconds"]
+        assert ages == sorted(ages, reverse=True)
+        (values,) = (
+            each["values"]
+            for each in trends["series"]
+            if (each["name"], each["destination"]) == (name, destination)
+        )
+        return list(zip(ages, values, strict=True))
+
+    def total(name, destination=None):
+        points = itertools.pairwise(series(name, destination))
+        return sum((before - age) * rate for (before, _), (age, rate) in points)
+
+    east.write(some_records("user", 1000))
+    wait_shipped(east)
+    east.links["west"].cut()
+    east.delete(["user:1", "user:2"])
+
+    eventually(lambda: series("tombstones")[-1][1], 2)
+    assert series("tombstones")[0][1] == 0 and series("shipped_per_second", "west")[0][1] is None
+    assert series("lag_seconds", "west")[-1][1] > 0
+    assert total("shipped_per_second", "west") == pytest.approx(1000, rel=0.01)
+    assert total("commands_per_second") == pytest.approx(1002, rel=0.01)

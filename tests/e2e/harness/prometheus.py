@@ -6,33 +6,17 @@ import json
 import subprocess
 import urllib.parse
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import yaml
 
 from .lab import Lab
 from .link import LOOPBACK
+from .project import TOOLS
 from .waiting import PATIENCE_SECONDS, eventually
 
-ROOT = Path(__file__).resolve().parents[3]
-TOOLS = ROOT / "build-tools" / "prometheus" / "usr" / "bin"
-MONITORING = ROOT / "deploy" / "monitoring"
-
-
-def promtool(*arguments: Any, text: str = "") -> str:
-    """Runs promtool, which must find no fault, and returns what it printed."""
-    result = subprocess.run(
-        [TOOLS / "promtool", *arguments],
-        input=text,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        timeout=4 * PATIENCE_SECONDS,
-        check=False,
-    )
-    assert result.returncode == 0, result.stdout
-    return result.stdout
+PROGRAMS = TOOLS / "prometheus" / "usr" / "bin"
+PROMTOOL = PROGRAMS / "promtool"
 
 
 class Prometheus:
@@ -72,7 +56,7 @@ def running_prometheus(lab: Lab, config: dict[str, Any]) -> Iterator[Prometheus]
     log_path = lab.folder / "prometheus.log"
     prometheus = Prometheus(lab.port())
     command = [
-        TOOLS / "prometheus",
+        PROGRAMS / "prometheus",
         f"--config.file={config_path}",
         f"--storage.tsdb.path={lab.folder / 'prometheus'}",
         f"--web.listen-address={LOOPBACK}:{prometheus.port}",
