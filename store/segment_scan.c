@@ -71,17 +71,18 @@ static uint32_t committed_size(const struct pieces *pieces)
             continue;
         }
 
+        /* A frame that reaches into a torn commit goes with it, so that none is cut in two. */
         uint32_t start = MIN(frame.record.generation, piece->offset);
+        bool is_torn = false;
         for (size_t j = i; !followed && j-- > 0;) {
             const struct piece *earlier = &pieces->list.items[j];
             if (earlier->offset + earlier->size <= start) {
                 break;
             }
-            if (!is_whole(earlier)) {
-                return start;
-            }
+            is_torn = is_torn || !is_whole(earlier);
+            start = earlier->check == FRAME_UNREADABLE ? start : MIN(start, earlier->offset);
         }
-        return piece->offset + piece->size;
+        return is_torn ? start : piece->offset + piece->size;
     }
     return 0;
 }
