@@ -1,5 +1,5 @@
 # libFuzzer needs clang, so `run` makes a build of its own with TOMBSHIP_FUZZ. See docs/fuzzing.md.
-set(targets batch config digestlog resp segment)
+set(targets batch config digestlog http resp segment)
 
 if(NOT TOMBSHIP_FUZZ)
     # This target only gives clang-tidy the compile commands.
@@ -32,5 +32,6 @@ add_custom_target(fuzzers)
 add_fuzzer(batch tombship_shipper site.c)
 add_fuzzer(config tombship_config)
 add_fuzzer(digestlog tombship_digestlog blind_checksum.c)
+add_fuzzer(http tombship_base ../../server/http/message.c)
 add_fuzzer(resp tombship_base ../../server/resp/parser.c ../../server/resp/pattern.c)
 add_fuzzer(segment tombship_shipper site.c blind_checksum.c)
