@@ -36,22 +36,20 @@ void call_free(struct call *call)
     free(call);
 }
 
-void call_suspend(struct call *call, http_handler_fn resume)
-{
-    json_decref(call->body);
-    call->body = NULL;
-    call->resume = resume;
-}
-
-static void resume_call(void *context)
+void call_resume(void *context)
 {
     struct call *call = context;
-    if (!http_reply_if_stopping(&call->request)) {
+    if (call->is_decided || !http_reply_if_stopping(&call->request)) {
         call->resume(&call->request);
     }
 }
 
 /* ---- Turns ---- */
+
+bool http_has_turn(const struct http_request *request)
+{
+    return call_of(request)->has_turn;
+}
 
 bool http_try_turn(struct http_request *request)
 {
@@ -69,41 +67,40 @@ bool http_take_turn(struct http_request *request, http_handler_fn resume)
 {
     struct call *call = call_of(request);
     if (!http_try_turn(request)) {
-        call_suspend(call, resume);
+        call->resume = resume;
         TAILQ_INSERT_TAIL(&call->calls->awaiting_turn, call, in_awaiting_turn);
     }
     return call->has_turn;
-}
-
-static void offer_turn(struct calls *calls)
-{
-    if (calls->turn_count < TURNS_MAX && !TAILQ_EMPTY(&calls->awaiting_turn)) {
-        node_env(calls->node)->timer_start(calls->turn_timer, 0);
-    }
 }
 
 void call_end_turn(struct call *call)
 {
     if (call->has_turn) {
         call->has_turn = false;
-        call->calls->turn_count--;
-        offer_turn(call->calls);
+        call->calls->ended_turn_count++;
+        node_env(call->calls->node)->timer_start(call->calls->turn_timer, 0);
     }
 }
 
-static void give_turn(void *context)
+static struct call *take_first_awaiting(struct calls *calls)
+{
+    struct call *call = TAILQ_FIRST(&calls->awaiting_turn);
+    TAILQ_REMOVE(&calls->awaiting_turn, call, in_awaiting_turn);
+    return call;
+}
+
+static void give_turns(void *context)
 {
     struct calls *calls = context;
-    struct call *call = TAILQ_FIRST(&calls->awaiting_turn);
-    if (call == NULL) {
-        return;
-    }
+    calls->turn_count -= calls->ended_turn_count;
+    calls->ended_turn_count = 0;
 
-    TAILQ_REMOVE(&calls->awaiting_turn, call, in_awaiting_turn);
-    call->has_turn = true;
-    calls->turn_count++;
-    offer_turn(calls);
-    resume_call(call);
+    while (calls->turn_count < TURNS_MAX && !TAILQ_EMPTY(&calls->awaiting_turn)) {
+        struct call *call = take_first_awaiting(calls);
+        call->has_turn = true;
+        calls->turn_count++;
+        call_resume(call);
+    }
 }
 
 /* ---- Workers ---- */
@@ -111,8 +108,8 @@ static void give_turn(void *context)
 void http_fetch(struct http_request *request, const struct digest *digests, size_t count,
                 http_handler_fn resume)
 {
-    call_suspend(call_of(request), resume);
-    store_fetch(request->store, digests, count, resume_call, request);
+    call_of(request)->resume = resume;
+    store_fetch(request->store, digests, count, call_resume, request);
 }
 
 static void do_job(void *context)
@@ -125,7 +122,7 @@ static void finish_job(void *context)
 {
     struct call *call = context;
     call->calls->job_count--;
-    resume_call(call);
+    call_resume(call);
 }
 
 void http_run_job(struct http_request *request, http_handler_fn work, http_handler_fn done)
@@ -133,11 +130,39 @@ void http_run_job(struct http_request *request, http_handler_fn work, http_handl
     struct call *call = call_of(request);
     struct env *env = node_env(request->node);
 
-    call_suspend(call, done);
+    call->resume = done;
     call->work = work;
     call->job = (struct job){.work = do_job, .done = finish_job, .context = call};
     call->calls->job_count++;
     env->submit(env, LANE_BACKGROUND, &call->job);
+}
+
+static void parse_body(struct http_request *request)
+{
+    struct call *call = call_of(request);
+    call->parse(request);
+    json_decref(call->body);
+    call->body = NULL;
+}
+
+static void parse_on_worker(struct http_request *request)
+{
+    if (http_take_turn(request, parse_on_worker)) {
+        http_run_job(request, parse_body, call_of(request)->parsed);
+    }
+}
+
+void http_parse(struct http_request *request, http_handler_fn parse, http_handler_fn done)
+{
+    call_of(request)->parse = parse;
+    call_of(request)->parsed = done;
+
+    if (request->body.size > HTTP_SMALL_SIZE) {
+        parse_on_worker(request);
+    } else {
+        parse_body(request);
+        done(request);
+    }
 }
 
 /* ---- All calls ---- */
@@ -146,14 +171,14 @@ void calls_init(struct calls *calls)
 {
     struct env *env = node_env(calls->node);
     TAILQ_INIT(&calls->awaiting_turn);
-    calls->turn_timer = env->timer_new(env, give_turn, calls);
+    calls->turn_timer = env->timer_new(env, give_turns, calls);
 }
 
 void calls_stop(struct calls *calls)
 {
     struct env *env = node_env(calls->node);
     while (!TAILQ_EMPTY(&calls->awaiting_turn)) {
-        give_turn(calls);
+        call_resume(take_first_awaiting(calls));
     }
     while (calls->job_count > 0 && env->finish_job(env)) {
     }

@@ -13,6 +13,7 @@ struct calls {
     size_t job_count;        /* of calls that are on a worker */
 
     size_t turn_count;
+    size_t ended_turn_count; /* of those: they count until the loop has seen to the other clients */
     TAILQ_HEAD(, call) awaiting_turn;
     struct timer *turn_timer;
 };
@@ -27,20 +28,22 @@ struct call {
     struct buffer key;
     struct buffer parameters[ROUTE_PARAMETERS_MAX]; /* in the route's order; each ends in a NUL */
     json_t *body;
-    struct error body_error;
 
     struct buffer reply_headers;
     struct buffer held_reply;
     enum http_status held_status;
-    void (*render)(const void *state, struct buffer *into);
+    void (*render)(void *state, struct buffer *into);
 
     /* While it waits. */
     struct store_waiter waiter;
     struct job job;
     http_handler_fn work;
     http_handler_fn resume;
+    http_handler_fn parse;
+    http_handler_fn parsed;
     TAILQ_ENTRY(call) in_awaiting_turn;
     bool has_turn;
+    bool is_decided; /* its reply is settled, and leaves even if the node stops */
 };
 
 static inline struct call *call_of(const struct http_request *request)
@@ -62,8 +65,8 @@ void calls_free(struct calls *calls);
 struct call *call_new(struct calls *calls, struct http_connection *connection);
 void call_free(struct call *call);
 
-/* Prepares for a wait, through which the parsed body is not kept. */
-void call_suspend(struct call *call, http_handler_fn resume);
+/* Calls `resume`, or replies if the node stops. */
+void call_resume(void *call);
 
 /* Lets another call have the turn. */
 void call_end_turn(struct call *call);
@@ -73,9 +76,6 @@ void call_end_turn(struct call *call);
 /* The limits of a JSON body for a namespace. */
 size_t call_json_size_max(const struct namespace_config *config);
 size_t call_json_values_max(const struct namespace_config *config);
-
-/* Sets `body` or `body_error`. Safe on a worker. */
-void call_parse_body(struct http_request *request);
 
 /* Where the value of a query parameter is kept; NULL if the route has no such parameter. */
 struct buffer *call_parameter(struct call *call, struct slice name);

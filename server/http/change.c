@@ -250,6 +250,17 @@ static json_t *result_to_json(const struct change *change, struct changer *chang
     return with_etag(record_metadata_to_json(&changer->record), &changer->record);
 }
 
+static bool spend(struct changer *changer, size_t size)
+{
+    if (size > changer->allowance.record_size) {
+        return error_set(&changer->access.error, ERROR_TOO_LARGE,
+                         "the records have more than %zu bytes together; write fewer at a time",
+                         batch_size_max(changer->store));
+    }
+    changer->allowance.record_size -= size;
+    return true;
+}
+
 bool change_reads_bins(const struct change *change)
 {
     return change->kind == CHANGE_PATCH || change->kind == CHANGE_OPERATE;
@@ -275,12 +286,16 @@ enum outcome change_apply(const struct change *change, struct changer *changer, 
 
     json_auto_t *results = NULL;
     enum outcome outcome = write_record(change, changer, &results);
-    if (outcome == OUTCOME_DONE) {
-        changer->size += MAX(old_size, changer->record.body.size);
-        *result = result_to_json(change, changer, was_live);
-        if (results != NULL) {
-            json_object_set(*result, "results", results);
-        }
+    if (outcome != OUTCOME_DONE) {
+        return outcome;
     }
-    return outcome;
+    if (!spend(changer, MAX(old_size, changer->record.body.size))) {
+        return OUTCOME_FAILED;
+    }
+
+    *result = result_to_json(change, changer, was_live);
+    if (results != NULL) {
+        json_object_set(*result, "results", results);
+    }
+    return OUTCOME_DONE;
 }

@@ -53,7 +53,6 @@ struct changer {
     enum delete_policy policy;
     struct store_access access;
     struct allowance allowance;
-    size_t size; /* of the records that were read and written */
     struct buffer scratch;
 
     /* Of the last change: its record afterwards, or the one that did not meet its condition. */

@@ -1,5 +1,4 @@
-/* Writes a batch of records, one a line, in their order and up to the first that is refused. A
- * worker parses them, and the loop writes them. */
+/* Writes a batch of records, one a line, in their order and up to the first that is refused. */
 #include "server/http/import_route.h"
 
 #include "base/memory.h"
@@ -199,13 +198,9 @@ static void write_batch(struct http_request *request)
 
 void route_import(struct http_request *request)
 {
-    if (!http_take_turn(request, route_import)) {
-        return;
-    }
-
     struct batch *batch = memory_new(1, sizeof *batch);
     batch->values_max = request->json_values_max;
     request->state = batch;
     request->free_state = free_batch;
-    http_run_job(request, parse_batch, write_batch);
+    http_parse(request, parse_batch, write_batch);
 }

@@ -128,6 +128,26 @@ static json_t *refuse_bin(const struct bin *bin, const char *complaint, struct e
     return NULL;
 }
 
+/* No other result is a list, so a list around the text marks it as a document. */
+static json_t *read_bin(const struct bin *bin)
+{
+    if (bin->type != BIN_JSON || bin->bytes.size == 0) {
+        return bin_to_json(bin);
+    }
+    return json_pack("[o]", json_stringn_nocheck((const char *)bin->bytes.data, bin->bytes.size));
+}
+
+void operations_finish_results(json_t *results)
+{
+    for (size_t i = 0; i < json_array_size(results); i++) {
+        const json_t *text = json_array_get(json_array_get(results, i), 0);
+        if (text != NULL) {
+            struct bin document = {.type = BIN_JSON, .bytes = json_slice(text)};
+            json_array_set_new(results, i, bin_to_json(&document));
+        }
+    }
+}
+
 /* As Redis has it: the text must be just what the number would print as. */
 static bool spells_integer(struct slice text, int64_t *integer)
 {
@@ -249,7 +269,7 @@ static json_t *run_operation(struct run *run, const struct operation *operation,
                    error)) {
             return NULL;
         }
-        return now->remove ? json_null() : bin_to_json(&now->bin);
+        return now->remove ? json_null() : read_bin(&now->bin);
     case VERB_ADD:
         return add(now, &operand->bin, text, error);
     case VERB_APPEND:

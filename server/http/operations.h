@@ -20,8 +20,9 @@ struct operations {
 bool operations_from_json(const json_t *object, struct operations *operations, struct error *error);
 void operations_free(struct operations *operations);
 
-/* The bytes that the operations of a request may still handle. */
+/* The bytes that the writes of a request may still handle. */
 struct allowance {
+    size_t record_size;
     size_t read_size;
     size_t copy_size; /* each append or prepend copies its bin */
 };
@@ -41,3 +42,6 @@ struct effect {
 bool operations_run(const struct operations *operations, const struct record *old,
                     struct allowance *allowance, struct effect *effect, struct error *error);
 void effect_free(struct effect *effect);
+
+/* Results hold a list or a map as text until this parses it, which is safe on a worker. */
+void operations_finish_results(json_t *results);

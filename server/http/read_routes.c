@@ -23,7 +23,7 @@ static struct gathering *begin_gathering(struct http_request *request)
 
 /* ---- One record ---- */
 
-static void render_record(const void *gathering, struct buffer *into)
+static void render_record(void *gathering, struct buffer *into)
 {
     gathering_print(gathering, 0, into);
 }
@@ -40,7 +40,7 @@ static void reply_with_record(struct http_request *request, const struct record 
     http_add_etag(request, record);
     switch (condition_judge(&condition, record)) {
     case VERDICT_MET:
-        http_reply_rendered(request, access, render_record);
+        http_reply_rendered(request, access, http_has_turn(request), render_record);
         break;
     case VERDICT_MATCH:
         http_reply_status_when_durable(request, access, STATUS_NOT_MODIFIED, NULL);
@@ -80,7 +80,7 @@ void route_get_record(struct http_request *request)
 
 /* ---- A batch ---- */
 
-static void render_batch(const void *state, struct buffer *into)
+static void render_batch(void *state, struct buffer *into)
 {
     const struct gathering *gathering = state;
 
@@ -114,34 +114,41 @@ static void read_batch(struct http_request *request)
     }
 
     if (check_findings(gathering, &gathering->access.error)) {
-        http_reply_rendered(request, &gathering->access, render_batch);
+        http_reply_rendered(request, &gathering->access, http_has_turn(request), render_batch);
     } else {
         http_reply_when_durable(request, &gathering->access, NULL);
     }
 }
 
-static bool read_keys(const json_t *keys, struct gathering *gathering, struct error *error)
+static void parse_keys(struct http_request *request)
 {
+    struct gathering *gathering = request->state;
+    struct error *error = &gathering->access.error;
+    const json_t *keys = http_body_list(request, "keys", BATCH_COUNT_MAX, error);
     struct buffer key = {0};
-    bool is_valid = true;
 
-    for (size_t i = 0; is_valid && i < json_array_size(keys); i++) {
-        is_valid = key_from_json(json_array_get(keys, i), &key, error) ||
-                   error_wrap(error, "keys[%zu]", i);
+    for (size_t i = 0; i < json_array_size(keys); i++) {
+        if (!key_from_json(json_array_get(keys, i), &key, error)) {
+            error_wrap(error, "keys[%zu]", i);
+            break;
+        }
         LIST_PUSH(gathering->digests, digest_of(buffer_slice(&key)));
     }
     buffer_free(&key);
-    return is_valid;
+}
+
+static void begin_batch(struct http_request *request)
+{
+    const struct gathering *gathering = request->state;
+    if (gathering->access.error.code == ERROR_NONE) {
+        read_batch(request);
+    } else {
+        http_reply_error(request, &gathering->access.error);
+    }
 }
 
 void route_batch_read(struct http_request *request)
 {
-    struct error error;
-    const json_t *keys = http_body_list(request, "keys", BATCH_COUNT_MAX, &error);
-
-    if (keys != NULL && read_keys(keys, begin_gathering(request), &error)) {
-        read_batch(request);
-    } else {
-        http_reply_error(request, &error);
-    }
+    begin_gathering(request);
+    http_parse(request, parse_keys, begin_batch);
 }

@@ -106,21 +106,22 @@ static void go_on_after_commit(void *context, const struct error *error)
     struct call *call = context;
     if (error != NULL) {
         http_reply_error(&call->request, error);
-    } else if (call->resume == send_held_reply || !http_reply_if_stopping(&call->request)) {
-        call->resume(&call->request);
+    } else {
+        call_resume(call);
     }
 }
 
 void http_await(struct http_request *request, uint64_t commit, http_handler_fn resume)
 {
     struct call *call = call_of(request);
-    call_suspend(call, resume);
+    call->resume = resume;
     call->waiter = (struct store_waiter){.done = go_on_after_commit, .context = call};
     store_await(request->store, &call->waiter, commit);
 }
 
 static void when_durable(struct http_request *request, uint64_t commit, http_handler_fn next)
 {
+    call_of(request)->is_decided = true;
     if (store_may_reply(request->store, commit)) {
         next(request);
     } else {
@@ -159,17 +160,24 @@ static void render_reply(struct http_request *request)
 
 static void render_on_worker(struct http_request *request)
 {
-    http_run_job(request, render_reply, send_held_reply);
+    if (node_state(request->node) == NODE_STOPPING) {
+        render_reply(request);
+        send_held_reply(request);
+    } else {
+        http_run_job(request, render_reply, send_held_reply);
+    }
 }
 
 void http_reply_rendered(struct http_request *request, const struct store_access *access,
-                         void (*render)(const void *state, struct buffer *into))
+                         bool is_large, void (*render)(void *state, struct buffer *into))
 {
     call_of(request)->render = render;
-    if (call_of(request)->has_turn) {
+    if (is_large) {
+        assert(http_has_turn(request));
         when_durable(request, access->commit, render_on_worker);
     } else {
         render_reply(request);
+        call_end_turn(call_of(request));
         when_durable(request, access->commit, send_held_reply);
     }
 }

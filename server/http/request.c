@@ -74,22 +74,12 @@ size_t call_json_values_max(const struct namespace_config *config)
     return config->max_record_size / 2 + JSON_OVERHEAD;
 }
 
-void call_parse_body(struct http_request *request)
-{
-    struct call *call = call_of(request);
-    call->body = json_parse_within(request->body, request->json_values_max, &call->body_error);
-}
-
 json_t *http_body_object(struct http_request *request, const char *const *known,
                          struct error *error)
 {
     struct call *call = call_of(request);
-    if (call->body == NULL && call->body_error.code == ERROR_NONE) {
-        call_parse_body(request);
-    }
-
     if (call->body == NULL) {
-        *error = call->body_error;
+        call->body = json_parse_within(request->body, request->json_values_max, error);
     }
     if (call->body == NULL || !json_check_fields(call->body, known, error)) {
         error_wrap(error, "the body");

@@ -45,8 +45,7 @@ bool http_query_flag(const struct http_request *request, const char *name, bool 
 bool http_query_count(const struct http_request *request, const char *name, uint64_t *value,
                       struct error *error);
 
-/* The body as an object with no fields but `known`, which ends in NULL. The request owns it,
- * until it replies or waits for anything. */
+/* The body as an object with no fields but `known`, which ends in NULL. The request owns it. */
 json_t *http_body_object(struct http_request *request, const char *const *known,
                          struct error *error);
 
@@ -82,14 +81,18 @@ void http_reply_when_durable(struct http_request *request, const struct store_ac
 void http_reply_status_when_durable(struct http_request *request, const struct store_access *access,
                                     enum http_status status, json_t *value);
 
-/* The same for a reply that `render` makes as JSON text. If the request has its turn, that happens
- * on a worker, so it may use nothing but the request's state. */
+/* The same for a reply that `render` makes as JSON text. For a large one the request must have its
+ * turn, and `render` runs on a worker. */
 void http_reply_rendered(struct http_request *request, const struct store_access *access,
-                         void (*render)(const void *state, struct buffer *into));
+                         bool is_large, void (*render)(void *state, struct buffer *into));
 
 /* Calls `resume` once a commit of the request's store is durable, and never before it returns. If
  * that commit fails or the node stops, it replies with an error instead. */
 void http_await(struct http_request *request, uint64_t commit, http_handler_fn resume);
+
+/* Calls `parse`, frees the body's JSON, and calls `done`. For a large body the request takes a turn,
+ * and `parse` runs on a worker: it may then read the request, and change only the state. */
+void http_parse(struct http_request *request, http_handler_fn parse, http_handler_fn done);
 
 /* Only a few requests at a time may hold much memory or keep a worker busy. Returns whether this
  * one may, from now until its reply. If not, it waits its turn, and `resume` is called then. If the
@@ -98,6 +101,8 @@ bool http_take_turn(struct http_request *request, http_handler_fn resume);
 
 /* The same without the wait. */
 bool http_try_turn(struct http_request *request);
+
+bool http_has_turn(const struct http_request *request);
 
 /* For a callback that may come from a closing store or shipper. Returns whether it replied. */
 bool http_reply_if_stopping(struct http_request *request);

@@ -254,13 +254,6 @@ static bool check_body(const struct call *call, struct error *error)
                      size, body_size_max(call));
 }
 
-static void parse_on_worker(struct http_request *request)
-{
-    if (http_take_turn(request, parse_on_worker)) {
-        http_run_job(request, call_parse_body, call_of(request)->route->handler);
-    }
-}
-
 /* ---- Dispatching ---- */
 
 /* A client that states a condition must not have it ignored. */
@@ -338,13 +331,7 @@ bool router_admit(void *calls, struct http_connection *connection, size_t *size_
 void router_dispatch(void *calls, struct http_connection *connection)
 {
     struct call *call = open_call(calls, connection);
-    if (call == NULL) {
-        return;
-    }
-
-    if (call->route->body == BODY_JSON && call->request.body.size > HTTP_SMALL_SIZE) {
-        parse_on_worker(&call->request);
-    } else {
+    if (call != NULL) {
         call->route->handler(&call->request);
     }
 }

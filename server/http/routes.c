@@ -56,7 +56,7 @@ static const struct route routes[] = {
     {"GET", NAMESPACE "/export", route_export, ROLE_READ, .needs = NODE_READY,
      .parameters = {"cursor", "set"}},
     {"POST", NAMESPACE "/import", route_import, ROLE_WRITE, .needs = NODE_READY,
-     .body = BODY_LINES},
+     .body = BODY_JSON},
 
     {"POST", DESTINATION "/pause", route_pause, ROLE_ADMIN, .needs = NODE_LOADING},
     {"POST", DESTINATION "/resume", route_resume, ROLE_ADMIN, .needs = NODE_LOADING},

@@ -10,8 +10,7 @@
 
 enum route_body {
     BODY_NONE,
-    BODY_JSON,  /* one object; a worker parses a large one before the handler is called */
-    BODY_LINES, /* of JSON */
+    BODY_JSON,
     BODY_BATCH, /* of another site */
 };
 

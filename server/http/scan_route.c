@@ -54,7 +54,7 @@ static void render_findings(const struct gathering *gathering, enum store_result
     }
 }
 
-static void render_page(const void *state, struct buffer *into)
+static void render_page(void *state, struct buffer *into)
 {
     const struct page *page = state;
     uint64_t place = page->places[page->gathering.findings.count];
@@ -75,7 +75,7 @@ static void fill_page(struct http_request *request)
 {
     struct page *page = request->state;
     if (gathering_run(&page->gathering, request, fill_page)) {
-        http_reply_rendered(request, &page->gathering.access, render_page);
+        http_reply_rendered(request, &page->gathering.access, http_has_turn(request), render_page);
     }
 }
 

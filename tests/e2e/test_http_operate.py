@@ -127,6 +127,16 @@ def test_one_refused_operation_changes_nothing(site):
     assert (record["bins"], record["generation"]) == (bins, 1)
 
 
+def test_large_lists_are_read_whole(site):
+    bins = {"list": [[number] for number in range(30_000)], "map": {"a": [0.1]}}
+    site.api("PUT", PATH, {"bins": bins})
+    assert operate(site, ("read", "list"), ("add", "n", 1), ("read", "map")) == [
+        bins["list"],
+        1,
+        bins["map"],
+    ]
+
+
 def test_racing_additions_all_count(site):
     with ThreadPoolExecutor(6) as pool:
         sums = pool.map(lambda _: operate(site, ("add", "n", 1))[0], range(100))
