@@ -90,8 +90,8 @@ void http_reply_rendered(struct http_request *request, const struct store_access
  * that commit fails or the node stops, it replies with an error instead. */
 void http_await(struct http_request *request, uint64_t commit, http_handler_fn resume);
 
-/* Calls `parse`, frees the body's JSON, and calls `done`. For a large body the request takes a turn,
- * and `parse` runs on a worker: it may then read the request, and change only the state. */
+/* Calls `parse`, frees the body's JSON, and calls `done`. For a large body the request takes a
+ * turn, and `parse` runs on a worker: it may then read the request, and change only the state. */
 void http_parse(struct http_request *request, http_handler_fn parse, http_handler_fn done);
 
 /* Only a few requests at a time may hold much memory or keep a worker busy. Returns whether this

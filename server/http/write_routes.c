@@ -252,7 +252,8 @@ static void check_and_write(struct http_request *request)
     }
 }
 
-static void begin_writing(struct http_request *request, http_handler_fn parse, enum change_kind kind)
+static void begin_writing(struct http_request *request, http_handler_fn parse,
+                          enum change_kind kind)
 {
     struct error error;
     bool is_durable = store_config(request->store)->durable_delete;

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from harness import eventually, record_path
+from harness.shims import build_shim
 
 PATH = record_path("k")
 BODY = {"bins": {"a": 1}}
@@ -97,6 +98,21 @@ def test_an_expired_record_meets_no_if_match(site):
 
     assert put_if(site, "If-Match", tag) == 412
     assert put_if(site, "If-None-Match", "*") == 200
+
+
+def test_a_record_cannot_expire_between_its_condition_and_its_write(lab):
+    site = lab.site("east")
+    site.environment["LD_PRELOAD"] = build_shim("hasty_clock", site.data_dir)
+    site.start()
+
+    statuses = set()
+    for ttl_ms in (*range(1, 60), 10**6):
+        site.api("PUT", PATH, {"bins": {"old": 1}, "ttl": ttl_ms / 1000})
+        reply = site.http("PATCH", PATH, {**BODY, "ttl": 0}, {"If-Match": "*"})
+        statuses.add(reply.status)
+        if reply.status == 200:
+            assert site.api("GET", PATH)["bins"] == {"old": 1, "a": 1}
+    assert statuses == {200, 412}
 
 
 def test_equal_generations_from_two_sites_have_different_tags(lab):

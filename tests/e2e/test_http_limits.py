@@ -7,6 +7,7 @@ import select
 
 from harness import eventually, record_path
 from harness.raw_http import chunked_head, connect, head, read_reply, read_to_end, request
+from harness.shims import build_shim
 
 PATH = record_path("k")
 MIB = 1 << 20
@@ -93,6 +94,31 @@ def test_a_newcomer_is_told_when_every_connection_is_being_served(lab):
         east.links["west"].heal()
 
     eventually(lambda: east.answers("/healthz"))
+
+
+def test_a_client_that_stalls_is_closed_after_a_minute(lab):
+    site = lab.site("east")
+    leap = site.data_dir.with_suffix(".leap")
+    site.environment.update(LD_PRELOAD=build_shim("leap", site.data_dir), LEAP_SHIM_FILE=str(leap))
+    site.start().api("PUT", PATH, {"bins": {"a": "x" * 60_000}})
+
+    with connect(site) as idle, connect(site) as in_body, connect(site) as not_reading:
+        in_body.sendall(request("PUT", PATH, b"{}")[:-1])
+        not_reading.sendall(500 * request("GET", PATH))
+
+        def is_stuck() -> bool:
+            before = site.metric("http_requests_total")
+            return site.redis.ping() and site.metric("http_requests_total") == before + 1
+
+        eventually(is_stuck)
+        assert site.metric("http_connections") >= 4
+        leap.touch()
+        assert site.redis.ping()
+
+        assert refusal(read_reply(in_body)) == (408, "timeout")
+        assert read_to_end(idle) == b""
+        in_body.close()
+        eventually(lambda: site.metric("http_connections"), 1)
 
 
 def test_it_accepts_again_after_running_out_of_descriptors(site):
