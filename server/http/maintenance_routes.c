@@ -167,6 +167,10 @@ static void reply_with_page(struct http_request *request)
 
 void route_quarantine(struct http_request *request)
 {
+    if (!http_take_turn(request, route_quarantine)) {
+        return;
+    }
+
     struct page *page = memory_new(1, sizeof *page);
     page->records = json_array();
     request->state = page;

@@ -231,6 +231,49 @@ paths:
           description: The node, its namespaces and their streams. Fields are named as the metrics.
           content: {application/json: {schema: {type: object, additionalProperties: true}}}
         default: *error
+  /:
+    get:
+      operationId: page
+      summary: The status page
+      x-roles: *local
+      responses: {"200": {description: The page., content: {text/html: {}}}, default: *error}
+  /page/{name}:
+    get:
+      operationId: pageFile
+      summary: A file of the status page
+      x-roles: *local
+      parameters: [*name]
+      responses:
+        "200":
+          description: The file.
+          content: {text/html: {}, text/css: {}, text/javascript: {}, image/svg+xml: {}}
+        default: *error
+  /v1/namespaces/{namespace}/trends:
+    get:
+      operationId: trends
+      summary: Lag, throughput and tombstones over the last ten minutes
+      x-roles: *local
+      parameters: [*namespace]
+      responses:
+        "200":
+          description: Each series has a value for each age, oldest first.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [ages_seconds, series]
+                properties:
+                  ages_seconds: {type: array, items: {type: number}}
+                  series:
+                    type: array
+                    items:
+                      type: object
+                      required: [name, destination, values]
+                      properties:
+                        name: {type: string}
+                        destination: {type: [string, "null"]}
+                        values: {type: array, items: {type: [number, "null"]}}
+        default: *error
   /v1/openapi.json:
     get:
       operationId: openapi
@@ -382,15 +425,6 @@ paths:
                   records: {type: array, items: *record}
                   unreadable: *names
                   cursor: {type: [string, "null"]}
-        default: *error
-  /v1/namespaces/{namespace}/export:
-    get:
-      operationId: export
-      summary: Gives a page of records
-      x-roles: [read]
-      parameters: [*namespace, {name: cursor, in: query, schema: {type: string}}, *set]
-      responses:
-        "200": {description: A page., content: {application/json: {schema: {type: object}}}}
         default: *error
   /v1/namespaces/{namespace}/import:
     post:

@@ -53,10 +53,7 @@ static const struct route routes[] = {
     {"GET", "/v1/snapshots/{name}", route_read_snapshot, ROLE_ADMIN, .needs = NODE_READY,
      .parameters = {"file", "offset"}},
     {"DELETE", "/v1/snapshots/{name}", route_close_snapshot, ROLE_ADMIN, .needs = NODE_READY},
-    {"GET", NAMESPACE "/export", route_export, ROLE_READ, .needs = NODE_READY,
-     .parameters = {"cursor", "set"}},
-    {"POST", NAMESPACE "/import", route_import, ROLE_WRITE, .needs = NODE_READY,
-     .body = BODY_JSON},
+    {"POST", NAMESPACE "/import", route_import, ROLE_WRITE, .needs = NODE_READY, .body = BODY_JSON},
 
     {"POST", DESTINATION "/pause", route_pause, ROLE_ADMIN, .needs = NODE_LOADING},
     {"POST", DESTINATION "/resume", route_resume, ROLE_ADMIN, .needs = NODE_LOADING},

@@ -68,8 +68,7 @@ void route_open_snapshot(struct http_request *request);
 void route_read_snapshot(struct http_request *request);
 void route_close_snapshot(struct http_request *request);
 
-/* export_route.c and import_route.c */
-void route_export(struct http_request *request);
+/* import_route.c */
 void route_import(struct http_request *request);
 
 /* shipping_routes.c */

@@ -22,8 +22,8 @@ OPEN = {"health", "readiness"}
 # By operationId. Any other route is for `admin` alone.
 ALLOWED = {
     **dict.fromkeys(OPEN, ROLES),
-    **dict.fromkeys(("status", "openapi"), LOCAL),
-    **{name: {"read"} for name in ("getRecord", "batchRead", "scan", "export")},
+    **dict.fromkeys(("status", "openapi", "page", "pageFile", "trends"), LOCAL),
+    **{name: {"read"} for name in ("getRecord", "batchRead", "scan")},
     **{name: {"read", "admin"} for name in ("explainTombstone", "quarantine")},
     **{name: {"write"} for name in ("putRecord", "patchRecord", "deleteRecord")},
     **{name: {"write"} for name in ("operate", "batchWrite", "import")},
@@ -153,6 +153,10 @@ def test_a_page_from_elsewhere_cannot_use_a_remembered_login(guarded):
     assert put(**{"Sec-Fetch-Site": "same-site"}) == 403
     assert guarded.http("GET", PATH).status == 404
     assert put() == put(Origin="http://db.example.test") == 200
+
+    link = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}
+    assert guarded.http("GET", "/", headers=link).status == 200
+    assert guarded.http("GET", PATH, headers=link).status == 403
 
     # A challenge would have the browser ask for the password on behalf of that page.
     reply = guarded.http("GET", PATH, headers={**NOBODY, "Sec-Fetch-Site": "cross-site"})

@@ -5,6 +5,7 @@ from typing import Any
 
 import jsonschema
 import openapi_spec_validator
+from harness import eventually
 
 NAMESPACE = "/v1/namespaces/{namespace}"
 RECORD = NAMESPACE + "/records/{key}"
@@ -75,7 +76,6 @@ def use_records(call: Client) -> None:
     call("POST", NAMESPACE + "/batch/read", {"keys": ["k", BINARY, "absent"]})
     call("GET", NAMESPACE + "/records")
     call("GET", NAMESPACE + "/records", query="?limit=1&bins=false")
-    call("GET", NAMESPACE + "/export")
     call("POST", NAMESPACE + "/import", b'{"key": "i", "bins": {"a": 1}}\nwrong')
 
 
@@ -109,8 +109,10 @@ def test_every_operation_answers_as_described(lab):
     east, _ = lab.mesh("east", "west", tomb_raider_eligible_age="1h")
     call = Client(east)
 
-    for path in ("/healthz", "/readyz", "/metrics", "/v1/status", "/v1/openapi.json"):
+    for path in ("/healthz", "/readyz", "/metrics", "/v1/status", "/v1/openapi.json", "/"):
         call("GET", path)
+    call("GET", "/page/{name}", name="index.html")
+    eventually(lambda: call("GET", NAMESPACE + "/trends").json["series"])
     use_records(call)
     use_administration(call)
     call("POST", "/v1/ship", b"no batch", 400)
