@@ -33,6 +33,7 @@ static const struct {
                         .help = "Read \\xNN in KEY as a byte, and \\\\ as a backslash"},
     [OPTION_ALL] = {"all", NULL, .help = "List every segment and tombstone"},
     [OPTION_KEEP] = {"keep", NULL, .help = "Leave the sites running until Ctrl-C"},
+    [OPTION_KAFKA] = {"kafka", "PROGRAM", .help = "Add a Kafka broker, run as PROGRAM PORT DIR"},
     [OPTION_YES] = {"yes", NULL, .help = "Do not ask first"},
     [OPTION_JSON] = {"json", NULL, .help = "Print JSON, for scripts"},
     [OPTION_URL] = {"url", "URL", "The node, by default " TARGET_DEFAULT_ADDRESS, "TOMBSHIP_URL"},

@@ -19,6 +19,7 @@ enum option_id {
     OPTION_ESCAPED,
     OPTION_ALL,
     OPTION_KEEP,
+    OPTION_KAFKA,
     OPTION_YES,
     OPTION_JSON,
     OPTION_URL, /* a subcommand that takes it takes those after it too */
