@@ -73,6 +73,8 @@ static void explain_stream(const char *namespace, const json_t *stream, struct t
     if (strcmp(state, "paused") == 0) {
         table_row(reasons, "%s (%s) is paused; to go on: tombship ship resume %s", name, namespace,
                   name);
+    } else if (strcmp(state, "retired") == 0) {
+        table_row(reasons, "%s (%s) is retired: no tombstone waits for it", name, namespace);
     } else if (is_site && is_shipping && withheld > 0 && oversized == 0) {
         /* Its problem is the row below. */
     } else if (problem[0] != '\0') {

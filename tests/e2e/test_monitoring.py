@@ -38,6 +38,13 @@ def test_each_alert_is_in_the_manual():
     assert listed == [(rule["alert"], rule["labels"]["severity"]) for rule in alert_rules()]
 
 
+def test_each_alert_points_to_a_section_that_the_runbook_has():
+    headings = re.findall(r"^## (.*)$", (ROOT / "docs" / "runbook.md").read_text(), re.MULTILINE)
+    sections = {f"runbook.md#{heading.lower().replace(' ', '-')}" for heading in headings}
+    named = {rule["annotations"].get("runbook") for rule in alert_rules()} - {None}
+    assert named and named <= sections
+
+
 def job_for(sites):
     targets = [site.url.partition("://")[2] for site in sites]
     return {"static_configs": [{"targets": targets}]}

@@ -41,7 +41,7 @@ export class Chart {
   #pick(index) {
     this.#picked = index === null ? null : Math.max(0, Math.min(index, this.#ages.length - 1));
     if (this.#lines.length === 0) {
-      fill(this.#parent, quiet("Nothing to show."));
+      fill(this.#parent, quiet("There is no destination to measure."));
     } else {
       fill(this.#parent, this.#drawPlot(), this.#drawLegend());
     }
@@ -77,14 +77,17 @@ export class Chart {
     const floor = HEIGHT - MARGIN.bottom;
     const y = (value) => floor - ((floor - MARGIN.top) * value) / top;
     const xs = this.#ages.map((age) => this.#x(age).toFixed(1));
-    const label = (x, at, anchor, text) => svg("text", { class: "small", x, y: at, "text-anchor": anchor }, text);
+    const label = (x, at, anchor, text) =>
+      svg("text", { class: "small", x, y: at, "text-anchor": anchor }, text);
 
     const rules = [0, top / 2, top].flatMap((value) => [
       svg("line", { class: "rule", x1: MARGIN.left, x2: this.#x(0), y1: y(value), y2: y(value) }),
       label(MARGIN.left - 6, y(value) + 4, "end", this.#scale.axis(value)),
     ]);
     const traces = this.#lines.map(({ tone, values }) => {
-      const points = values.flatMap((value, at) => (value === null ? [] : `${xs[at]},${y(value).toFixed(1)}`));
+      const points = values.flatMap((value, at) =>
+        value === null ? [] : `${xs[at]},${y(value).toFixed(1)}`,
+      );
       return svg("polyline", { class: `trace ${tone}`, points: points.join(" ") });
     });
     const cursor = xs[this.#picked];

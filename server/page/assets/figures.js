@@ -18,14 +18,26 @@ export function showFigures(parent, status, namespace) {
   const limit = namespace.disk_limit_bytes > 0 ? `; limit ${size(namespace.disk_limit_bytes)}` : "";
   fill(
     parent,
-    drawFigure("Records", count(namespace.records), `${counted(namespace.conflicts_total, "conflict")} settled`),
-    drawFigure("Tombstones", count(namespace.tombstones), `${count(namespace.reaped_tombstones_total)} reaped`),
+    drawFigure(
+      "Records",
+      count(namespace.records),
+      `${counted(namespace.conflicts_total, "conflict")} settled`,
+    ),
+    drawFigure(
+      "Tombstones",
+      count(namespace.tombstones),
+      `${count(namespace.reaped_tombstones_total)} reaped`,
+    ),
     drawFigure(
       namespace.storage === "memory" ? "Data, in memory" : "Disk",
       size(namespace.disk_bytes),
       `${size(namespace.live_bytes)} live${limit}`,
     ),
-    drawFigure("Memory", size(status.resident_memory_bytes), `${size(namespace.index_bytes)} of index`),
+    drawFigure(
+      "Memory",
+      size(status.resident_memory_bytes),
+      `${size(namespace.index_bytes)} of index`,
+    ),
   );
 }
 
@@ -42,9 +54,15 @@ function drawDestination(stream, status) {
   return html(
     "tr",
     { "data-name": stream.name },
-    html("th", { scope: "row", title: isKafka ? `Kafka, topic ${stream.topic}` : stream.url }, stream.name),
+    html(
+      "th",
+      { scope: "row", title: isKafka ? `Kafka, topic ${stream.topic}` : stream.url },
+      stream.name,
+    ),
     html("td", {}, html("span", { class: `badge ${toneOf(stream)}` }, stream.state)),
-    Object.entries(COLUMNS).map(([title, read]) => html("td", { "data-label": title }, read(stream, status))),
+    Object.entries(COLUMNS).map(([title, read]) =>
+      html("td", { "data-label": title }, read(stream, status)),
+    ),
   );
 }
 
@@ -55,7 +73,19 @@ export function showDestinations(parent, status, namespace) {
   }
 
   const titles = ["Destination", "State", ...Object.keys(COLUMNS)];
-  const head = html("thead", {}, html("tr", {}, titles.map((title) => html("th", { scope: "col" }, title))));
-  const body = html("tbody", {}, namespace.destinations.map((stream) => drawDestination(stream, status)));
+  const head = html(
+    "thead",
+    {},
+    html(
+      "tr",
+      {},
+      titles.map((title) => html("th", { scope: "col" }, title)),
+    ),
+  );
+  const body = html(
+    "tbody",
+    {},
+    namespace.destinations.map((stream) => drawDestination(stream, status)),
+  );
   fill(parent, html("table", {}, head, body));
 }

@@ -13,11 +13,20 @@ export const REASONS = {
 
 function rowsOf(namespace) {
   const held = namespace.tombstones_held;
-  const rows = Object.entries(REASONS).map(([name, reason]) => ({ name, amount: held[name], ...reason }));
+  const rows = Object.entries(REASONS).map(([name, reason]) => ({
+    name,
+    amount: held[name],
+    ...reason,
+  }));
 
   const unseen = namespace.tombstones - rows.reduce((sum, { amount }) => sum + amount, 0);
   if (unseen > 0) {
-    rows.push({ name: "new", amount: unseen, tone: "idle", meaning: "No raid has looked at them yet." });
+    rows.push({
+      name: "new",
+      amount: unseen,
+      tone: "idle",
+      meaning: "No raid has looked at them yet.",
+    });
   }
   return rows;
 }

@@ -25,7 +25,10 @@ function showHeader({ status, namespace }) {
   fill(byId("node"), `tombship ${status.version} · node ${status.node} · up ${uptime}`);
 
   byId("namespace-field").hidden = status.namespaces.length < 2;
-  fill(byId("namespace"), status.namespaces.map(({ name }) => html("option", {}, name)));
+  fill(
+    byId("namespace"),
+    status.namespaces.map(({ name }) => html("option", {}, name)),
+  );
   if (namespace && byId("namespace").value !== namespace.name) {
     byId("namespace").value = namespace.name;
   }
@@ -46,7 +49,8 @@ function showBoard() {
 // A node that is still opening has no namespaces.
 async function look() {
   const status = await get("v1/status");
-  const namespace = status.namespaces.find(({ name }) => `#${name}` === location.hash) ?? status.namespaces[0];
+  const namespace =
+    status.namespaces.find(({ name }) => `#${name}` === location.hash) ?? status.namespaces[0];
   const trends = namespace && (await get(`v1/namespaces/${namespace.name}/trends`));
   return { status, namespace, trends };
 }

@@ -7,9 +7,10 @@ import { toneOf } from "./verdict.js";
 const ROW = 64;
 const BOX_HEIGHT = 46;
 const LANE = 7; // from the middle of a box to the link in either direction
-const PORT_PITCH = 4 * LANE; // between the links of two places, at this site's box
 const HEAD = 8;
 const LETTER_WIDTH = 8.5;
+const LABEL_LETTER_WIDTH = 8;
+const LABEL_WIDTH = 170;
 const PHONE_WIDTH = 520;
 
 function placesOf(status, namespace) {
@@ -32,10 +33,15 @@ function placesOf(status, namespace) {
   return [...places.values()];
 }
 
+// Names of sites often differ only at their end, so the middle goes.
+function shorten(name, room) {
+  const tail = Math.floor((room - 1) / 2);
+  return name.length > room ? `${name.slice(0, room - 1 - tail)}…${name.slice(-tail)}` : name;
+}
+
 function drawBox(place, classes, { x, y, width, height = BOX_HEIGHT }) {
   const radius = place.stream?.kind === "kafka" ? height / 2 : 8;
-  const room = Math.floor((width - 10) / LETTER_WIDTH);
-  const name = place.name.length > room ? `${place.name.slice(0, room - 1)}…` : place.name;
+  const name = shorten(place.name, Math.floor((width - 10) / LETTER_WIDTH));
   return svg(
     "g",
     { class: `place ${classes}`, "data-name": place.name },
@@ -52,7 +58,11 @@ function drawLink(link, classes, path, [x, y], way, label) {
   return svg(
     "g",
     { class: `link ${classes}`, "data-from": link.from, "data-to": link.to },
-    svg("title", {}, `${link.from} ships to ${link.to}${link.filtered ? ", through a filter" : ""}`),
+    svg(
+      "title",
+      {},
+      `${link.from} ships to ${link.to}${link.filtered ? ", through a filter" : ""}`,
+    ),
     svg("path", { class: "wire", d: path }),
     svg("path", { class: "head", d: `M${x},${y} L${back},${y - 4.5} L${back},${y + 4.5} Z` }),
     label,
@@ -61,7 +71,7 @@ function drawLink(link, classes, path, [x, y], way, label) {
 
 // From this site's box, through a bend, to a level stretch that has room for a label.
 function spoke(frame, startX, place, lane, endX) {
-  const startY = frame.middle + ((place.y - frame.middle) / ROW) * PORT_PITCH + lane;
+  const startY = frame.middle + ((place.y - frame.middle) / ROW) * frame.pitch + lane;
   const turn = (startX + frame.bendEnd) / 2;
   const y = place.y + lane;
   const path = `M${startX},${startY} C${turn},${startY} ${turn},${y} ${frame.bendEnd},${y} H${endX}`;
@@ -70,15 +80,16 @@ function spoke(frame, startX, place, lane, endX) {
 
 function drawStream(frame, link, place) {
   const { state, ship_lag_seconds: lag } = place.stream;
-  const { path, y } = spoke(frame, frame.ownEdge, place, -LANE, frame.column - HEAD);
-  const text = state === "retired" ? state : `${state} · ${duration(lag)}`;
+  const { path, y } = spoke(frame, frame.boxWidth, place, -LANE, frame.column - HEAD);
+  const full = state === "retired" ? state : `${state} · ${duration(lag)}`;
+  const text = full.length * LABEL_LETTER_WIDTH > frame.column - frame.boxWidth ? state : full;
   const label = svg("text", { x: frame.column - HEAD - 4, y: y - 7 }, text);
   return drawLink(link, toneOf(place.stream), path, [frame.column - 1, y], 1, label);
 }
 
 function drawIncoming(frame, link, place) {
-  const { path, startY } = spoke(frame, frame.ownEdge + HEAD, place, LANE, frame.column);
-  return drawLink(link, "foreign idle", path, [frame.ownEdge + 1, startY], -1);
+  const { path, startY } = spoke(frame, frame.boxWidth + HEAD, place, LANE, frame.column);
+  return drawLink(link, "foreign idle", path, [frame.boxWidth + 1, startY], -1);
 }
 
 // Two other sites are joined by an arc to the right of the column.
@@ -91,14 +102,16 @@ function drawArc(frame, link, from, to) {
   return drawLink(link, "foreign idle", path, [x + 1, end], -1);
 }
 
+// `pitch` is the room for each place's links at this site's box. A phone has no room for bends.
 function measure(width, count, hasArcs) {
-  const isPhone = width < PHONE_WIDTH;
-  const boxWidth = isPhone ? 72 : 136;
-  const arcRoom = hasArcs ? (isPhone ? 26 : 70) : 0;
-  const column = width - boxWidth - arcRoom - 2;
+  const { boxWidth, arcRoom, pitch } =
+    width < PHONE_WIDTH
+      ? { boxWidth: 76, arcRoom: 20, pitch: ROW }
+      : { boxWidth: Math.round(width / 5), arcRoom: 60, pitch: 4 * LANE };
+  const column = width - boxWidth - (hasArcs ? arcRoom : 0) - 2;
   const height = Math.max(count, 1) * ROW + 8;
-  const bendEnd = Math.max(boxWidth + 2 * HEAD, column - (isPhone ? 125 : 190));
-  return { boxWidth, arcRoom, column, height, bendEnd, middle: height / 2, ownEdge: boxWidth };
+  const bendEnd = Math.max(boxWidth + HEAD, column - LABEL_WIDTH);
+  return { boxWidth, arcRoom, pitch, column, height, bendEnd, middle: height / 2 };
 }
 
 export function showMap(parent, status, namespace) {
@@ -114,18 +127,24 @@ export function showMap(parent, status, namespace) {
     place.y = frame.middle + (index - (places.length - 1) / 2) * ROW;
   });
 
-  const streams = places.filter((place) => place.stream).map((place) => {
-    const link = namespace.links.find(({ from, to }) => from === own && to === place.name);
-    return drawStream(frame, link ?? { from: own, to: place.name }, place);
-  });
+  const streams = places
+    .filter((place) => place.stream)
+    .map((place) => {
+      const link = namespace.links.find(({ from, to }) => from === own && to === place.name);
+      return drawStream(frame, link ?? { from: own, to: place.name }, place);
+    });
   const boxes = places.map((place) => {
     const tone = place.stream ? toneOf(place.stream) : "idle";
     return drawBox(place, tone, { x: frame.column, y: place.y, width: frame.boxWidth });
   });
-  const ownHeight = Math.max(BOX_HEIGHT, places.length * PORT_PITCH + LANE);
+  const ownHeight = BOX_HEIGHT + Math.max(places.length - 1, 0) * frame.pitch;
   const ownPlace = { x: 0, y: frame.middle, width: frame.boxWidth, height: ownHeight };
 
-  const links = [...namespace.destinations.map(({ name }) => ({ from: own, to: name })), ...incoming, ...arcs];
+  const links = [
+    ...namespace.destinations.map(({ name }) => ({ from: own, to: name })),
+    ...incoming,
+    ...arcs,
+  ];
   const summary = links.map(({ from, to }) => `${from} ships to ${to}.`).join(" ");
   const drawing = svg(
     "svg",

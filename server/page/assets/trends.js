@@ -22,17 +22,23 @@ export function showTrends(trends, namespace) {
   const toneAt = (index) => `series-${index % SERIES_TONES}`;
 
   function line(name, label, tone, destination = null) {
-    const series = trends.series.find((each) => each.name === name && each.destination === destination);
+    const series = trends.series.find(
+      (each) => each.name === name && each.destination === destination,
+    );
     return series ? [{ label, tone, values: series.values }] : [];
   }
 
   lag.show(
     trends.ages_seconds,
-    streams.flatMap(({ name, state }, at) => (state === "retired" ? [] : line("lag_seconds", name, toneAt(at), name))),
+    streams.flatMap(({ name, state }, at) =>
+      state === "retired" ? [] : line("lag_seconds", name, toneAt(at), name),
+    ),
   );
   throughput.show(trends.ages_seconds, [
     ...line("commands_per_second", "Redis commands", "idle"),
-    ...streams.flatMap(({ name }, at) => line("shipped_per_second", `to ${name}`, toneAt(at), name)),
+    ...streams.flatMap(({ name }, at) =>
+      line("shipped_per_second", `to ${name}`, toneAt(at), name),
+    ),
     ...line("received_per_second", "received", toneAt(streams.length)),
   ]);
   tombstones.show(trends.ages_seconds, line("tombstones", "tombstones", toneAt(3)));

@@ -2,7 +2,13 @@
 
 export const SECOND_NS = 1e9;
 
-const DURATIONS = [["ms", 0.001], ["s", 1], ["min", 60], ["h", 3600], ["d", 86400]];
+const DURATIONS = [
+  ["ms", 0.001],
+  ["s", 1],
+  ["min", 60],
+  ["h", 3600],
+  ["d", 86400],
+];
 const SIZES = ["B", "KiB", "MiB", "GiB", "TiB"].map((name, power) => [name, 1024 ** power]);
 
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
@@ -34,5 +40,7 @@ export function ago(unixSeconds, status) {
 }
 
 export function moment(unixNs) {
-  return unixNs ? `${new Date(unixNs / 1e6).toISOString().slice(0, 19).replace("T", " ")} UTC` : "never";
+  return unixNs
+    ? `${new Date(unixNs / 1e6).toISOString().slice(0, 19).replace("T", " ")} UTC`
+    : "never";
 }

@@ -16,7 +16,8 @@ export function toneOf(stream) {
   if (stream.problem) {
     return "warn";
   }
-  const isCurrent = stream.state === "shipping" && stream.ship_lag_seconds < LAG_WORTH_A_WORD_SECONDS;
+  const isCurrent =
+    stream.state === "shipping" && stream.ship_lag_seconds < LAG_WORTH_A_WORD_SECONDS;
   return isCurrent ? "good" : "busy";
 }
 
@@ -71,7 +72,11 @@ function findingsOf(status) {
     findings.push({ tone: "warn", what: "The node serves no clients yet", why: status.waiting });
   }
   if (status.last_reload_failed) {
-    findings.push({ tone: "warn", what: "The last reload failed", why: "`tombship reload` says why." });
+    findings.push({
+      tone: "warn",
+      what: "The last reload failed",
+      why: "`tombship reload` says why.",
+    });
   }
   return findings.sort((a, b) => WORST_FIRST.indexOf(a.tone) - WORST_FIRST.indexOf(b.tone));
 }
@@ -79,7 +84,10 @@ function findingsOf(status) {
 function show(tone, headline, lines) {
   byId("verdict").className = tone;
   fill(byId("headline"), headline);
-  fill(byId("findings"), lines.map((line) => html("li", {}, line)));
+  fill(
+    byId("findings"),
+    lines.map((line) => html("li", {}, line)),
+  );
 }
 
 export function showVerdict(status) {
@@ -90,8 +98,16 @@ export function showVerdict(status) {
     return;
   }
 
+  const streams = status.namespaces.flatMap((namespace) => namespace.destinations);
+  if (findings[0].tone === "idle" && streams.some((stream) => toneOf(stream) === "good")) {
+    findings.unshift({ tone: "good", what: "Every destination that counts is up to date" });
+  }
+
   const [worst, ...others] = findings;
-  const lines = others.map(({ what, why }) => [html("strong", {}, `${what}. `), ...sentence(why ?? "")]);
+  const lines = others.map(({ what, why }) => [
+    html("strong", {}, `${what}. `),
+    ...sentence(why ?? ""),
+  ]);
   show(worst.tone, worst.what, worst.why ? [sentence(worst.why), ...lines] : lines);
 }
 

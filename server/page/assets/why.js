@@ -11,7 +11,12 @@ const HIDDEN = /[\p{Cc}\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
 
 const hexOf = (byte) => byte.toString(16).padStart(2, "0");
 const bytesOf = (text) => [...new TextEncoder().encode(text)];
-const spell = (text) => text.replace(HIDDEN, (found) => bytesOf(found).map((byte) => `\\x${hexOf(byte)}`).join(""));
+const spell = (text) =>
+  text.replace(HIDDEN, (found) =>
+    bytesOf(found)
+      .map((byte) => `\\x${hexOf(byte)}`)
+      .join(""),
+  );
 
 function unescape(text) {
   return text.split(/(\\x[0-9a-fA-F]{2}|\\\\|\\)/).flatMap((part) => {
@@ -81,7 +86,9 @@ function drawTombstone(key, tombstone, namespace) {
   const holds = tombstone.held_by.map((hold) => drawHold(hold, namespace));
   return [
     html("p", {}, key, ` is a tombstone (${tombstone.cause}), ${written}.`),
-    holds.length > 0 ? html("ul", {}, holds) : html("p", {}, "Nothing holds it: the next raid reaps it."),
+    holds.length > 0
+      ? html("ul", {}, holds)
+      : html("p", {}, "Nothing holds it: the next raid reaps it."),
   ];
 }
 
@@ -118,7 +125,11 @@ export function takeQuestions(shownNamespace) {
   byId("why").addEventListener("submit", async (event) => {
     event.preventDefault();
     const question = ++asked;
-    const answer = await explain(byId("key").value, byId("escaped").checked, shownNamespace()).catch(drawFailure);
+    const answer = await explain(
+      byId("key").value,
+      byId("escaped").checked,
+      shownNamespace(),
+    ).catch(drawFailure);
     if (question === asked) {
       fill(byId("answer"), answer);
     }
