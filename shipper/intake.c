@@ -9,13 +9,39 @@
 /* A reconcile whose sender has gone silent stops holding tombstones after this. */
 #define RECONCILE_SILENCE (3 * SECOND)
 
+/* A record has gone here by a delete that the destinations' marks may cover already, so the log
+ * would not ship it. A reconcile does, once the delete is durable. */
+static void pass_repair_on(struct keyspace *keyspace)
+{
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        keyspace->streams.items[i]->standing.owes_reconcile = true;
+    }
+    keyspace->marks_settle_at = store_last_stamp(keyspace->store);
+    store_save_annex(keyspace->store);
+}
+
+/* Whether a tombstone that the marks cover finds a live record. That record came late. */
+static bool ends_late_record(struct store *store, const struct record *record,
+                             const struct digest *digest)
+{
+    struct store_item item;
+    return !record_is_live(record->kind) && record->kind != RECORD_TRUNCATION &&
+           store_find_item(store, digest, &item) && record_is_live(item.kind) &&
+           version_compare(record->version, item.version) >= 0 &&
+           marks_cover(store_history(store).durable_marks, item.set, record->kind, record->version);
+}
+
 static void subtracted(void *context, const struct error *error)
 {
     struct reception *reception = context;
     reception->shipper->pending--;
     if (!reception->shipper->running) {
         answer_busy(reception, "the node is stopping");
-    } else if (error != NULL) {
+        return;
+    }
+
+    pass_repair_on(reception->keyspace);
+    if (error != NULL) {
         answer_error(reception, error);
     } else {
         answer_when_durable(reception);
@@ -63,7 +89,11 @@ static bool apply_records(struct reception *reception)
     for (size_t i = 0; i < count; i++) {
         const struct record *record = &reception->records.list.items[i];
         store_prefetch(store, &reception->digests[MIN(i + PREFETCH_DISTANCE, count - 1)]);
+        bool is_repair = ends_late_record(store, record, &reception->digests[i]);
         if (store_apply(store, record, &reception->digests[i], &error)) {
+            if (is_repair) {
+                pass_repair_on(reception->keyspace);
+            }
             continue;
         }
         if (error.code != ERROR_FULL && error.code != ERROR_TOO_LARGE) {

@@ -1,5 +1,6 @@
 /* Clients, which write at a site and wait for its acknowledgement as a server would. */
 #include "base/hash.h"
+#include "store/replica.h"
 #include "tests/sim/sites/world.h"
 
 #include <stdio.h>
@@ -141,7 +142,8 @@ int client_delete(struct site *site, int key, enum record_kind cause)
     /* An expunge may leave no tombstone to take the version from. */
     struct record tombstone;
     if (store_stat_any(site->store, &name->digest, &access, &tombstone) != STORE_OK) {
-        tombstone.version = (struct version){store_last_stamp(site->store), UNKNOWN_ORIGIN};
+        tombstone.version.stamp = store_last_stamp(site->store);
+        tombstone.version.origin = store_history(site->store).origin;
     }
 
     struct write write = {

@@ -47,8 +47,7 @@ int ledger_find(const struct ledger *ledger, int key, struct version version)
 {
     for (int number = ledger->write_end - 1; number > NO_WRITE; number--) {
         const struct write *write = &ledger->writes[number];
-        if (write->key == key && write->version.stamp == version.stamp &&
-            (write->version.origin == version.origin || write->version.origin == UNKNOWN_ORIGIN)) {
+        if (write->key == key && version_compare(write->version, version) == 0) {
             return number;
         }
     }

@@ -15,9 +15,6 @@
 /* Writes are numbered from 1. */
 #define NO_WRITE 0
 
-/* Of an expunge that left no tombstone to look at. */
-#define UNKNOWN_ORIGIN UINT64_MAX
-
 enum write_kind {
     WRITE_PUT,
     WRITE_DELETE,

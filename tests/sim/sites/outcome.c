@@ -43,6 +43,7 @@ const char *excuse_name(int excuse)
         [EXCUSE_NO_DELETE_LINK] = "no-delete-link",
         [EXCUSE_DELETE_BY_LATER_PATH] = "delete-by-later-path",
         [EXCUSE_SPARED_BY_TRUNCATION] = "spared-by-truncation",
+        [EXCUSE_AWAITS_RECONCILE] = "awaits-reconcile",
         [EXCUSE_WITHHELD] = "withheld",
         [EXCUSE_OPERATOR_CHOICE] = "operator-choice",
     };

@@ -9,6 +9,9 @@
 #define REST_MAX_NS (8 * SECOND)
 #define TIDYING_PERIOD_NS (5 * SECOND)
 
+/* One removes a damaged write, and the next the older version that it had replaced. */
+#define RECONCILES_MAX 2
+
 static void heal(struct world *world)
 {
     story_tell(&world->story, "---- the faults end ----");
@@ -180,6 +183,30 @@ static struct verdict await_rest(struct world *world)
     }
 }
 
+/* After damage, or behind a link without deletes, a split may last until the routine reconcile. */
+static bool may_await_reconcile(const struct world *world, enum violation violation)
+{
+    bool has_cause = plan_has(&world->plan, FEATURE_NO_DELETE_LINKS);
+    for (int number = 0; number < world->plan.site_count; number++) {
+        has_cause |= world->sites[number].was_damaged;
+    }
+    return has_cause && plan_has(&world->plan, FEATURE_RARE_RECONCILES) &&
+           (violation == VIOLATION_SPLIT || violation == VIOLATION_UNDELIVERED ||
+            violation == VIOLATION_MISSED_DELETE);
+}
+
+static void reconcile_all(struct world *world)
+{
+    story_excuse(&world->story, EXCUSE_AWAITS_RECONCILE);
+    for (int from = 0; from < world->plan.site_count; from++) {
+        for (int to = 0; to < world->plan.site_count; to++) {
+            if (world->plan.links[from][to].sets != 0) {
+                site_steer(&world->sites[from], STEER_RECONCILE, to);
+            }
+        }
+    }
+}
+
 static void tell_holds(void *context, const struct tombstone_report *report)
 {
     const struct site *site = context;
@@ -213,6 +240,11 @@ void world_settle(struct world *world)
     heal(world);
 
     struct verdict verdict = await_rest(world);
+    for (int day = 0; day < RECONCILES_MAX && may_await_reconcile(world, verdict.finding.violation);
+         day++) {
+        reconcile_all(world);
+        verdict = await_rest(world);
+    }
     if (verdict.finding.violation == VIOLATION_TOMBSTONES) {
         explain_tombstones(world);
     }
