@@ -10,6 +10,7 @@
 #include "server/resp/resp_server.h"
 #include "server/startup.h"
 #include "shipper/http_transport.h"
+#include "shipper/kafka/rdkafka/driver.h"
 
 #include <event2/event.h>
 #include <signal.h>
@@ -29,6 +30,7 @@ struct node {
 
     struct event *signals[COUNT_OF(watched_signals)];
     struct folder_lock *lock;
+    struct kafka_driver *kafka;
     struct shipper *shipper;
     struct disk *disks[NAMESPACES_MAX];
     struct store *stores[NAMESPACES_MAX];
@@ -253,21 +255,28 @@ static bool make_shipper(struct node *node, struct error *error)
     struct transport *transports[DESTINATIONS_MAX] = {0};
 
     for (size_t i = 0; i < config->destination_count; i++) {
+        if (config_is_kafka(&config->destinations[i])) {
+            continue;
+        }
         transports[i] =
             http_transport_new(node->system, &config->destinations[i], &config->tls, error);
         if (transports[i] == NULL) {
             for (size_t made = 0; made < i; made++) {
-                transports[made]->close(transports[made]);
+                if (transports[made] != NULL) {
+                    transports[made]->close(transports[made]);
+                }
             }
             return error_wrap(error, "destination \"%s\"", config->destinations[i].name);
         }
     }
 
+    node->kafka = rdkafka_driver_new(node->system);
     node->shipper = shipper_new(&(struct shipper_options){
         .env = node->env,
         .disk = system_disk(node->system),
         .config = config,
         .transports = transports,
+        .kafka = node->kafka,
     });
     return true;
 }
@@ -369,6 +378,7 @@ static void stop(struct node *node)
         shipper_close(shipper);
     }
     close_stores(node);
+    rdkafka_driver_free(node->kafka);
 }
 
 static void release(struct node *node)
