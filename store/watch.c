@@ -45,7 +45,9 @@ void store_unwatch(struct store *store, const struct store_watch *watch)
 {
     struct index *watched = store->journal.watched;
     uint32_t number = index_find(watched, &watch->digest);
-    if (--index_at(watched, number)->copies == 0) {
+    struct entry *entry = index_at(watched, number);
+    entry->copies = entry->copies - 1U;
+    if (entry->copies == 0) {
         index_remove(watched, number);
     }
 }

@@ -5,52 +5,29 @@
  * writes, and keeps in `progress` the work that it must not repeat. */
 #pragma once
 
-#include "server/node.h"
-#include "server/records.h"
-#include "server/resp/outbox.h"
+#include "server/resp/atomic.h"
 #include "server/resp/parser.h"
 #include "server/resp/resp_server.h"
+#include "server/resp/session.h"
 
 #define FETCH_COUNT_MAX 256
 #define PATTERN_SIZE_MAX KEY_SIZE_MAX
 #define REPLY_SIZE_MAX (256 * MIB)
 
-struct command;
 struct command_index;
-
-/* What a parked command keeps. It is zero when a command first runs. */
-struct progress {
-    bool is_used;
-    unsigned fetches; /* in a row that got it no further */
-    uint64_t position;
-    uint64_t examined;
-    size_t count;
-    uint64_t deadline_ns;
-    struct reply gathered;
-};
-
-/* What a connection's commands share. */
-struct session {
-    uint64_t id;
-    char *name; /* NULL: none */
-    size_t database;
-    enum delete_policy delete_policy;
-    bool is_in_transaction; /* after a MULTI, which was refused: nothing may run */
-    uint64_t *written;      /* for each namespace, a stamp at or after its last write; 0: none */
-    struct progress progress;
-    struct outbox outbox;
-};
+struct scripts;
 
 enum outcome {
     CALL_DONE,
-    CALL_QUIT,           /* done, and the connection ends */
     CALL_FETCH,          /* run again once `wanted` is in memory */
     CALL_YIELD,          /* run again when others have had a turn */
     CALL_AWAIT_SHIPPING, /* run again when more has shipped, or at the progress's deadline */
+    CALL_SUSPEND,        /* run again when the session is woken */
 };
 
 struct resp_limits {
     size_t request_size;
+    size_t transaction_size;
     size_t connections;
 };
 
@@ -58,7 +35,9 @@ struct call {
     /* For the server's life. */
     struct node *node;
     const struct command_index *commands;
-    const struct resp_stats *stats;
+    struct scripts *scripts;
+    struct sessions *sessions;
+    struct resp_stats *stats;
     struct resp_limits limits;
     struct buffer scratch;
     LIST(struct bin_change) changes;
@@ -69,6 +48,9 @@ struct call {
     struct store *store; /* of `namespace_index`; NULL unless the node is ready */
     size_t namespace_index;
 
+    /* For a transaction or a script. */
+    struct atomic atomic;
+
     /* For one command. */
     const struct command *command;
     const struct slice *arguments; /* the first is its name */
@@ -77,6 +59,7 @@ struct call {
     size_t reply_start;
     struct store_access access;
     enum outcome outcome;
+    bool has_store_failed;
     size_t wanted_count;
     struct digest wanted[FETCH_COUNT_MAX];
 };
@@ -84,12 +67,11 @@ struct call {
 /* Releases the memory of `scratch` and `changes`. The call stays usable. */
 void call_free_scratch(struct call *call);
 
-void call_progress_clear(struct progress *progress);
-
 /* Replaces what the command has replied by an error. Returns false. */
 bool call_error(struct call *call, const char *format, ...) __attribute__((format(printf, 2, 3)));
 bool call_syntax_error(struct call *call);
 bool call_arity_error(struct call *call);
+bool call_reply_size_error(struct call *call);
 
 /* These return false when the command is over: it has replied with an error, or has parked. */
 
@@ -104,6 +86,28 @@ bool call_check_kind(struct call *call, enum record_kind kind);
 /* Reads the first key, which must be absent or of this kind. */
 bool call_read(struct call *call, enum record_kind kind, struct record *record, bool *exists);
 
+/* The same for a record of any kind. */
+bool call_read_any(struct call *call, struct record *record, bool *exists);
+/* The same for a hash. An absent key reads as a record without bins. */
+bool call_read_hash(struct call *call, struct record *record);
+/* The number of a namespace. */
+bool call_database(struct call *call, struct slice text, size_t *index);
+
+/* Stores `record` under another key, unless that is taken and must not be replaced. */
+bool call_put_copy(struct call *call, const struct store_key *key, struct record *record,
+                   bool may_replace, bool *is_copied);
+/* Changes the bins of the first key, which keeps its expiry. The caller sets the changes. */
+bool call_merge(struct call *call, struct merge *merge);
+/* Deletes by the connection's policy. */
+bool call_delete(struct call *call, const struct store_key *key);
+
+static inline bool call_put_string(struct call *call, const struct store_key *key,
+                                   struct slice value, uint64_t expiry)
+{
+    struct record record = {.kind = RECORD_STRING, .body = value};
+    return call_check(call, records_put(call->store, key, expiry, &call->access, &record), NULL);
+}
+
 /* The key in an argument. */
 static inline struct store_key call_key_at(const struct call *call, size_t index)
 {
@@ -116,6 +120,13 @@ size_t call_fetch_limit(const struct call *call);
 /* Parks the command and adds a record to its fetch. False if the fetch is full. */
 bool call_want(struct call *call, const struct digest *digest);
 
+/* The command has got further, so its next cold record is worth a fetch again. */
+static inline void call_note_progress(struct call *call)
+{
+    call->session->progress.fetches = 0;
+    call->access.may_block = call->atomic.depth > 0;
+}
+
 /* Tells WAITSHIP that the command has written to its namespace. */
 static inline void call_note_write(struct call *call)
 {
@@ -124,6 +135,9 @@ static inline void call_note_write(struct call *call)
 
 /* Goes on in another namespace. The reply still depends on what was done in the last. */
 void call_use_namespace(struct call *call, size_t index);
+
+/* The same, for the connection's later commands too. */
+void call_select(struct call *call, size_t index);
 
 /* The units and the base of a time in a command. */
 struct time_form {

@@ -1,15 +1,16 @@
 #include "server/resp/connection.h"
 
 #include "base/format.h"
+#include "server/channel.h"
 
 #include <errno.h>
 #include <event2/event.h>
 #include <inttypes.h>
+#include <netdb.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
-#define READ_SIZE_MIN (16 * KIB)
 #define READ_SIZE_MAX (256 * KIB)
 #define BUFFER_SIZE_KEPT (512 * KIB)
 #define POOL_MEMORY_MAX GIB
@@ -18,16 +19,16 @@
 struct connection {
     struct connection_pool *pool;
     struct env *env;
-    TAILQ_ENTRY(connection) in_all;
     TAILQ_ENTRY(connection) in_awaiting_shipping; /* while it needs shipping */
 
-    int socket; /* -1 once closed */
+    struct channel channel; /* its socket is -1 once closed */
     struct event *readable;
     struct event *writable;
     struct timer *timer;
     bool is_reading;
     bool is_writing;      /* the socket is full */
     bool has_input_ended; /* the client may still be reading */
+    bool has_input_begun;
     bool is_lingering;
 
     enum need need;
@@ -64,7 +65,7 @@ static void close_connection(struct connection *connection)
     bool is_fetching = connection->need == NEED_RECORDS;
 
     set_need(connection, NEED_CLOSING);
-    TAILQ_REMOVE(&pool->all, connection, in_all);
+    TAILQ_REMOVE(&pool->all, &connection->session, in_all);
     pool->stats.connections--;
     pool->memory_size -= connection->memory_size;
 
@@ -75,14 +76,9 @@ static void close_connection(struct connection *connection)
         event_free(connection->writable);
     }
     connection->env->timer_free(connection->timer);
-    close(connection->socket);
-    connection->socket = -1;
-
+    channel_close(&connection->channel);
     buffer_free(&connection->input);
-    outbox_free(&connection->session.outbox);
-    call_progress_clear(&connection->session.progress);
-    free(connection->session.name);
-    free(connection->session.written);
+    session_free(&connection->session);
 
     if (!is_fetching) {
         free(connection);
@@ -101,7 +97,7 @@ static void close_for_size(struct connection *connection, const char *reason, si
         struct buffer line = {0};
         buffer_printf(&line, "-OOM closing the connection: %s %s\r\n", reason,
                       format_size(limit).text);
-        send(connection->socket, line.data, line.size, MSG_NOSIGNAL);
+        channel_write(&connection->channel, buffer_slice(&line));
         buffer_free(&line);
     }
     close_connection(connection);
@@ -113,8 +109,7 @@ static void count_memory(struct connection *connection)
         buffer_free(&connection->input);
     }
 
-    size_t size = connection->input.capacity +
-                  connection->session.progress.gathered.bytes.capacity +
+    size_t size = connection->input.capacity + session_memory_size(&connection->session) +
                   outbox_trim(&connection->session.outbox, BUFFER_SIZE_KEPT);
     connection->pool->memory_size += size - connection->memory_size;
     connection->memory_size = size;
@@ -127,10 +122,12 @@ static void enforce_pool_limit(struct connection_pool *pool)
         return;
     }
 
-    struct connection *largest = TAILQ_FIRST(&pool->all);
-    for (struct connection *next = largest; next != NULL; next = TAILQ_NEXT(next, in_all)) {
-        if (next->memory_size > largest->memory_size) {
-            largest = next;
+    struct connection *largest = TAILQ_FIRST(&pool->all)->context;
+    for (struct session *next = TAILQ_FIRST(&pool->all); next != NULL;
+         next = TAILQ_NEXT(next, in_all)) {
+        struct connection *connection = next->context;
+        if (connection->memory_size > largest->memory_size) {
+            largest = connection;
         }
     }
     close_for_size(largest, "its buffers are the largest, and those of all clients exceed",
@@ -155,6 +152,9 @@ static bool should_read(const struct connection *connection)
     if (connection->has_input_ended) {
         return false;
     }
+    if (!connection->session.is_logged_in) {
+        return connection->need == NEED_INPUT || connection->need == NEED_CLOSING;
+    }
 
     /* Many clients send a whole pipeline before they read, so one whose replies are stuck must
      * still be read. Only a read shows that a client has left during an endless wait. */
@@ -172,15 +172,16 @@ static bool send_replies(struct connection *connection)
     ssize_t sent = 0;
 
     if (bytes.size > 0) {
-        sent = send(connection->socket, bytes.data, bytes.size, MSG_NOSIGNAL);
-        if (sent < 0 && errno != EAGAIN && errno != EINTR) {
+        sent = channel_write(&connection->channel, bytes);
+        if (sent < 0 && errno != EAGAIN) {
             return false;
         }
         sent = MAX(sent, 0);
         outbox_mark_sent(outbox, (size_t)sent);
     }
 
-    watch(connection->writable, &connection->is_writing, (size_t)sent < bytes.size);
+    watch(connection->writable, &connection->is_writing,
+          (size_t)sent < bytes.size || connection->channel.read_needs_room);
     return true;
 }
 
@@ -189,7 +190,7 @@ static void linger(struct connection *connection)
 {
     if (!connection->is_lingering) {
         connection->is_lingering = true;
-        shutdown(connection->socket, SHUT_WR);
+        channel_end_output(&connection->channel);
         connection->env->timer_start(connection->timer, LINGER_NS);
     }
 }
@@ -228,13 +229,6 @@ static void on_commit(void *context)
     settle(context);
 }
 
-static void on_writable(evutil_socket_t socket, short what, void *context)
-{
-    (void)socket;
-    (void)what;
-    settle(context);
-}
-
 /* ---- Running ---- */
 
 static void on_timer(void *context)
@@ -242,15 +236,27 @@ static void on_timer(void *context)
     struct connection *connection = context;
     if (connection->is_lingering) {
         close_connection(connection);
-    } else if (connection->need == NEED_TURN || connection->need == NEED_SHIPPING) {
+    } else if (connection->need == NEED_TURN || connection->need == NEED_SHIPPING ||
+               connection->need == NEED_WAKING) {
         take_turn(connection);
     }
+}
+
+static void on_wake(void *context)
+{
+    struct connection *connection = context;
+    connection->env->timer_start(connection->timer, 0);
+}
+
+static void on_close(void *context)
+{
+    close_connection(context);
 }
 
 static void on_fetched(void *context)
 {
     struct connection *connection = context;
-    if (connection->socket < 0) {
+    if (connection->channel.socket < 0) {
         free(connection);
     } else {
         take_turn(connection);
@@ -305,19 +311,36 @@ static void take_turn(struct connection *connection)
     settle(connection);
 }
 
+/* By the first byte of input, the handshake is over. */
+static void begin_input(struct connection *connection)
+{
+    struct session *session = &connection->session;
+    const struct node *node = connection->pool->pipeline.call.node;
+    connection->has_input_begun = true;
+
+    if (connection->channel.tls != NULL &&
+        access_log_in_by_certificate(node_config(node), connection->channel.tls, &session->login)) {
+        session->certificate_login = session->login;
+        session_check_login(session, node);
+    }
+}
+
 static bool receive(struct connection *connection)
 {
     uint8_t *room = buffer_reserve(&connection->input, connection->read_size);
-    ssize_t size = recv(connection->socket, room, connection->read_size, 0);
+    ssize_t size = channel_read(&connection->channel, room, connection->read_size);
     if (size < 0) {
-        return errno == EAGAIN || errno == EINTR;
+        return errno == EAGAIN;
+    }
+    if (size > 0 && !connection->has_input_begun) {
+        begin_input(connection);
     }
 
     connection->has_input_ended = size == 0;
     if (connection->need != NEED_CLOSING) {
         connection->input.size += (size_t)size;
     }
-    if ((size_t)size == connection->read_size) {
+    if ((size_t)size == connection->read_size && connection->session.is_logged_in) {
         connection->read_size = MIN(2 * connection->read_size, READ_SIZE_MAX);
     }
     return true;
@@ -342,6 +365,16 @@ static void on_readable(evutil_socket_t socket, short what, void *context)
     }
 }
 
+static void on_writable(evutil_socket_t socket, short what, void *context)
+{
+    struct connection *connection = context;
+    if (connection->channel.read_needs_room) {
+        on_readable(socket, what, context);
+    } else {
+        settle(connection);
+    }
+}
+
 /* ---- The pool ---- */
 
 void connection_pool_init(struct connection_pool *pool)
@@ -350,30 +383,71 @@ void connection_pool_init(struct connection_pool *pool)
     TAILQ_INIT(&pool->awaiting_shipping);
 }
 
+/* `get_name` is getpeername or getsockname. */
+static void spell_address(int socket, __typeof__(getpeername) *get_name,
+                          char text[ADDRESS_TEXT_SIZE])
+{
+    struct sockaddr_storage address = {0};
+    socklen_t size = sizeof address;
+    char host[INET6_ADDRSTRLEN];
+    char port[sizeof "65535"];
+
+    if (get_name(socket, (struct sockaddr *)&address, &size) == 0 &&
+        getnameinfo((struct sockaddr *)&address, size, host, sizeof host, port, sizeof port,
+                    NI_NUMERICHOST | NI_NUMERICSERV) == 0) {
+        snprintf(text, ADDRESS_TEXT_SIZE, address.ss_family == AF_INET6 ? "[%s]:%s" : "%s:%s", host,
+                 port);
+    }
+}
+
+static void open_session(struct connection *connection)
+{
+    struct connection_pool *pool = connection->pool;
+    const struct node *node = pool->pipeline.call.node;
+    struct session *session = &connection->session;
+
+    session->id = ++pool->stats.connections_accepted;
+    session->wake = on_wake;
+    session->close = on_close;
+    session->context = connection;
+    session->opened_ns = connection->env->steady_ns(connection->env);
+    session->written = memory_new(node_config(node)->namespace_count, sizeof *session->written);
+    spell_address(connection->channel.socket, getpeername, session->address);
+    spell_address(connection->channel.socket, getsockname, session->local_address);
+    session_check_login(session, node);
+
+    session->outbox = (struct outbox){
+        .on_commit = on_commit,
+        .context = connection,
+        .env = connection->env,
+        .times = &pool->stats.command_times,
+        .started_ns = session->opened_ns,
+    };
+
+    TAILQ_INSERT_TAIL(&pool->all, session, in_all);
+    pool->stats.connections++;
+}
+
 void connection_open(struct connection_pool *pool, int socket)
 {
     struct node *node = pool->pipeline.call.node;
     struct event_base *base = system_event_base(node_system(node));
 
     struct connection *connection = memory_new(1, sizeof *connection);
+    if (!channel_open(&connection->channel, socket, node_tls(node))) {
+        free(connection);
+        return;
+    }
+
     connection->pool = pool;
     connection->env = node_env(node);
-    connection->socket = socket;
     connection->readable = event_new(base, socket, EV_READ | EV_PERSIST, on_readable, connection);
     connection->writable = event_new(base, socket, EV_WRITE | EV_PERSIST, on_writable, connection);
     connection->timer = connection->env->timer_new(connection->env, on_timer, connection);
     connection->need = NEED_INPUT;
-    connection->read_size = READ_SIZE_MIN;
+    connection->read_size = CHANNEL_READ_SIZE_MIN;
     connection->parser.request_size_max = pool->pipeline.call.limits.request_size;
-
-    struct session *session = &connection->session;
-    session->id = ++pool->stats.connections_accepted;
-    session->written = memory_new(node_config(node)->namespace_count, sizeof *session->written);
-    session->outbox.on_commit = on_commit;
-    session->outbox.context = connection;
-
-    TAILQ_INSERT_TAIL(&pool->all, connection, in_all);
-    pool->stats.connections++;
+    open_session(connection);
 
     if (connection->readable == NULL || connection->writable == NULL) {
         close_connection(connection);
@@ -382,12 +456,24 @@ void connection_open(struct connection_pool *pool, int socket)
     watch(connection->readable, &connection->is_reading, true);
 }
 
+bool connection_close_stranger(struct connection_pool *pool)
+{
+    for (struct session *next = TAILQ_FIRST(&pool->all); next != NULL;
+         next = TAILQ_NEXT(next, in_all)) {
+        if (!next->is_logged_in) {
+            close_connection(next->context);
+            return true;
+        }
+    }
+    return false;
+}
+
 void connection_close_all(struct connection_pool *pool)
 {
-    struct connection *next = TAILQ_FIRST(&pool->all);
+    struct session *next = TAILQ_FIRST(&pool->all);
     while (next != NULL) {
-        struct connection *connection = next;
-        next = TAILQ_NEXT(connection, in_all);
+        struct connection *connection = next->context;
+        next = TAILQ_NEXT(next, in_all);
         close_connection(connection);
     }
 }

@@ -12,7 +12,7 @@ struct connection;
 struct connection_pool {
     struct pipeline pipeline;
     struct resp_stats stats;
-    TAILQ_HEAD(, connection) all;
+    struct sessions all; /* the oldest first */
     TAILQ_HEAD(, connection) awaiting_shipping;
     size_t memory_size; /* of their buffers together */
 };
@@ -21,6 +21,10 @@ void connection_pool_init(struct connection_pool *pool);
 
 /* Takes over a socket that does not block. */
 void connection_open(struct connection_pool *pool, int socket);
+
+/* Closes the oldest connection that has not logged in, if there is one, so that those cannot keep
+ * users out. */
+bool connection_close_stranger(struct connection_pool *pool);
 
 /* One that waits for a fetch is freed when that calls back, and no longer needs the pool. */
 void connection_close_all(struct connection_pool *pool);

@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-#define CLIENT_NAME_SIZE_MAX 1024
+#define DEFAULT_USER "default"
 
 void run_ping(struct call *call)
 {
@@ -26,23 +26,31 @@ void run_echo(struct call *call)
 void run_quit(struct call *call)
 {
     reply_ok(call->reply);
-    call->outcome = CALL_QUIT;
+    call->session->is_ending = true;
 }
 
 void run_select(struct call *call)
 {
-    int64_t index = 0;
-    if (!call_integer(call, call->arguments[1], &index)) {
-        return;
+    size_t index = 0;
+    if (call_database(call, call->arguments[1], &index)) {
+        call_select(call, index);
+        reply_ok(call->reply);
     }
-    if (index < 0 || (uint64_t)index >= node_config(call->node)->namespace_count) {
-        call_error(call, "ERR DB index is out of range");
-        return;
-    }
+}
 
-    call->session->database = (size_t)index;
-    call_use_namespace(call, (size_t)index);
-    reply_ok(call->reply);
+void run_reset(struct call *call)
+{
+    struct session *session = call->session;
+    session_end_transaction(session);
+    call_select(call, 0);
+    session->delete_policy = DELETE_DEFAULT;
+    session->login = session->certificate_login;
+    session_check_login(session, call->node);
+    free(session->name);
+    session->name = NULL;
+
+    call->reply->is_resp3 = false;
+    reply_status(call->reply, "RESET");
 }
 
 void run_durabledelete(struct call *call)
@@ -57,82 +65,65 @@ void run_durabledelete(struct call *call)
     reply_ok(call->reply);
 }
 
-static bool set_name(struct call *call, struct slice name)
+static bool log_in(struct call *call, struct slice user, struct slice password)
 {
-    if (name.size > CLIENT_NAME_SIZE_MAX) {
-        return call_error(call, "ERR a client name may have %d bytes at most",
-                          CLIENT_NAME_SIZE_MAX);
-    }
-    for (size_t i = 0; i < name.size; i++) {
-        if (name.data[i] < '!' || name.data[i] > '~') {
-            return call_error(
-                call, "ERR Client names cannot contain spaces, newlines or special characters.");
-        }
+    /* As in a Redis without passwords, the one user then takes any. */
+    const struct config *config = node_config(call->node);
+    if (config->user_count == 0 ? !slice_equal(user, slice_of_text(DEFAULT_USER))
+                                : !access_log_in(config, user, password, &call->session->login)) {
+        call->stats->logins_refused++;
+        return call_error(call, "WRONGPASS invalid username-password pair or user is disabled.");
     }
 
-    free(call->session->name);
-    call->session->name = NULL;
-    if (name.size > 0) {
-        call->session->name = memory_new(name.size + 1, 1);
-        memcpy(call->session->name, name.data, name.size);
-    }
+    session_check_login(call->session, call->node);
     return true;
 }
 
-void run_client_setname(struct call *call)
+void run_auth(struct call *call)
 {
-    if (set_name(call, call->arguments[2])) {
+    struct slice user = call->count == 2 ? slice_of_text(DEFAULT_USER) : call->arguments[1];
+    if (call->count > 3) {
+        call_syntax_error(call);
+    } else if (call->count == 2 && node_config(call->node)->user_count == 0) {
+        call_error(call, "ERR AUTH <password> called without any password configured for the "
+                         "default user. Are you sure your configuration is correct?");
+    } else if (log_in(call, user, call->arguments[call->count - 1])) {
         reply_ok(call->reply);
     }
 }
 
-void run_client_getname(struct call *call)
-{
-    if (call->session->name == NULL) {
-        reply_null(call->reply);
-    } else {
-        reply_text(call->reply, call->session->name);
-    }
-}
-
-void run_client_id(struct call *call)
-{
-    reply_integer(call->reply, (int64_t)call->session->id);
-}
-
-/* Client libraries announce themselves so as they connect. */
-void run_client_setinfo(struct call *call)
-{
-    struct slice attribute = call->arguments[2];
-    if (is_word(attribute, "lib-name") || is_word(attribute, "lib-ver")) {
-        reply_ok(call->reply);
-    } else {
-        call_error(call, "ERR Unrecognized option '%s'", slice_printable(attribute).text);
-    }
-}
-
+/* As in Redis, the options before a wrong one take effect. */
 static bool apply_hello_options(struct call *call)
 {
-    const struct slice *name = NULL;
-    for (size_t i = 2; i < call->count; i++) {
-        struct slice option = call->arguments[i];
+    bool is_valid = true;
+    bool has_auth = false;
+    for (size_t i = 2; is_valid && i < call->count; i++) {
+        const struct slice *option = &call->arguments[i];
         size_t left = call->count - i - 1;
 
-        if (is_word(option, "setname") && left >= 1) {
-            name = &call->arguments[++i];
-        } else if (is_word(option, "auth") && left >= 2) {
-            /* As in a Redis without passwords, the one user takes any. */
-            if (!slice_equal(call->arguments[i + 1], slice_of_text("default"))) {
-                return call_error(call,
-                                  "WRONGPASS invalid username-password pair or user is disabled.");
-            }
+        if (is_word(*option, "setname") && left >= 1) {
+            is_valid = client_set_name(call, option[1]);
+            i++;
+        } else if (is_word(*option, "auth") && left >= 2) {
+            is_valid = log_in(call, option[1], option[2]);
+            has_auth = true;
             i += 2;
         } else {
-            return call_error(call, "ERR Syntax error in HELLO option '%s'",
-                              slice_printable(option).text);
+            /* After AUTH, a stray word may be part of a password. */
+            is_valid = call_error(call, "ERR Syntax error in HELLO option '%s'",
+                                  has_auth ? "..." : slice_printable(*option).text);
         }
     }
-    return name == NULL || set_name(call, *name);
+    return is_valid;
+}
+
+static bool check_logged_in(struct call *call)
+{
+    return call->session->is_logged_in ||
+           call_error(call, "NOAUTH HELLO must be called with the client already authenticated, "
+                            "otherwise the HELLO AUTH <user> <pass> option can be used to "
+                            "authenticate the client and select the RESP protocol version at the "
+                            "same time");
 }
 
 static void reply_greeting(struct call *call)
@@ -167,7 +158,7 @@ void run_hello(struct call *call)
         return;
     }
 
-    if (apply_hello_options(call)) {
+    if (apply_hello_options(call) && check_logged_in(call)) {
         call->reply->is_resp3 = protocol == 3;
         reply_greeting(call);
     }

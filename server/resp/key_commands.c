@@ -33,16 +33,11 @@ static void delete_keys(struct call *call, enum delete_policy policy)
     int64_t count = 0;
     enum store_result result = STORE_OK;
 
-    store_begin(call->store);
     for (size_t i = 1; i < call->count && result != STORE_FAILED; i++) {
         struct store_key key = call_key_at(call, i);
         result = records_delete(call->store, &key, RECORD_DELETED, policy, &call->access);
         count += result == STORE_OK;
     }
-    if (result == STORE_FAILED) {
-        store_undo(call->store);
-    }
-    store_end(call->store);
 
     if (call_check(call, result, NULL)) {
         reply_integer(call->reply, count);

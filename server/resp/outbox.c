@@ -12,6 +12,8 @@ struct commit_wait {
     bool has_ended;
     char *failure; /* NULL unless it failed */
     size_t span_count;
+    uint64_t started_ns; /* of the first command that waits for it */
+    uint64_t reply_count;
     struct commit_wait *next;
 };
 
@@ -29,10 +31,32 @@ struct error_line error_line_of(const struct error *error)
     return line;
 }
 
+static void add_times(struct outbox *outbox, uint64_t started_ns, uint64_t count)
+{
+    if (count > 0) {
+        histogram_add_many(outbox->times, outbox->env->steady_ns(outbox->env) - started_ns, count);
+    }
+}
+
+void outbox_time_replies(struct outbox *outbox, uint64_t count)
+{
+    add_times(outbox, outbox->started_ns, count - outbox->held_count);
+    outbox->held_count = 0;
+}
+
+static void time_later(struct outbox *outbox, struct commit_wait *wait)
+{
+    if (wait != NULL && !wait->has_ended) {
+        wait->reply_count++;
+        outbox->held_count++;
+    }
+}
+
 static void commit_ended(void *context, const struct error *error)
 {
     struct commit_wait *wait = context;
     wait->has_ended = true;
+    add_times(wait->outbox, wait->started_ns, wait->reply_count);
     if (error != NULL) {
         wait->failure = memory_copy_text(error_line_of(error).text);
     }
@@ -58,6 +82,7 @@ static struct commit_wait *wait_for(struct outbox *outbox, struct store *store, 
     wait->outbox = outbox;
     wait->store = store;
     wait->commit = commit;
+    wait->started_ns = outbox->started_ns;
     wait->next = outbox->waits;
     outbox->waits = wait;
     store_await(store, &wait->waiter, commit);
@@ -118,6 +143,7 @@ void outbox_hold(struct outbox *outbox, size_t start, struct store *store, uint6
     if (outbox->has_conditions) {
         outbox_add_condition(outbox, start, store, commit);
         outbox->has_conditions = false;
+        time_later(outbox, outbox->waits);
         add_span(outbox, span);
         return;
     }
@@ -127,6 +153,7 @@ void outbox_hold(struct outbox *outbox, size_t start, struct store *store, uint6
         return;
     }
 
+    time_later(outbox, span.wait);
     if (outbox->spans.count > 0) {
         struct span *last = &outbox->spans.items[outbox->spans.count - 1];
         if (last->wait == span.wait && last->end == start) {

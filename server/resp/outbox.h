@@ -3,6 +3,7 @@
  * around it are not touched. */
 #pragma once
 
+#include "base/histogram.h"
 #include "base/memory.h"
 #include "server/resp/reply.h"
 #include "store/store.h"
@@ -18,10 +19,15 @@ struct span {
     size_t count;
 };
 
-/* Zero it, set the first two fields, and keep it in place. */
+/* Zero it, set the first four fields, and keep it in place. */
 struct outbox {
     callback_fn on_commit; /* a commit has ended, so more may leave; it may free the outbox */
     void *context;
+    struct env *env;
+    struct histogram *times; /* from the start of a command until its reply may leave */
+
+    uint64_t started_ns; /* of the commands that run now, or ran last */
+    uint64_t held_count; /* of their replies; those are timed when their commit ends */
 
     struct reply reply; /* commands append here */
 
@@ -51,6 +57,9 @@ static inline void outbox_end_reply(struct outbox *outbox, size_t start, struct 
         outbox_hold(outbox, start, store, commit);
     }
 }
+
+/* Ends a turn in which `count` replies were made. */
+void outbox_time_replies(struct outbox *outbox, uint64_t count);
 
 /* The bytes that may be sent now. Not to be called while a command runs. */
 struct slice outbox_sendable(struct outbox *outbox);

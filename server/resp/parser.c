@@ -74,6 +74,9 @@ static inline enum step read_bulk(const struct parser *parser, struct slice inpu
     }
 
     size_t end = at + (size_t)length + LINE_END_SIZE;
+    if (parser->is_before_login && end > REQUEST_SIZE_BEFORE_LOGIN) {
+        return fail(parsed, "unauthenticated bulk length");
+    }
     if (end > parser->request_size_max) {
         snprintf(parsed->problem, sizeof parsed->problem,
                  "invalid bulk length: a request may have %s at most",
@@ -117,6 +120,9 @@ static enum step read_array(struct parser *parser, struct slice input, struct pa
     size_t offset = parser->scanned;
     size_t left = parser->arguments_left;
     enum step step = offset == 0 ? read_array_header(input, &offset, &left, parsed) : STEP_DONE;
+    if (step == STEP_DONE && parser->is_before_login && left > ARGUMENTS_BEFORE_LOGIN) {
+        step = fail(parsed, "unauthenticated multibulk length");
+    }
 
     while (step == STEP_DONE && left > 0) {
         step = read_bulk(parser, input, &offset, parsed);
@@ -221,11 +227,15 @@ static enum step split_line(struct slice line, struct parsed *parsed)
 
 static enum step read_inline(struct parser *parser, struct slice input, struct parsed *parsed)
 {
-    size_t size = MIN(input.size, INLINE_SIZE_MAX);
+    /* A reload can take a login away in the middle of a line. */
+    size_t limit = parser->is_before_login ? REQUEST_SIZE_BEFORE_LOGIN : INLINE_SIZE_MAX;
+    size_t size = MIN(input.size, limit);
+    parser->scanned = MIN(parser->scanned, size);
+
     const uint8_t *end = memchr(input.data + parser->scanned, '\n', size - parser->scanned);
     if (end == NULL) {
         parser->scanned = size;
-        return size == INLINE_SIZE_MAX ? fail(parsed, "too big inline request") : STEP_INCOMPLETE;
+        return size == limit ? fail(parsed, "too big inline request") : STEP_INCOMPLETE;
     }
 
     parser->scanned = 0;

@@ -7,11 +7,14 @@
 
 #define ARGUMENTS_MAX ((size_t)1 << 20)
 #define INLINE_SIZE_MAX (64 * KIB)
+#define ARGUMENTS_BEFORE_LOGIN 10
+#define REQUEST_SIZE_BEFORE_LOGIN (16 * KIB)
 
 /* One client's parser. Zero it and set the limit. It remembers how far it got in a request that is
  * still arriving, so that no byte is scanned more than twice. */
 struct parser {
     size_t request_size_max;
+    bool is_before_login;
     size_t scanned;
     size_t arguments_left;
 };

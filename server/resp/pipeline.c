@@ -26,8 +26,7 @@ static void queue_request(struct pipeline *pipeline, size_t first_argument)
     const struct call *call = &pipeline->call;
     request->command = command_find(call->commands, arguments[0]);
 
-    if (request->command != NULL && request->command->keys != KEYS_NONE &&
-        request->argument_count > 1 && call->store != NULL) {
+    if (command_has_leading_key(request->command, request->argument_count) && call->store != NULL) {
         request->key = store_key_of(arguments[1]);
         store_prefetch(call->store, &request->key.digest);
     }
@@ -42,8 +41,12 @@ static enum parse_result parse_run(struct pipeline *pipeline, struct parser *par
     parsed->arguments.count = 0;
     pipeline->run_length = 0;
 
+    /* What follows a login must not be parsed under the limits from before it. */
+    parser->is_before_login = !pipeline->call.session->is_logged_in;
+    size_t length_max = parser->is_before_login ? 1 : RUN_LENGTH_MAX;
+
     enum parse_result result = PARSE_ARRAY;
-    while (result == PARSE_ARRAY && pipeline->run_length < RUN_LENGTH_MAX) {
+    while (result == PARSE_ARRAY && pipeline->run_length < length_max) {
         size_t first_argument = parsed->arguments.count;
         result = parser_next(parser, input, parsed);
         if (result == PARSE_ARRAY || result == PARSE_INLINE) {
@@ -59,8 +62,9 @@ static void want_ahead(struct pipeline *pipeline, size_t index)
 {
     for (; index < pipeline->run_length; index++) {
         const struct queued_request *request = &pipeline->run[index];
-        if (request->command != NULL && (request->command->flags & COMMAND_VALUE) != 0 &&
-            request->argument_count > 1 && !call_want(&pipeline->call, &request->key.digest)) {
+        if (command_has_leading_key(request->command, request->argument_count) &&
+            (request->command->flags & COMMAND_VALUE) != 0 &&
+            !call_want(&pipeline->call, &request->key.digest)) {
             return;
         }
     }
@@ -75,6 +79,9 @@ static enum need park(struct pipeline *pipeline, size_t index)
     session->progress.is_used = true;
     outbox_add_condition(&session->outbox, call->reply_start, call->store, call->access.commit);
 
+    if (call->outcome == CALL_SUSPEND) {
+        return NEED_WAKING;
+    }
     if (call->outcome != CALL_FETCH) {
         return call->outcome == CALL_YIELD ? NEED_TURN : NEED_SHIPPING;
     }
@@ -106,15 +113,15 @@ static bool run_request(struct pipeline *pipeline, const struct queued_request *
     call->wanted_count = 0;
 
     command_run(call);
-    if (call->outcome != CALL_DONE && call->outcome != CALL_QUIT) {
+    if (call->outcome != CALL_DONE) {
         return false;
     }
 
     outbox_end_reply(&session->outbox, call->reply_start, call->store, call->access.commit);
     if (session->progress.is_used) {
-        call_progress_clear(&session->progress);
+        session_clear_progress(session);
     }
-    pipeline->stats->commands++;
+    call->stats->commands++;
     return true;
 }
 
@@ -131,7 +138,7 @@ static enum need run_requests(struct pipeline *pipeline, struct slice *input)
         }
 
         *input = slice_of(input->data + request->size, input->size - request->size);
-        if (pipeline->call.outcome == CALL_QUIT) {
+        if (pipeline->call.session->is_ending) {
             return NEED_CLOSING;
         }
     }
@@ -144,14 +151,14 @@ static enum need refuse_protocol_error(struct pipeline *pipeline)
     snprintf(line.text, sizeof line.text, "ERR Protocol error: %s", pipeline->parsed.problem);
     reply_error(pipeline->call.reply, line.text);
 
-    pipeline->stats->protocol_errors++;
+    pipeline->call.stats->protocol_errors++;
     return NEED_CLOSING;
 }
 
-static enum need run_turn(struct pipeline *pipeline, struct parser *parser, struct slice *input)
+static enum need run_turn(struct pipeline *pipeline, struct parser *parser, struct slice *input,
+                          uint64_t started_ns)
 {
     struct env *env = node_env(pipeline->call.node);
-    uint64_t started_ns = env->steady_ns(env);
 
     for (;;) {
         enum parse_result last = parse_run(pipeline, parser, *input);
@@ -182,7 +189,23 @@ enum need pipeline_run(struct pipeline *pipeline, struct session *session, struc
     call->namespace_index = session->database;
     call->store = node_is_ready(call->node) ? node_store(call->node, session->database) : NULL;
 
-    enum need need = run_turn(pipeline, parser, input);
+    if (session->reloads != node_reloads(call->node).done) {
+        session_check_login(session, call->node);
+    }
+
+    /* A command that was parked is timed from its first run, unless it waits on purpose. */
+    struct env *env = node_env(call->node);
+    uint64_t started_ns = env->steady_ns(env);
+    if (!session->progress.is_used || session->progress.deadline_ns != 0) {
+        session->outbox.started_ns = started_ns;
+    }
+
+    uint64_t count_before = call->stats->commands;
+    enum need need = run_turn(pipeline, parser, input, started_ns);
+    if (call->stats->commands > count_before) {
+        outbox_time_replies(&session->outbox, call->stats->commands - count_before);
+        session->outbox.started_ns = started_ns;
+    }
 
     size_t scratch_size = call->scratch.capacity +
                           call->changes.capacity * sizeof(struct bin_change) +

@@ -7,6 +7,7 @@
 
 /* No command runs while this much of a connection's replies is unsent. */
 #define UNSENT_SIZE_MAX (4 * MIB)
+#define UNSENT_SIZE_BEFORE_LOGIN (4 * KIB)
 
 /* A request that is parsed, and has not run. */
 struct queued_request {
@@ -20,7 +21,6 @@ struct queued_request {
 /* The working space of a turn, which all connections share. */
 struct pipeline {
     struct call call;
-    struct resp_stats *stats;
     struct parsed parsed;
     struct queued_request run[RUN_LENGTH_MAX];
     size_t run_length;
@@ -33,13 +33,15 @@ enum need {
     NEED_ROOM,     /* its replies must leave first */
     NEED_RECORDS,  /* those that the call wants, from the call's store */
     NEED_SHIPPING, /* or the deadline of the session's progress */
-    NEED_CLOSING,  /* once its replies have left */
+    NEED_WAKING,
+    NEED_CLOSING, /* once its replies have left */
 };
 
 static inline bool pipeline_has_room(const struct session *session)
 {
     const struct outbox *outbox = &session->outbox;
-    return outbox_size(outbox) + outbox->spans.count * sizeof(struct span) < UNSENT_SIZE_MAX;
+    size_t limit = session->is_logged_in ? UNSENT_SIZE_MAX : UNSENT_SIZE_BEFORE_LOGIN;
+    return outbox_size(outbox) + outbox->spans.count * sizeof(struct span) < limit;
 }
 
 /* Takes the requests that have run off the front of `input`. */

@@ -53,13 +53,19 @@ void reply_status(struct reply *reply, const char *text)
     end_line(reply);
 }
 
-void reply_error(struct reply *reply, const char *message)
+void reply_line(struct reply *reply, char type, struct slice text)
 {
-    buffer_put_u8(&reply->bytes, '-');
-    for (const char *next = message; *next != '\0'; next++) {
-        buffer_put_u8(&reply->bytes, *next == '\r' || *next == '\n' ? ' ' : (uint8_t)*next);
+    buffer_put_u8(&reply->bytes, (uint8_t)type);
+    for (size_t i = 0; i < text.size; i++) {
+        uint8_t byte = text.data[i];
+        buffer_put_u8(&reply->bytes, byte == '\r' || byte == '\n' ? ' ' : byte);
     }
     end_line(reply);
+}
+
+void reply_error(struct reply *reply, const char *message)
+{
+    reply_line(reply, '-', slice_of_text(message));
 }
 
 void reply_bulk(struct reply *reply, struct slice bytes)
@@ -76,14 +82,18 @@ void reply_text(struct reply *reply, const char *text)
 
 void reply_verbatim(struct reply *reply, struct slice text)
 {
+    reply_verbatim_as(reply, "txt", text);
+}
+
+void reply_verbatim_as(struct reply *reply, const char *format, struct slice text)
+{
     if (!reply->is_resp3) {
         reply_bulk(reply, text);
         return;
     }
 
-    struct slice format = slice_of_text("txt:");
-    reply_number_line(reply, '=', (int64_t)(format.size + text.size));
-    buffer_put_slice(&reply->bytes, format);
+    reply_number_line(reply, '=', (int64_t)(strlen(format) + 1 + text.size));
+    buffer_printf(&reply->bytes, "%s:", format);
     buffer_put_slice(&reply->bytes, text);
     end_line(reply);
 }
@@ -91,4 +101,9 @@ void reply_verbatim(struct reply *reply, struct slice text)
 void reply_null(struct reply *reply)
 {
     buffer_put_slice(&reply->bytes, slice_of_text(reply->is_resp3 ? "_\r\n" : "$-1\r\n"));
+}
+
+void reply_null_array(struct reply *reply)
+{
+    buffer_put_slice(&reply->bytes, slice_of_text(reply->is_resp3 ? "_\r\n" : "*-1\r\n"));
 }

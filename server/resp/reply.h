@@ -30,6 +30,9 @@ static inline void reply_array(struct reply *reply, size_t count)
 void reply_map(struct reply *reply, size_t count);
 void reply_set(struct reply *reply, size_t count);
 
+/* A line of a type byte and any text, whose line breaks become spaces. */
+void reply_line(struct reply *reply, char type, struct slice text);
+
 /* `text` is the program's own, and has no line break. */
 void reply_status(struct reply *reply, const char *text);
 
@@ -41,5 +44,8 @@ void reply_text(struct reply *reply, const char *text);
 
 /* Text of many lines, which redis-cli prints as it is. */
 void reply_verbatim(struct reply *reply, struct slice text);
+/* `format` has three letters. */
+void reply_verbatim_as(struct reply *reply, const char *format, struct slice text);
 
 void reply_null(struct reply *reply);
+void reply_null_array(struct reply *reply);

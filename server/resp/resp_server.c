@@ -3,6 +3,7 @@
 #include "server/listen.h"
 #include "server/resp/commands.h"
 #include "server/resp/connection.h"
+#include "server/resp/script/scripts.h"
 
 #include <errno.h>
 #include <event2/listener.h>
@@ -34,9 +35,12 @@ static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
     struct connection_pool *pool = &server->pool;
     server->is_accept_failing = false;
 
-    if (pool->stats.connections >= pool->pipeline.call.limits.connections) {
+    if (pool->stats.connections >= pool->pipeline.call.limits.connections &&
+        !connection_close_stranger(pool)) {
         static const char refusal[] = "-ERR max number of clients reached\r\n";
-        send(socket, refusal, sizeof refusal - 1, MSG_NOSIGNAL);
+        if (node_tls(pool->pipeline.call.node) == NULL) {
+            send(socket, refusal, sizeof refusal - 1, MSG_NOSIGNAL);
+        }
         close(socket);
         pool->stats.connections_refused++;
         return;
@@ -95,8 +99,10 @@ static struct resp_limits limits_of(const struct config *config)
 
     /* Clients must leave the stores and the shipper their share of the open files. */
     uint64_t spare_files = system_raise_file_limit() / 2;
+    uint64_t request_size = MAX(REQUEST_SIZE_BASE, 3 * largest_record);
     return (struct resp_limits){
-        .request_size = MAX(REQUEST_SIZE_BASE, 3 * largest_record),
+        .request_size = request_size,
+        .transaction_size = 2 * request_size,
         .connections = MIN(CONNECTIONS_MAX, spare_files),
     };
 }
@@ -115,7 +121,8 @@ struct resp_server *resp_server_new(struct node *node, struct error *error)
     connection_pool_init(&server->pool);
 
     struct pipeline *pipeline = &server->pool.pipeline;
-    pipeline->stats = &server->pool.stats;
+    pipeline->call.sessions = &server->pool.all;
+    pipeline->call.scripts = scripts_new();
     pipeline->call.stats = &server->pool.stats;
     pipeline->call.node = node;
     pipeline->call.commands = server->commands;
@@ -143,6 +150,7 @@ void resp_server_free(struct resp_server *server)
 
     resp_server_stop(server);
     pipeline_free_scratch(&server->pool.pipeline);
+    scripts_free(server->pool.pipeline.call.scripts);
     command_index_free(server->commands);
     free(server);
 }

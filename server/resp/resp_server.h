@@ -8,6 +8,7 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/histogram.h"
 
 #include <stdint.h>
 
@@ -32,6 +33,8 @@ struct resp_stats {
     uint64_t connections_refused;
     uint64_t commands;
     uint64_t protocol_errors;
+    uint64_t logins_refused;
+    struct histogram command_times; /* from the start of each until its reply may leave */
 };
 
 void resp_server_get_stats(const struct resp_server *server, struct resp_stats *stats);

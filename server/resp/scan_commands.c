@@ -1,4 +1,5 @@
-/* SCAN and KEYS. The index holds no keys, so they read each record, a fetch at a time. */
+/* SCAN, KEYS and RANDOMKEY, and HSCAN. The index holds no keys, so they read each record, a fetch
+ * at a time. */
 #include "server/resp/call.h"
 #include "server/resp/handlers.h"
 #include "server/resp/pattern.h"
@@ -14,6 +15,7 @@ struct scan {
     uint64_t count; /* of records to examine */
     struct slice pattern;
     const struct slice *type; /* NULL: any */
+    bool is_of_hash;
 };
 
 static bool is_match(const struct scan *scan, const struct record *record)
@@ -76,8 +78,7 @@ static bool advance(struct call *call, const struct scan *scan)
 
         progress->position = next;
         progress->examined += MAX(count, 1);
-        progress->fetches = 0;
-        call->access.may_block = false;
+        call_note_progress(call);
         if (next == 0 || progress->examined >= scan->count) {
             return true;
         }
@@ -102,15 +103,20 @@ void run_keys(struct call *call)
     }
 }
 
-static bool parse_cursor(struct call *call, uint64_t *cursor)
+/* Redis takes a sign too, and a negative cursor wraps. */
+static bool parse_cursor(struct call *call, struct slice text, uint64_t *cursor)
 {
-    struct slice text = call->arguments[1];
-    for (size_t i = 0; i < text.size; i++) {
+    bool has_sign = text.size > 1 && (text.data[0] == '+' || text.data[0] == '-');
+    for (size_t i = has_sign; i < text.size; i++) {
         int digit = text.data[i] - '0';
         if (digit < 0 || digit > 9 || __builtin_mul_overflow(*cursor, 10, cursor) ||
             __builtin_add_overflow(*cursor, digit, cursor)) {
             return call_error(call, "ERR invalid cursor");
         }
+    }
+
+    if (has_sign && text.data[0] == '-') {
+        *cursor = 0 - *cursor;
     }
     return true;
 }
@@ -121,7 +127,7 @@ static bool parse_scan_option(struct call *call, const struct slice *option, str
         scan->pattern = option[1];
         return call_check_pattern(call, scan->pattern);
     }
-    if (is_word(option[0], "type")) {
+    if (is_word(option[0], "type") && !scan->is_of_hash) {
         scan->type = &option[1];
         return true;
     }
@@ -137,26 +143,89 @@ static bool parse_scan_option(struct call *call, const struct slice *option, str
     return count > 0 || call_syntax_error(call);
 }
 
-static bool parse_scan(struct call *call, struct scan *scan)
+static bool parse_scan_options(struct call *call, struct scan *scan)
 {
-    bool is_valid = parse_cursor(call, &scan->cursor);
-    for (size_t i = 2; is_valid && i < call->count; i += 2) {
+    bool is_valid = true;
+    for (size_t i = scan->is_of_hash ? 3 : 2; is_valid && i < call->count; i += 2) {
         is_valid = i + 1 < call->count ? parse_scan_option(call, &call->arguments[i], scan)
                                        : call_syntax_error(call);
     }
     return is_valid;
 }
 
-void run_scan(struct call *call)
+static void reply_page(struct call *call)
 {
-    struct scan scan = {.count = SCAN_COUNT_DEFAULT, .pattern = slice_of_text("*")};
-    if (!parse_scan(call, &scan) || !advance(call, &scan)) {
-        return;
-    }
-
     char cursor[sizeof "18446744073709551615"];
     snprintf(cursor, sizeof cursor, "%" PRIu64, call->session->progress.position);
     reply_array(call->reply, 2);
     reply_text(call->reply, cursor);
     reply_keys(call);
+}
+
+void run_scan(struct call *call)
+{
+    struct scan scan = {.count = SCAN_COUNT_DEFAULT, .pattern = slice_of_text("*")};
+    if (!parse_cursor(call, call->arguments[1], &scan.cursor) || !parse_scan_options(call, &scan) ||
+        !advance(call, &scan)) {
+        return;
+    }
+
+    reply_page(call);
+}
+
+/* A hash is read whole anyway, so one page has all of it, as for a small hash in Redis. */
+void run_hscan(struct call *call)
+{
+    struct scan scan = {.pattern = slice_of_text("*"), .is_of_hash = true};
+    struct record record;
+    if (!parse_cursor(call, call->arguments[2], &scan.cursor) || !call_read_hash(call, &record) ||
+        (record_is_live(record.kind) && !parse_scan_options(call, &scan))) {
+        return;
+    }
+
+    struct progress *progress = &call->session->progress;
+    progress->is_used = true;
+
+    struct bin bin;
+    for (struct bin_cursor cursor = bins_of(&record); bins_next(&cursor, &bin);) {
+        if (pattern_matches(scan.pattern, bin.name)) {
+            struct bin_text room;
+            reply_bulk(&progress->gathered, bin.name);
+            reply_bulk(&progress->gathered, records_bin_text(&bin, &room));
+            progress->count += 2;
+        }
+    }
+    reply_page(call);
+}
+
+/* Takes the first record after a random place. Its `examined` counts the ends that it met. */
+void run_randomkey(struct call *call)
+{
+    struct progress *progress = &call->session->progress;
+    if (!progress->is_used) {
+        progress->is_used = true;
+        progress->position = store_random_cursor(call->store);
+    }
+
+    struct scan scan = {.pattern = slice_of_text("*")};
+    for (int step = 0; step < STEPS_PER_TURN; step++) {
+        struct digest digest;
+        size_t count = 1;
+        uint64_t next =
+            store_scan(call->store, progress->position, NULL, &call->access, &digest, &count);
+        if (!gather_keys(call, &scan, &digest, count)) {
+            return;
+        }
+        if (progress->count > 0) {
+            buffer_put_slice(&call->reply->bytes, buffer_slice(&progress->gathered.bytes));
+            return;
+        }
+
+        progress->position = next;
+        if (next == 0 && progress->examined++ > 0) {
+            reply_null(call->reply);
+            return;
+        }
+    }
+    call->outcome = CALL_YIELD;
 }

@@ -1,4 +1,4 @@
-/* COMMAND and CONFIG GET, which tools ask as they connect. */
+/* COMMAND and CONFIG GET, which tools ask as they connect, and TIME. */
 #include "server/resp/commands.h"
 #include "server/resp/handlers.h"
 #include "server/resp/pattern.h"
@@ -9,26 +9,31 @@
 
 #define DESCRIPTION_FIELD_COUNT 10
 
-static void reply_flags(struct reply *reply, unsigned flags)
+static void reply_flags(struct reply *reply, const struct command *command)
 {
-    static const struct {
-        enum command_flag flag;
+    const struct {
+        bool is_set;
         const char *name;
-    } names[] = {
-        {COMMAND_WRITE, "write"},
-        {COMMAND_READ, "readonly"},
-        {COMMAND_LOADING, "loading"},
+    } flags[] = {
+        {command_writes(command), "write"},
+        {command->roles == ROLE_READ, "readonly"},
+        {command->roles == ROLE_ADMIN, "admin"},
+        {(command->flags & COMMAND_NO_SCRIPT) != 0, "noscript"},
+        {(command->flags & COMMAND_LOADING) != 0, "loading"},
+        {(command->flags & COMMAND_NO_LOGIN) != 0, "no_auth"},
+        {(command->flags & COMMAND_NO_MULTI) != 0, "no_multi"},
+        {command->keys == KEYS_COUNTED, "movablekeys"},
     };
 
     size_t count = 0;
-    for (size_t i = 0; i < COUNT_OF(names); i++) {
-        count += (flags & names[i].flag) != 0;
+    for (size_t i = 0; i < COUNT_OF(flags); i++) {
+        count += flags[i].is_set;
     }
 
     reply_set(reply, count);
-    for (size_t i = 0; i < COUNT_OF(names); i++) {
-        if ((flags & names[i].flag) != 0) {
-            reply_status(reply, names[i].name);
+    for (size_t i = 0; i < COUNT_OF(flags); i++) {
+        if (flags[i].is_set) {
+            reply_status(reply, flags[i].name);
         }
     }
 }
@@ -41,16 +46,14 @@ static void begin_description(struct reply *reply, const struct command *command
         int last;
         int step;
     } positions[] = {
-        [KEYS_NONE] = {0, 0, 0},
-        [KEYS_FIRST] = {1, 1, 1},
-        [KEYS_ALL] = {1, -1, 1},
-        [KEYS_PAIRED] = {1, -1, 2},
+        [KEYS_NONE] = {0, 0, 0},    [KEYS_FIRST] = {1, 1, 1}, [KEYS_TWO] = {1, 2, 1},
+        [KEYS_COUNTED] = {0, 0, 0}, [KEYS_ALL] = {1, -1, 1},  [KEYS_PAIRED] = {1, -1, 2},
     };
 
     reply_array(reply, DESCRIPTION_FIELD_COUNT);
     reply_text(reply, command->name);
     reply_integer(reply, command->arity);
-    reply_flags(reply, command->flags);
+    reply_flags(reply, command);
     reply_integer(reply, positions[command->keys].first);
     reply_integer(reply, positions[command->keys].last);
     reply_integer(reply, positions[command->keys].step);
@@ -90,6 +93,21 @@ void run_command_count(struct call *call)
     reply_integer(call->reply, (int64_t)count_commands());
 }
 
+/* A subcommand's is like "client|id". */
+static const struct command *find_by_full_name(const struct call *call, struct slice name)
+{
+    const uint8_t *bar = name.size == 0 ? NULL : memchr(name.data, '|', name.size);
+    if (bar == NULL) {
+        return command_find(call->commands, name);
+    }
+
+    size_t size = (size_t)(bar - name.data);
+    const struct command *parent = command_find(call->commands, slice_of(name.data, size));
+    const struct command *command =
+        parent == NULL ? NULL : command_choose(parent, slice_of(bar + 1, name.size - size - 1));
+    return command == parent ? NULL : command;
+}
+
 void run_command_info(struct call *call)
 {
     if (call->count == 2) {
@@ -99,12 +117,62 @@ void run_command_info(struct call *call)
 
     reply_array(call->reply, call->count - 2);
     for (size_t i = 2; i < call->count && call_check_reply_size(call); i++) {
-        const struct command *command = command_find(call->commands, call->arguments[i]);
+        const struct command *command = find_by_full_name(call, call->arguments[i]);
         if (command == NULL) {
             reply_null(call->reply);
         } else {
             reply_description(call->reply, command);
         }
+    }
+}
+
+void run_command_list(struct call *call)
+{
+    if (call->count > 2) {
+        call_error(call, "ERR the options of COMMAND LIST are not supported by tombship");
+        return;
+    }
+
+    reply_array(call->reply, command_count);
+    for (size_t i = 0; i < command_count; i++) {
+        reply_text(call->reply, command_table[i].name);
+    }
+}
+
+void run_command_getkeys(struct call *call)
+{
+    const struct slice *arguments = call->arguments + 2;
+    size_t count = call->count - 2;
+    const struct command *command = command_find(call->commands, arguments[0]);
+
+    if (command == NULL) {
+        call_error(call, "ERR Invalid command specified");
+    } else if (command->keys == KEYS_NONE) {
+        call_error(call, "ERR The command has no key arguments");
+    } else if (!command_takes(command, count)) {
+        call_error(call, "ERR Invalid number of arguments specified for command");
+    } else {
+        struct key_range keys = command_key_range(command, arguments, count);
+        reply_array(call->reply, (keys.end - keys.first + keys.step - 1) / keys.step);
+        for (size_t i = keys.first; i < keys.end; i += keys.step) {
+            reply_bulk(call->reply, arguments[i]);
+        }
+    }
+}
+
+void run_time(struct call *call)
+{
+    struct env *env = node_env(call->node);
+    uint64_t now_ns = env->wall_ns(env);
+    const struct bin parts[] = {
+        {.type = BIN_INTEGER, .integer = (int64_t)(now_ns / SECOND)},
+        {.type = BIN_INTEGER, .integer = (int64_t)(now_ns % SECOND / MICROSECOND)},
+    };
+
+    reply_array(call->reply, COUNT_OF(parts));
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        struct bin_text room;
+        reply_bulk(call->reply, records_bin_text(&parts[i], &room));
     }
 }
 
@@ -168,6 +236,7 @@ void run_config_get(struct call *call)
         {"databases", .number = config->namespace_count},
         {"maxclients", .number = call->limits.connections},
         {"maxmemory", .number = selected->max_memory_size},
+        {"lua-time-limit", .number = ATOMIC_TIME_MAX / MILLISECOND},
         {"port", .number = config->resp_address.port},
         {"proto-max-bulk-len", .number = call->limits.request_size},
         {"timeout", .number = 0},

@@ -1,5 +1,5 @@
-/* The commands on strings. */
-#include "server/resp/call.h"
+/* GET, SET and their variants. */
+#include "server/resp/commands.h"
 #include "server/resp/handlers.h"
 
 static bool reply_string(struct call *call, struct record *record, bool *exists)
@@ -21,13 +21,6 @@ void run_get(struct call *call)
     struct record record;
     bool exists = false;
     reply_string(call, &record, &exists);
-}
-
-static bool put_string(struct call *call, const struct store_key *key, struct slice value,
-                       uint64_t expiry)
-{
-    struct record record = {.kind = RECORD_STRING, .body = value};
-    return call_check(call, records_put(call->store, key, expiry, &call->access, &record), NULL);
 }
 
 /* ---- SET ---- */
@@ -61,17 +54,25 @@ static const struct time_option *find_time_option(struct slice word)
     return NULL;
 }
 
+/* Takes an option such as EX at `*index`, with its time. The same one may come again. */
+static bool parse_time_option(const struct call *call, size_t *index, struct set_options *options)
+{
+    const struct time_option *option = find_time_option(call->arguments[*index]);
+    if (option == NULL || *index + 1 == call->count ||
+        (options->time_option != NULL && options->time_option != option)) {
+        return false;
+    }
+
+    options->time_option = option;
+    options->time = call->arguments[++*index];
+    return true;
+}
+
 static bool parse_set_options(struct call *call, struct set_options *options)
 {
     for (size_t i = 3; i < call->count; i++) {
         struct slice word = call->arguments[i];
-        const struct time_option *time_option = find_time_option(word);
-
-        if (time_option != NULL && i + 1 < call->count &&
-            (options->time_option == NULL || options->time_option == time_option)) {
-            options->time_option = time_option;
-            options->time = call->arguments[++i];
-        } else if (is_word(word, "nx")) {
+        if (is_word(word, "nx")) {
             options->only_if_absent = true;
         } else if (is_word(word, "xx")) {
             options->only_if_present = true;
@@ -79,7 +80,7 @@ static bool parse_set_options(struct call *call, struct set_options *options)
             options->returns_old = true;
         } else if (is_word(word, "keepttl")) {
             options->keeps_expiry = true;
-        } else {
+        } else if (!parse_time_option(call, &i, options)) {
             return call_syntax_error(call);
         }
     }
@@ -116,6 +117,9 @@ static bool choose_expiry(struct call *call, const struct set_options *options, 
 static bool look_at_old(struct call *call, const struct set_options *options, struct record *old,
                         bool *exists)
 {
+    if (options->returns_old && (call->session->roles & ROLE_READ) == 0) {
+        return command_refuse_role(call, ROLE_READ);
+    }
     if (options->returns_old) {
         return reply_string(call, old, exists);
     }
@@ -143,7 +147,7 @@ static void set_with_options(struct call *call)
     }
 
     bool is_allowed = exists ? !options.only_if_absent : !options.only_if_present;
-    if ((is_allowed && !put_string(call, call->key, call->arguments[2], expiry)) ||
+    if ((is_allowed && !call_put_string(call, call->key, call->arguments[2], expiry)) ||
         options.returns_old) {
         return;
     }
@@ -158,142 +162,94 @@ void run_set(struct call *call)
 {
     if (call->count > 3) {
         set_with_options(call);
-    } else if (put_string(call, call->key, call->arguments[2], EXPIRY_DEFAULT)) {
+    } else if (call_put_string(call, call->key, call->arguments[2], EXPIRY_DEFAULT)) {
         reply_ok(call->reply);
     }
 }
 
-/* ---- MSET ---- */
+/* ---- The older forms of SET ---- */
 
-static bool put_pairs(struct call *call)
+void run_getset(struct call *call)
 {
-    for (size_t i = 1; i < call->count; i += 2) {
-        struct store_key key = call_key_at(call, i);
-        if (!put_string(call, &key, call->arguments[i + 1], EXPIRY_DEFAULT)) {
-            store_undo(call->store);
-            return false;
-        }
+    struct record old;
+    bool exists = false;
+    if (reply_string(call, &old, &exists)) {
+        call_put_string(call, call->key, call->arguments[2], EXPIRY_DEFAULT);
     }
-    return true;
 }
 
-void run_mset(struct call *call)
+void run_setnx(struct call *call)
 {
-    if (call->count % 2 == 0) {
-        call_arity_error(call);
+    struct record old;
+    bool exists = false;
+    if (look_at_old(call, &(struct set_options){.only_if_absent = true}, &old, &exists) &&
+        (exists || call_put_string(call, call->key, call->arguments[2], EXPIRY_DEFAULT))) {
+        reply_integer(call->reply, !exists);
+    }
+}
+
+static void set_expiring(struct call *call, const char *unit)
+{
+    struct set_options options = {
+        .time_option = find_time_option(slice_of_text(unit)),
+        .time = call->arguments[2],
+    };
+    uint64_t expiry = EXPIRY_DEFAULT;
+    if (choose_expiry(call, &options, &expiry) &&
+        call_put_string(call, call->key, call->arguments[3], expiry)) {
+        reply_ok(call->reply);
+    }
+}
+
+void run_setex(struct call *call)
+{
+    set_expiring(call, "ex");
+}
+
+void run_psetex(struct call *call)
+{
+    set_expiring(call, "px");
+}
+
+/* ---- Reads that write ---- */
+
+void run_getdel(struct call *call)
+{
+    struct record record;
+    bool exists = false;
+    if (reply_string(call, &record, &exists) && exists) {
+        call_delete(call, call->key);
+    }
+}
+
+static bool parse_getex_options(struct call *call, struct set_options *options, bool *persists)
+{
+    for (size_t i = 2; i < call->count; i++) {
+        if (is_word(call->arguments[i], "persist")) {
+            *persists = true;
+        } else if (!parse_time_option(call, &i, options)) {
+            return call_syntax_error(call);
+        }
+    }
+    return !*persists || options->time_option == NULL || call_syntax_error(call);
+}
+
+void run_getex(struct call *call)
+{
+    struct set_options options = {0};
+    bool persists = false;
+    struct record record;
+    bool exists = false;
+    if (!parse_getex_options(call, &options, &persists) || !reply_string(call, &record, &exists) ||
+        !exists) {
         return;
     }
 
-    store_begin(call->store);
-    if (put_pairs(call)) {
-        reply_ok(call->reply);
-    }
-    store_end(call->store);
-}
-
-/* ---- MGET ----
- *
- * Its values may be more than one fetch or the cache can hold, and yet it shows one moment. So once
- * it meets a cold record, it gathers each value with its version, over as many fetches as it takes.
- * Then it replies in one go, reading again only what has changed since. */
-
-/* Precedes the value of each key in what is gathered. */
-struct gathered_value {
-    struct version version; /* zero: there was no string */
-    size_t size;
-};
-
-static void want_keys_from(struct call *call, size_t index)
-{
-    for (; index < call->count; index++) {
-        struct store_key key = call_key_at(call, index);
-        if (!call_want(call, &key.digest)) {
-            return;
-        }
-    }
-}
-
-static bool gather_values(struct call *call)
-{
-    struct progress *progress = &call->session->progress;
-    for (; progress->position + 1 < call->count; progress->position++) {
-        struct store_key key = call_key_at(call, progress->position + 1);
-        struct record record;
-        enum store_result result = store_get(call->store, &key.digest, &call->access, &record);
-        if (result == STORE_COLD) {
-            want_keys_from(call, progress->position + 1);
-            return false;
-        }
-        if (!call_check(call, result, NULL) || !call_check_reply_size(call)) {
-            return false;
-        }
-
-        if (result != STORE_OK || record.kind != RECORD_STRING) {
-            record = (struct record){0};
-        }
-        struct gathered_value value = {record.version, record.body.size};
-        buffer_put(&progress->gathered.bytes, &value, sizeof value);
-        buffer_put_slice(&progress->gathered.bytes, record.body);
-
-        progress->fetches = 0;
-        call->access.may_block = false;
-    }
-    return true;
-}
-
-/* Reads a string, from what was gathered if that is still current. */
-static enum store_result read_value(struct call *call, const struct digest *digest,
-                                    struct reader *gathered, struct slice *value)
-{
-    struct gathered_value earlier;
-    reader_copy(gathered, &earlier, sizeof earlier);
-    *value = reader_take(gathered, earlier.size);
-
-    struct record record;
-    enum store_result result = store_stat(call->store, digest, &call->access, &record);
-    if (result != STORE_OK || record.kind != RECORD_STRING) {
-        return result == STORE_OK ? STORE_ABSENT : result;
-    }
-    if (!gathered->failed && version_compare(record.version, earlier.version) == 0) {
-        return STORE_OK;
-    }
-
-    result = store_get(call->store, digest, &call->access, &record);
-    if (result == STORE_OK) {
-        *value = record.body;
-    }
-    return result;
-}
-
-void run_mget(struct call *call)
-{
-    struct progress *progress = &call->session->progress;
-    if (progress->is_used) {
-        if (!gather_values(call)) {
-            return;
-        }
-        /* What has changed since is freshly written, so hardly ever on the disk alone. */
-        call->access.may_block = true;
-    }
-
-    struct reader gathered = reader_of(buffer_slice(&progress->gathered.bytes));
-    reply_array(call->reply, call->count - 1);
-
-    for (size_t i = 1; i < call->count && call_check_reply_size(call); i++) {
-        struct store_key key = call_key_at(call, i);
-        struct slice value;
-        enum store_result result = read_value(call, &key.digest, &gathered, &value);
-
-        if (result == STORE_OK) {
-            reply_bulk(call->reply, value);
-        } else if (result == STORE_ABSENT) {
-            reply_null(call->reply);
-        } else if (result == STORE_COLD) {
-            want_keys_from(call, i);
-            return;
-        } else {
-            call_check(call, result, NULL);
-            return;
-        }
+    uint64_t expiry = EXPIRY_NEVER;
+    if (options.time_option != NULL ? choose_expiry(call, &options, &expiry)
+                                    : persists && record.expires_at_ms != EXPIRY_NEVER) {
+        enum store_result result = records_set_expiry(call->store, call->key, expiry,
+                                                      call->session->delete_policy, &call->access);
+        call_check(call, result, &call->key->digest);
     }
 }

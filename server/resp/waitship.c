@@ -83,7 +83,8 @@ void run_waitship(struct call *call)
         }
 
         enum delivery delivery = delivery_to(call, i);
-        if (delivery == DELIVERY_PENDING && now_ns < progress->deadline_ns) {
+        if (delivery == DELIVERY_PENDING && now_ns < progress->deadline_ns &&
+            call->atomic.depth == 0) {
             call->outcome = CALL_AWAIT_SHIPPING;
             return;
         }

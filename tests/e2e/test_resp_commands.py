@@ -197,34 +197,9 @@ def test_other_commands_are_refused_as_not_supported(site, words):
         assert wire("PING") == b"+PONG\r\n"
 
 
-@pytest.mark.parametrize(("end", "answer"), [("exec", b"-EXECABORT "), ("DISCARD", b"+OK\r\n")])
-def test_a_transaction_runs_nothing(site, end, answer):
-    site.redis.set("kept", "v")
-    inside = [("SET", "new", "v"), ("MULTI",), ("DEL", "kept"), ("FLUSHALL",), ("GET", "kept")]
-
-    with Wire(site.resp_port) as wire:
-        assert wire("multi").startswith(b"-ERR unknown command 'multi'")
-        for words in inside:
-            assert wire(*words).startswith(b"-ERR not run: MULTI is not supported")
-        assert site.redis.keys() == [b"kept"]
-
-        assert wire(end).startswith(answer)
-        assert wire("MGET", "kept", "new") == b"*2\r\n$1\r\nv\r\n$-1\r\n"
-        assert wire(end).startswith(b"-ERR unknown command")
-
-        wire("MULTI")
-        assert wire("QUIT") + wire.rest() == b"+OK\r\n"
-
-
-def test_the_transaction_of_a_client_library_fails_whole(site):
-    with pytest.raises(redis.ResponseError, match="MULTI"):
-        site.redis.pipeline().set("a", 1).hset("b", "f", 2).execute()
-    assert site.redis.dbsize() == 0
-
-
 def test_the_manual_lists_exactly_the_commands_of_the_table(site):
     commands_part = MANUAL.read_text().partition("## Errors")[0]
-    rows = re.findall(r"^\| `([A-Z]+(?: [A-Z]+\b(?!\\))?)", commands_part, re.MULTILINE)
+    rows = re.findall(r"^\| `([A-Z_]+(?: [A-Z]+\b(?!\\))?)", commands_part, re.MULTILINE)
     documented = {row.lower().replace(" ", "|") for row in rows}
     parents = {name.partition("|")[0] for name in documented}
 
