@@ -109,6 +109,7 @@ def test_a_stranger_learns_nothing_of_routes_namespaces_or_users(guarded):
 
     wrong = [basic_login(user, "hunter2") for user in ("read", "absent", "", "read\0")]
     assert len({guarded.http("GET", PATH, headers=headers).text for headers in wrong}) == 1
+    assert guarded.metric("http_logins_refused_total") == len(wrong)
 
     for value in ("", "Basic", "Basic hunter2", "Bearer hunter2", "Basic cmVhZA==", "Basic Og=="):
         reply = guarded.http("GET", PATH, headers={"Authorization": value})

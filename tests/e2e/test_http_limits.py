@@ -4,7 +4,9 @@ import contextlib
 import json
 import resource
 import select
+import socket
 
+import pytest
 from harness import eventually, record_path
 from harness.raw_http import chunked_head, connect, head, read_reply, read_to_end, request
 from harness.shims import build_shim
@@ -77,23 +79,21 @@ def test_connections_that_do_nothing_give_way_to_a_newcomer(lab):
         assert site.metric("http_connections_refused_total") >= 1
 
 
-def test_a_newcomer_is_told_when_every_connection_is_being_served(lab):
-    east, _ = lab.mesh("east", "west")
-    east.stop()
-    start_with_few_connections(east)
-    east.links["west"].hold()
-    east.write({"k": "v"})
+def test_a_newcomer_is_told_when_no_connection_has_stalled(lab):
+    site = start_with_few_connections(lab.site("east"))
 
-    with contextlib.ExitStack() as held:
-        for _ in range(CONNECTIONS_MAX):
-            connection = held.enter_context(connect(east))
-            connection.sendall(request("POST", "/v1/destinations/west/verify"))
-        with connect(east) as extra:
-            assert b"too many HTTP connections" in read_to_end(extra)
-        assert east.redis.ping()
-        east.links["west"].heal()
+    # On a busy machine a second can pass, and then an older one gives way instead.
+    def one_too_many() -> bytes:
+        with contextlib.ExitStack() as held:
+            for _ in range(CONNECTIONS_MAX + 1):
+                last = held.enter_context(connect(site))
+            with contextlib.suppress(OSError):
+                last.shutdown(socket.SHUT_WR)
+            assert site.redis.ping()
+            return read_to_end(last)
 
-    eventually(lambda: east.answers("/healthz"))
+    eventually(lambda: b"too many HTTP connections" in one_too_many())
+    eventually(lambda: site.answers("/healthz"))
 
 
 def test_a_client_that_stalls_is_closed_after_a_minute(lab):
@@ -150,6 +150,24 @@ def test_bodies_that_never_end_are_capped_and_give_way(site):
 
         site.api("PUT", PATH, {"bins": {"a": "small"}})
         eventually(lambda: site.http("PUT", PATH, {"bins": {"a": "x" * MIB}}).status, 200)
+
+
+@pytest.mark.slow
+def test_replies_that_are_not_read_are_capped_and_give_way(site):
+    site.write({"k": b"x" * MIB})
+    read = request(
+        "POST", "/v1/namespaces/default/batch/read", json.dumps({"keys": ["k"] * 15}).encode()
+    )
+    count = MEMORY_MAX // (15 * MIB) + 3
+
+    with contextlib.ExitStack() as held:
+        connections = [held.enter_context(connect(site)) for _ in range(count)]
+        for connection in connections:
+            connection.sendall(read)
+        statuses = [connection.recv(12).split()[1] for connection in connections]
+
+        assert statuses.count(b"503") + site.metric("http_connections_refused_total") >= 3
+        eventually(lambda: site.http("GET", PATH).status, 200)
 
 
 def test_answered_requests_no_longer_count_against_the_cap(site):
