@@ -180,11 +180,12 @@ static bool check_topic(const struct config *config, const struct destination_co
 
         const char *rival = find_rival(config, destination, name);
         if (rival != NULL) {
-            return document_fail(source.document, source_at(source, "topic"),
-                                 "the namespaces `%s` and `%s` would overwrite each other's keys in "
-                                 "one topic; put {namespace} in `topic`, or choose one with "
-                                 "`namespaces`",
-                                 name, rival);
+            return document_fail(
+                source.document, source_at(source, "topic"),
+                "the namespaces `%s` and `%s` would overwrite each other's keys in "
+                "one topic; put {namespace} in `topic`, or choose one with "
+                "`namespaces`",
+                name, rival);
         }
     }
     return true;

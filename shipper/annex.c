@@ -66,12 +66,11 @@ void annex_put_standing(const struct standing *standing, struct buffer *into)
 {
     buffer_put_sized(into, slice_of_text(standing->name));
     set_filter_encode(&standing->filter, into);
-    buffer_put_varint(into, (standing->ships_deletes ? SHIPS_DELETES : 0) |
-                                (standing->paused ? PAUSED : 0) |
-                                (standing->withholds ? WITHHOLDS : 0) |
-                                (standing->owes_reconcile ? OWES_RECONCILE : 0) |
- (standing->is_feed ? IS_FEED : 0) |
- (standing->is_ordered ? IS_ORDERED : 0));
+    buffer_put_varint(
+        into, (standing->ships_deletes ? SHIPS_DELETES : 0) | (standing->paused ? PAUSED : 0) |
+                  (standing->withholds ? WITHHOLDS : 0) |
+                  (standing->owes_reconcile ? OWES_RECONCILE : 0) |
+                  (standing->is_feed ? IS_FEED : 0) | (standing->is_ordered ? IS_ORDERED : 0));
     buffer_put_varint(into, standing->last_ship_time);
     buffer_put_varint(into, standing->reconciled_at);
     buffer_put_varint(into, standing->late_write_handled);

@@ -22,8 +22,8 @@ struct ledger {
     uint64_t expiring;
     uint64_t lost;
     uint64_t tombstones;
-    uint64_t truncated;         /* entries that only a truncation would hide from a cold start */
-    uint64_t unnoticed;         /* entries for which entry_lacks_notice holds */
+    uint64_t truncated; /* entries that only a truncation would hide from a cold start */
+    uint64_t unnoticed; /* entries for which entry_lacks_notice holds */
     uint64_t truncated_unnoticed;
     uint64_t soonest_expiry_ms; /* nothing expires before */
 };

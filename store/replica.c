@@ -93,7 +93,8 @@ enum store_result store_next_item(struct store *store, uint64_t *cursor, struct 
         return STORE_FAILED;
     }
     uint32_t number = (uint32_t)(*cursor)++;
-    return describe(store, index_at(&store->ledger.index, number), number, item) ? STORE_OK : STORE_ABSENT;
+    return describe(store, index_at(&store->ledger.index, number), number, item) ? STORE_OK
+                                                                                 : STORE_ABSENT;
 }
 
 struct visiting {

@@ -20,8 +20,17 @@
 struct audit {
     struct kafka_reading reading;
     struct feed *feed; /* NULL: abandoned while it reads */
-    enum { AUDIT_VERIFY, AUDIT_RECONCILE, AUDIT_ORDERED } purpose;
-    enum { AUDIT_READING, AUDIT_JUDGING, AUDIT_WALKING, AUDIT_ENDING } phase;
+    enum {
+        AUDIT_VERIFY,
+        AUDIT_RECONCILE,
+        AUDIT_ORDERED
+    } purpose;
+    enum {
+        AUDIT_READING,
+        AUDIT_JUDGING,
+        AUDIT_WALKING,
+        AUDIT_ENDING
+    } phase;
     struct tally tally;
     uint64_t cursor;
 
@@ -89,7 +98,11 @@ void audit_fail_verifications(struct feed *feed, const struct error *error)
     if (!audit_is_reconcile(feed->audit)) {
         audit_abandon(feed);
     }
-    answer_verifications(feed, NULL, error);
+
+    /* Whatever Kafka has against it, the fault is not in the operator's request. */
+    struct error failure = *error;
+    failure.code = error->code == ERROR_BUSY ? ERROR_BUSY : ERROR_UNREACHABLE;
+    answer_verifications(feed, NULL, &failure);
 }
 
 static void rest(struct feed *feed)

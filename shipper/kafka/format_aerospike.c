@@ -14,9 +14,9 @@
 #define PARTICLE_BLOB 4
 
 static const char *const TYPE_NAMES[] = {
-    [SHAPE_TEXT] = "str",  [SHAPE_BINARY] = "blob",    [SHAPE_INTEGER] = "int",
+    [SHAPE_TEXT] = "str",   [SHAPE_BINARY] = "blob",    [SHAPE_INTEGER] = "int",
     [SHAPE_REAL] = "float", [SHAPE_NOT_FINITE] = "str", [SHAPE_BOOLEAN] = "bool",
-    [SHAPE_LIST] = "list", [SHAPE_MAP] = "map",
+    [SHAPE_LIST] = "list",  [SHAPE_MAP] = "map",
 };
 
 static void put_digest(struct buffer *into, struct slice set, uint8_t type, struct slice user_key)

@@ -67,7 +67,8 @@ static void put_deleted_row(const struct record *record, struct buffer *into)
 static void put_source(const struct change *change, struct buffer *into)
 {
     const struct record *record = change->record;
-    json_put_raw(into, "{\"version\":\"" TOMBSHIP_VERSION "\",\"connector\":\"tombship\",\"name\":");
+    json_put_raw(into,
+                 "{\"version\":\"" TOMBSHIP_VERSION "\",\"connector\":\"tombship\",\"name\":");
     json_put_text(into, change->destination);
     json_put_raw(into, ",\"ts_ms\":");
     json_put_count(into, record->version.stamp / MILLISECOND);

@@ -3,13 +3,14 @@
  * A feed's *position* is a time: the topic has every change that was applied up to then. A *pass*
  * goes on from there through the digest log, and by a scan of the index where the log cannot serve
  * (`pass.c`). It fills *parcels*, one at a time, each with the records as they are at that moment
- * (`parcel.c`). So a key's later message is never its older state. Parcels count only as an unbroken
- * run of delivered ones. Nothing is ever sent again as it was: after a failure the link is closed,
- * and a new pass over a new link reads the records anew.
+ * (`parcel.c`). So a key's later message is never its older state. Parcels count only as an
+ * unbroken run of delivered ones. Nothing is ever sent again as it was: after a failure the link is
+ * closed, and a new pass over a new link reads the records anew.
  *
  * Kafka cannot say what it holds, but it tells how many messages a topic has ever taken. A *survey*
  * holds that against what the feed has sent (`topics.c`). Fewer, and the topic was made anew or has
- * lost some. More, and someone else has written, perhaps a dead producer whose request came late.
+ * lost some. More, and it has some that the feed cannot account for: from before a crash or a
+ * restore, of another writer, or of a dead producer whose request came late.
  * An *audit* then reads the topic and compares it with the store (`audit.c`). */
 #pragma once
 
@@ -41,7 +42,7 @@ struct topic {
 
     /* Over this link. */
     bool is_surveyed;
-    bool is_counted;      /* `end` was exact when it was first seen, and has been kept up since */
+    bool is_seen;         /* a survey has found it in order */
     uint64_t unretired;   /* messages that were sent, and are not in `end` yet */
     uint64_t size_max;    /* of a message */
     bool has_oversized;   /* since the last survey, which then asks for the limit again */
@@ -97,7 +98,13 @@ struct parcel {
     struct kafka_batch batch;
     struct feed *feed; /* NULL: abandoned, and freed by the callback that it waits for */
     struct parcel *next;
-    enum { PARCEL_CHOSEN, PARCEL_FETCHING, PARCEL_COMMITTING, PARCEL_SENT, PARCEL_DONE } state;
+    enum {
+        PARCEL_CHOSEN,
+        PARCEL_FETCHING,
+        PARCEL_COMMITTING,
+        PARCEL_SENT,
+        PARCEL_DONE
+    } state;
 
     LIST(struct pick) picks;
     size_t picked_bytes;
@@ -128,7 +135,7 @@ struct feed {
 
     struct kafka_link *link;
     struct pass pass;
-    bool must_begin_again; /* the pass, before the next step */
+    bool must_begin_again;  /* the pass, before the next step */
     struct parcel *parcels; /* the oldest first; only the last can be unsent */
     struct parcel *last_parcel;
     size_t parcel_count;

@@ -158,7 +158,8 @@ void json_put_bin(struct buffer *into, const struct bin *bin, enum json_shape sh
         break;
     case SHAPE_INTEGER:
         json_put_raw(into, bin->integer < 0 ? "-" : "");
-        json_put_count(into, bin->integer < 0 ? 0 - (uint64_t)bin->integer : (uint64_t)bin->integer);
+        json_put_count(into,
+                       bin->integer < 0 ? 0 - (uint64_t)bin->integer : (uint64_t)bin->integer);
         break;
     case SHAPE_REAL:
         put_real(into, bin->real);

@@ -69,6 +69,7 @@ struct topic_report {
     uint32_t partitions;
     uint64_t end;      /* the sum of its partitions' end offsets: all messages that it ever took */
     uint64_t size_max; /* its `max.message.bytes`; 0: not asked for, or not told */
+    int32_t leader;    /* belongs to the link */
 };
 
 struct kafka_survey {
@@ -115,7 +116,7 @@ struct kafka_link {
 
 struct kafka_link_options {
     const struct kafka_config *config; /* needed only for the call */
-    const char *name;   /* it sends nothing until every closed link of this name has stopped */
+    const char *name;        /* it sends nothing until every closed link of this name has stopped */
     uint64_t batch_size_max; /* of several messages that the broker takes as one */
 };
 

@@ -34,8 +34,8 @@ struct difference {
 struct tally {
     struct store *store;
     struct digest_range range;
-    struct buffer mentioned; /* a bit for each slot of the index */
-    struct names keys;       /* each with its partition in front */
+    struct buffer mentioned;            /* a bit for each slot of the index */
+    struct names keys;                  /* each with its partition in front */
     LIST(struct last_message) messages; /* by the number of the key */
     struct buffer scratch;
 };

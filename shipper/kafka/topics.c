@@ -157,15 +157,15 @@ static bool check_end(struct feed *feed, struct topic *topic, const struct topic
     }
     bool has_changed_shape = report->partitions != topic->partitions && report->end > 0;
     bool has_more = report->end > topic->end + topic->unretired;
-    if (has_changed_shape || (has_more && topic->is_counted)) {
+    if (has_changed_shape || has_more) {
         feed->standing.owes_reconcile = true;
     }
 
     /* The producer would go on with the old partitions for minutes. */
-    bool is_same = !topic->is_counted || report->partitions == topic->partitions;
+    bool is_same = !topic->is_seen || report->partitions == topic->partitions;
     topic->end = has_more ? report->end - topic->unretired : topic->end;
     topic->partitions = report->partitions;
-    topic->is_counted = true;
+    topic->is_seen = true;
     return is_same;
 }
 
@@ -226,8 +226,8 @@ static bool take_reports(struct feed *feed, const struct survey *survey)
 
     bool goes_on = true;
     for (size_t i = 0; i < answer->topics.count; i++) {
-        goes_on &= take_report(feed, &topics->list.items[i], &answer->topics.items[i],
-                               survey->ends[i]);
+        goes_on &=
+            take_report(feed, &topics->list.items[i], &answer->topics.items[i], survey->ends[i]);
     }
     topics->has_unsurveyed = topics->list.count > answer->topics.count;
     return goes_on;
@@ -248,7 +248,8 @@ static void take_survey(struct feed *feed, const struct survey *survey)
 
     topics->has_answered = problem->code == ERROR_NONE;
     uint64_t period = MAX(SURVEY_PERIOD, topics->list.count * SURVEY_PERIOD_PER_TOPIC);
-    topics->next_survey_at = feed_steady(feed) + (topics->has_answered ? period : SURVEY_RETRY_DELAY);
+    topics->next_survey_at =
+        feed_steady(feed) + (topics->has_answered ? period : SURVEY_RETRY_DELAY);
     if (!topics->has_answered) {
         feed_complain(feed, problem);
     }

@@ -13,19 +13,18 @@ struct default_property {
 };
 
 static const struct default_property FOR_BOTH[] = {
-    {"client.id", "tombship"},          {"allow.auto.create.topics", "false"},
-    {"socket.keepalive.enable", "true"}, {"socket.nagle.disable", "true"},
+    {"client.id", "tombship"},
+    {"allow.auto.create.topics", "false"},
+    {"socket.keepalive.enable", "true"},
+    {"socket.nagle.disable", "true"},
     {"reconnect.backoff.max.ms", "1000"},
 };
 
 /* The feed bounds the queue, and checks sizes against each topic's own limit. */
 static const struct default_property FOR_PRODUCER[] = {
-    {"enable.idempotence", "true"},
-    {"acks", "all"},
-    {"partitioner", "murmur2_random"},
-    {"linger.ms", "1"},
-    {"message.max.bytes", "1000000000"},
-    {"queue.buffering.max.messages", "1000000"},
+    {"enable.idempotence", "true"},      {"acks", "all"},
+    {"partitioner", "murmur2_random"},   {"linger.ms", "1"},
+    {"message.max.bytes", "1000000000"}, {"queue.buffering.max.messages", "1000000"},
 };
 
 /* These come after the user's, which are meant for producing. */
@@ -86,7 +85,7 @@ static void limit_batches(struct agent *agent, uint64_t size_max)
 }
 
 void agent_init(struct agent *agent, struct system *system, rd_kafka_type_t type,
-                 const struct kafka_link_options *options)
+                const struct kafka_link_options *options)
 {
     agent->env = system_env(system);
     agent->system = system;
@@ -228,7 +227,7 @@ static bool describe(const struct agent *agent, struct error *error, rd_kafka_re
 }
 
 bool agent_fail(const struct agent *agent, struct error *error, rd_kafka_resp_err_t code,
-                 const char *what)
+                const char *what)
 {
     return describe(agent, error, code, what, rd_kafka_err2str(code));
 }

@@ -1,4 +1,5 @@
-/* An *agent*: one handle of librdkafka with the thread that uses it, and the queue of requests for that thread.
+/* An *agent*: one handle of librdkafka with the thread that uses it, and the queue of requests for
+ * that thread.
  */
 #pragma once
 
@@ -32,7 +33,7 @@ struct agent {
 /* ---- On the loop ---- */
 
 void agent_init(struct agent *agent, struct system *system, rd_kafka_type_t type,
-                 const struct kafka_link_options *options);
+                const struct kafka_link_options *options);
 void agent_free(struct agent *agent);
 
 void agent_submit(struct agent *agent, struct kafka_request *request);
@@ -59,4 +60,4 @@ rd_kafka_event_t *agent_wait(struct agent *agent, int timeout_ms);
 
 /* Sets "Kafka at BROKERS: what: the library's words", and returns false. */
 bool agent_fail(const struct agent *agent, struct error *error, rd_kafka_resp_err_t code,
-                 const char *what);
+                const char *what);

@@ -20,7 +20,12 @@ struct worker {
     struct link *link;
     struct agent agent;
     pthread_t thread;
-    enum { WORKER_WAITING, WORKER_RUNNING, WORKER_THREADLESS, WORKER_ENDED } state;
+    enum {
+        WORKER_WAITING,
+        WORKER_RUNNING,
+        WORKER_THREADLESS,
+        WORKER_ENDED
+    } state;
     struct job ending;
 };
 
@@ -193,7 +198,7 @@ static struct kafka_link *open_link(struct kafka_driver *interface,
         worker->link = link;
         worker->ending = (struct job){.done = worker_ended, .context = worker};
         agent_init(&worker->agent, driver->system,
-                    duty == DUTY_PRODUCER ? RD_KAFKA_PRODUCER : RD_KAFKA_CONSUMER, options);
+                   duty == DUTY_PRODUCER ? RD_KAFKA_PRODUCER : RD_KAFKA_CONSUMER, options);
     }
 
     link->next = driver->links;

@@ -63,7 +63,8 @@ static bool list_wanted(struct inspector *inspector, struct kafka_reading *readi
     return ok;
 }
 
-static bool start_partition(struct inspector *inspector, const rd_kafka_topic_partition_list_t *list,
+static bool start_partition(struct inspector *inspector,
+                            const rd_kafka_topic_partition_list_t *list,
                             const rd_kafka_topic_partition_t *listed, struct error *error)
 {
     if (listed->err != RD_KAFKA_RESP_ERR_NO_ERROR) {
@@ -121,9 +122,9 @@ static struct slice header_of(const rd_kafka_message_t *message, const char *nam
     rd_kafka_headers_t *headers;
     const void *value;
     size_t size;
-    bool has_it = rd_kafka_message_headers(message, &headers) == RD_KAFKA_RESP_ERR_NO_ERROR &&
-                  rd_kafka_header_get_last(headers, name, &value, &size) ==
-                      RD_KAFKA_RESP_ERR_NO_ERROR;
+    bool has_it =
+        rd_kafka_message_headers(message, &headers) == RD_KAFKA_RESP_ERR_NO_ERROR &&
+        rd_kafka_header_get_last(headers, name, &value, &size) == RD_KAFKA_RESP_ERR_NO_ERROR;
     return has_it ? slice_of(value, size) : (struct slice){0};
 }
 

@@ -81,6 +81,7 @@ static void ask_size_max(struct agent *agent, struct topic_report *report)
     rd_kafka_ConfigResource_t *resource =
         rd_kafka_ConfigResource_new(RD_KAFKA_RESOURCE_TOPIC, report->name.text);
     struct call call = begin_call(agent, RD_KAFKA_ADMIN_OP_DESCRIBECONFIGS);
+    rd_kafka_AdminOptions_set_broker(call.options, report->leader, NULL, 0);
     rd_kafka_DescribeConfigs(agent->handle, &resource, 1, call.options, call.queue);
     rd_kafka_ConfigResource_destroy(resource);
 
@@ -116,6 +117,7 @@ static void list_partitions(const struct inspector *inspector, const rd_kafka_me
 
     report->error.code = ERROR_NONE;
     report->partitions = (uint32_t)topic->partition_cnt;
+    report->leader = topic->partition_cnt > 0 ? topic->partitions[0].leader : 0;
     inspector_list_partitions(inspector, topic, list, &report->error);
 }
 
@@ -163,7 +165,8 @@ static bool look(struct inspector *inspector, struct kafka_survey *survey)
 static bool has_settled(const struct kafka_survey *survey)
 {
     for (size_t i = 0; i < survey->topics.count; i++) {
-        if (survey->topics.items[i].may_create && survey->topics.items[i].error.code != ERROR_NONE) {
+        if (survey->topics.items[i].may_create &&
+            survey->topics.items[i].error.code != ERROR_NONE) {
             return false;
         }
     }
