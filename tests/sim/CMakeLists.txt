@@ -7,6 +7,7 @@ target_link_libraries(world_test PRIVATE sim_world unit_support)
 add_test(NAME world_test COMMAND world_test)
 set_tests_properties(world_test PROPERTIES LABELS unit)
 
+add_subdirectory(feed)
 add_subdirectory(store)
 
 if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/sites/CMakeLists.txt)

@@ -3,18 +3,29 @@
 import base64
 from typing import Any
 
-from .kafka import Broker
+import pytest
+
+from .kafka import Cluster
+from .lab import Lab
 from .site import Site
 from .streams import wait_shipped
 
 NO_DIFFERENCES = {"only_here": 0, "only_there": 0, "different": 0}
 
 
+@pytest.fixture
+def east(lab: Lab, broker: Cluster, topic: str) -> Site:
+    """A site that is not started, with the destination `events`."""
+    site = lab.site("east")
+    broker.feed(site, topic, partitions=3)
+    return site
+
+
 def to_bytes(spelled: Any) -> bytes:
     return spelled.encode() if isinstance(spelled, str) else base64.b64decode(spelled["$base64"])
 
 
-def strings_in(broker: Broker, topic: str) -> dict[bytes, bytes]:
+def strings_in(broker: Cluster, topic: str) -> dict[bytes, bytes]:
     return {key: to_bytes(last.json["bins"]["value"]) for key, last in broker.fold(topic).items()}
 
 
@@ -27,13 +38,13 @@ def differences(site: Site, name: str = "events") -> dict[str, int]:
     return {kind: report[kind] for kind in NO_DIFFERENCES}
 
 
-def causes(broker: Broker, topic: str) -> dict[bytes, str]:
+def causes(broker: Cluster, topic: str) -> dict[bytes, str]:
     """Of each key whose last message is a delete or its null."""
     last = {message.key: message for message in broker.messages(topic)}
     return {key: message.cause for key, message in last.items() if not message.is_write}
 
 
-def assert_topic_is_store(broker: Broker, topic: str, site: Site) -> None:
+def assert_topic_is_store(broker: Cluster, topic: str, site: Site) -> None:
     """Waits for last-ship-time alone: by then the topic must be right."""
     __tracebackhide__ = True
     wait_shipped(site, to="events")

@@ -1,7 +1,6 @@
 """A real Kafka broker, and what a consumer sees on it."""
 
 import contextlib
-import itertools
 import json
 import signal
 import socket
@@ -14,7 +13,13 @@ from typing import Any
 
 import confluent_kafka
 import pytest
-from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewTopic,
+)
 
 from .link import LOOPBACK
 from .site import Site, settings
@@ -49,7 +54,90 @@ def _message(raw: confluent_kafka.Message) -> Message:
     return Message(raw.key(), raw.value(), raw.partition(), version, cause)
 
 
-class Broker:
+class Cluster:
+    """What a client can do."""
+
+    address: str
+    admin: AdminClient | None = None
+
+    def topics(self) -> set[str]:
+        return set(self.admin.list_topics(timeout=PATIENCE_SECONDS).topics)
+
+    def create_topic(self, name: str, partitions: int = 3, **config: Any) -> None:
+        """Keywords are the topic's settings, with `_` for `.`."""
+        config = {key.replace("_", "."): str(value) for key, value in config.items()}
+        self.admin.create_topics([NewTopic(name, partitions, 1, config=config)])[name].result()
+        eventually(lambda: name in self.topics())
+
+    def delete_topic(self, name: str) -> None:
+        self.admin.delete_topics([name])[name].result()
+        eventually(lambda: name not in self.topics())
+
+    def topic_setting(self, topic: str, name: str) -> str:
+        resource = ConfigResource("topic", topic)
+        return self.admin.describe_configs([resource])[resource].result()[name].value
+
+    def change_topic(self, topic: str, name: str, value: Any) -> None:
+        entry = ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
+        resource = ConfigResource("topic", topic, incremental_configs=[entry])
+        self.admin.incremental_alter_configs([resource])[resource].result()
+        eventually(lambda: self.topic_setting(topic, name), str(value))
+
+    def produce(self, topic: str, key: bytes, value: bytes | None, **options: Any) -> None:
+        producer = confluent_kafka.Producer(
+            {"bootstrap.servers": self.address, "partitioner": "murmur2", **QUIET}
+        )
+        errors = []
+        producer.produce(
+            topic, value, key, callback=lambda error, _: errors.append(error), **options
+        )
+        producer.flush(PATIENCE_SECONDS)
+        assert errors == [None]
+
+    def messages(self, topic: str) -> list[Message]:
+        """All that the topic holds now, in order within each partition."""
+        found = self.admin.list_topics(timeout=PATIENCE_SECONDS).topics.get(topic)
+        unfinished = set(found.partitions if found else ())
+        consumer = confluent_kafka.Consumer(
+            {
+                "bootstrap.servers": self.address,
+                "group.id": "unused",
+                "enable.auto.commit": False,
+                "enable.partition.eof": True,
+                "fetch.wait.max.ms": 10,
+                **QUIET,
+            }
+        )
+
+        messages = []
+
+        def read_on() -> bool:
+            while unfinished and (raw := consumer.poll(0.1)) is not None:
+                if not raw.error():
+                    messages.append(_message(raw))
+                elif raw.error().code() == confluent_kafka.KafkaError._PARTITION_EOF:
+                    unfinished.discard(raw.partition())
+            return not unfinished
+
+        with contextlib.closing(consumer):
+            start = confluent_kafka.OFFSET_BEGINNING
+            consumer.assign([confluent_kafka.TopicPartition(topic, n, start) for n in unfinished])
+            eventually(read_on)
+        return messages
+
+    def fold(self, topic: str) -> dict[bytes, Message]:
+        """The last message of each key, where that is a write."""
+        last = {message.key: message for message in self.messages(topic)}
+        return {key: message for key, message in last.items() if message.is_write}
+
+    def feed(self, site: Site, topic: str, name: str = "events", **kafka: Any) -> dict[str, Any]:
+        """Makes a topic a destination of a site, from its next start, and returns the settings."""
+        kafka = {"brokers": self.address, "topic": topic, "create-topic": True, **settings(kafka)}
+        site.config.setdefault("destinations", []).append({"name": name, "kafka": kafka})
+        return site.destination(name)
+
+
+class Broker(Cluster):
     """Changes to `properties` take effect at the next start."""
 
     def __init__(self, folder: Path) -> None:
@@ -59,7 +147,6 @@ class Broker:
         self._keepers = contextlib.ExitStack()
         self.port = next(port for port in iter(self.keep_port, None) if self.keep_port(port + 1))
         self.address = f"{LOOPBACK}:{self.port}"
-        self.admin: AdminClient | None = None
 
     def keep_port(self, port: int = 0) -> int:
         """Keeps a port from other tests, as `Lab.port` does. Gives 0 if it is taken."""
@@ -70,8 +157,6 @@ class Broker:
             return 0
         keeper.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         return keeper.getsockname()[1]
-
-    # ---- The process ----
 
     def start(self) -> "Broker":
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -101,84 +186,6 @@ class Broker:
         if self.process is not None:
             self.kill()
         self._keepers.close()
-
-    # ---- Topics ----
-
-    def topics(self) -> set[str]:
-        return set(self.admin.list_topics(timeout=PATIENCE_SECONDS).topics)
-
-    def create_topic(self, name: str, partitions: int = 3, **config: Any) -> None:
-        """Keywords are the topic's settings, with `_` for `.`."""
-        config = {key.replace("_", "."): str(value) for key, value in config.items()}
-        self.admin.create_topics([NewTopic(name, partitions, 1, config=config)])[name].result()
-        eventually(lambda: name in self.topics())
-
-    def delete_topic(self, name: str) -> None:
-        self.admin.delete_topics([name])[name].result()
-        eventually(lambda: name not in self.topics())
-
-    def topic_setting(self, topic: str, name: str) -> str:
-        resource = ConfigResource("topic", topic)
-        return self.admin.describe_configs([resource])[resource].result()[name].value
-
-    def change_topic(self, topic: str, name: str, value: Any) -> None:
-        entry = ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
-        resource = ConfigResource("topic", topic, incremental_configs=[entry])
-        self.admin.incremental_alter_configs([resource])[resource].result()
-        eventually(lambda: self.topic_setting(topic, name), str(value))
-
-    def produce(self, topic: str, key: bytes, value: bytes | None, **options: Any) -> None:
-        producer = confluent_kafka.Producer(
-            {"bootstrap.servers": self.address, "partitioner": "murmur2", **QUIET}
-        )
-        producer.produce(topic, key=key, value=value, **options)
-        assert producer.flush(PATIENCE_SECONDS) == 0
-
-    def messages(self, topic: str) -> list[Message]:
-        """All that the topic holds now, in order within each partition."""
-        found = self.admin.list_topics(timeout=PATIENCE_SECONDS).topics.get(topic)
-        unfinished = set(found.partitions if found else ())
-        consumer = confluent_kafka.Consumer(
-            {
-                "bootstrap.servers": self.address,
-                "group.id": "unused",
-                "enable.auto.commit": False,
-                "enable.partition.eof": True,
-                "fetch.wait.max.ms": 10,
-                **QUIET,
-            }
-        )
-
-        messages = []
-
-        def read_on() -> bool:
-            while unfinished and (raw := consumer.poll(0.1)) is not None:
-                if not raw.error():
-                    messages.append(_message(raw))
-                elif raw.error().code() == confluent_kafka.KafkaError._PARTITION_EOF:
-                    unfinished.discard(raw.partition())
-            return not unfinished
-
-        with contextlib.closing(consumer):
-            start = itertools.repeat(confluent_kafka.OFFSET_BEGINNING)
-            consumer.assign(
-                list(
-                    map(confluent_kafka.TopicPartition, itertools.repeat(topic), unfinished, start)
-                )
-            )
-            eventually(read_on)
-        return messages
-
-    def fold(self, topic: str) -> dict[bytes, Message]:
-        """The last message of each key, where that is a write."""
-        last = {message.key: message for message in self.messages(topic)}
-        return {key: message for key, message in last.items() if message.is_write}
-
-    def feed(self, site: Site, topic: str, name: str = "events", **kafka: Any) -> dict[str, Any]:
-        """Makes a topic a destination of a site, from its next start, and returns the settings."""
-        kafka = {"brokers": self.address, "topic": topic, "create-topic": True, **settings(kafka)}
-        site.config.setdefault("destinations", []).append({"name": name, "kafka": kafka})
-        return site.destination(name)
 
 
 @pytest.fixture(scope="session")

@@ -150,6 +150,7 @@ static void configure(struct simulation *simulation)
     config->segment_size = PICK(simulation, 4 * KIB, 4 * KIB, 8 * KIB, 32 * KIB);
     config->defrag_lwm_pct = PICK(simulation, 0, 25, 50, 50, 75, 99);
     rig->options.has_peers = sim_random_chance(&simulation->random, 30);
+    rig->options.has_feeds = simulation->scenario.seed % 3 == 0;
     config->defrag_sleep_ns = PICK(simulation, 0, MILLISECOND, 50 * MILLISECOND);
     config->erase_within_ns = PICK(simulation, 4 * SECOND, 20 * SECOND);
     config->tomb_raider_period_ns = PICK(simulation, 100 * MILLISECOND, SECOND, 5 * SECOND);
