@@ -1,4 +1,4 @@
-#include "cli/demo/probe.h"
+#include "cli/demo/topic.h"
 #include "cli/invocation.h"
 #include "cli/terminal.h"
 
@@ -23,6 +23,12 @@ static bool start_sites(const struct scene *scene, struct error *error)
         terminal_say("   %s  process %d, Redis protocol on port %u, %s", site->name, site->process,
                      site->resp.number, site->url);
     }
+
+    const struct broker *broker = &scene->stage->broker;
+    if (broker->program != NULL) {
+        terminal_say("   kafka process %d, starting on %s; west publishes to its topic " DEMO_TOPIC,
+                     broker->process, broker->address);
+    }
     return true;
 }
 
@@ -31,7 +37,8 @@ static bool write_on_both(const struct scene *scene, struct error *error)
     return probe_write(scene->east, ada, error) && probe_write(scene->west, grace, error) &&
            probe_await_read(scene->stage, scene->west, ada, error) &&
            probe_await_read(scene->stage, scene->east, grace, error) &&
-           probe_await_link(scene->stage, scene->east, true, error);
+           probe_await_link(scene->stage, scene->east, true, error) &&
+           topic_await(scene->stage, ada, error);
 }
 
 static bool cut_link(const struct scene *scene, struct error *error)
@@ -68,7 +75,8 @@ static bool heal_link(const struct scene *scene, struct error *error)
 {
     return stage_set_link_cut(scene->stage, false, error) &&
            probe_await_link(scene->stage, scene->east, true, error) &&
-           probe_await_read(scene->stage, scene->west, ada_deleted, error);
+           probe_await_read(scene->stage, scene->west, ada_deleted, error) &&
+           topic_await(scene->stage, ada_deleted, error);
 }
 
 static bool reap_on_both(const struct scene *scene, struct error *error)
@@ -134,6 +142,9 @@ static void print_suggestions(const struct stage *stage)
     terminal_say("  '%s' why user:3", program);
     terminal_say("  '%s' ship resume west", program);
     terminal_say("  '%s' status", program);
+    if (stage->broker.program != NULL) {
+        terminal_say("  kcat -C -b %s -t " DEMO_TOPIC " -K ' '", stage->broker.address);
+    }
     putchar('\n');
     terminal_say("Their configurations, logs and data are in %s.", stage->scratch.folder.text);
     terminal_say("Ctrl-C stops them and removes it all.");
@@ -154,6 +165,7 @@ static bool keep_sites(struct stage *stage, struct error *error)
 static bool play(const struct invocation *invocation, struct error *error)
 {
     struct stage stage = {.env = invocation->env, .disk = invocation->disk};
+    stage.broker.program = invocation->options[OPTION_KAFKA];
 
     setvbuf(stdout, NULL, _IOLBF, 0);
     bool done = stage_open(&stage, error) && play_steps(&stage, error) &&
@@ -173,8 +185,9 @@ enum exit_status command_demo(int argc, char **argv)
                        "cut link, a crash and a restart. It prints what it reads back from the\n"
                        "sites, exits with 1 if a step fails, and leaves nothing behind.\n",
         .examples = "  tombship demo\n"
-                    "  tombship demo --keep\n",
-        .takes = {[OPTION_KEEP] = true},
+                    "  tombship demo --keep\n"
+                    "  tombship demo --kafka tests/services/kafka\n",
+        .takes = {[OPTION_KEEP] = true, [OPTION_KAFKA] = true},
         .run = play,
     };
 

@@ -4,6 +4,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#define PAIR_TRIES_MAX 100
+
 struct sockaddr_in port_address(uint16_t number)
 {
     return (struct sockaddr_in){
@@ -13,7 +15,8 @@ struct sockaddr_in port_address(uint16_t number)
     };
 }
 
-bool port_reserve(struct port *port, struct error *error)
+/* SO_REUSEADDR comes last, or the bind could share a port that someone else has reserved. */
+static bool reserve(struct port *port, uint16_t number, struct error *error)
 {
     port->socket = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (port->socket < 0) {
@@ -21,10 +24,10 @@ bool port_reserve(struct port *port, struct error *error)
     }
 
     const int enabled = 1;
-    struct sockaddr_in address = port_address(0);
+    struct sockaddr_in address = port_address(number);
     socklen_t size = sizeof address;
-    if (setsockopt(port->socket, SOL_SOCKET, SO_REUSEADDR, &enabled, sizeof enabled) != 0 ||
-        bind(port->socket, (struct sockaddr *)&address, size) != 0 ||
+    if (bind(port->socket, (struct sockaddr *)&address, size) != 0 ||
+        setsockopt(port->socket, SOL_SOCKET, SO_REUSEADDR, &enabled, sizeof enabled) != 0 ||
         getsockname(port->socket, (struct sockaddr *)&address, &size) != 0) {
         error_set_errno(error, errno, "cannot find a free port on 127.0.0.1");
         close(port->socket);
@@ -33,6 +36,22 @@ bool port_reserve(struct port *port, struct error *error)
 
     port->number = ntohs(address.sin_port);
     return true;
+}
+
+bool port_reserve(struct port *port, struct error *error)
+{
+    return reserve(port, 0, error);
+}
+
+bool port_reserve_pair(struct port pair[2], struct error *error)
+{
+    for (int tries = 0; tries < PAIR_TRIES_MAX && reserve(&pair[0], 0, error); tries++) {
+        if (pair[0].number < UINT16_MAX && reserve(&pair[1], pair[0].number + 1, error)) {
+            return true;
+        }
+        port_release(&pair[0]);
+    }
+    return false;
 }
 
 void port_release(struct port *port)

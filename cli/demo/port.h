@@ -4,6 +4,7 @@
 #include "base/error.h"
 
 #include <netinet/in.h>
+#include <stdint.h>
 
 /* A bound socket. While it is open the system gives its port to nobody else, but a server that
  * sets SO_REUSEADDR can listen there, so a site keeps its ports across its restarts. */
@@ -13,6 +14,9 @@ struct port {
 };
 
 bool port_reserve(struct port *port, struct error *error);
+
+/* Two ports, of which the second follows the first. */
+bool port_reserve_pair(struct port pair[2], struct error *error);
 
 /* Does nothing to a zeroed port. */
 void port_release(struct port *port);

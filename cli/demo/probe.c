@@ -19,6 +19,7 @@ struct reading {
 
 struct link_check {
     struct site *site;
+    size_t destination; /* the other site is the first, and Kafka the second */
     bool is_up;
     uint64_t since_ns; /* Unix time */
 };
@@ -111,8 +112,8 @@ static bool try_link(void *context, struct error *error)
         return false;
     }
 
-    const json_t *stream =
-        json_array_get(json_object_get(remote_namespace(status), "destinations"), 0);
+    const json_t *stream = json_array_get(json_object_get(remote_namespace(status), "destinations"),
+                                          check->destination);
     const char *state = field_text(stream, "state");
     uint64_t last_ship_time = field_seconds_ns(stream, "last_ship_time_seconds");
     bool is_as_expected = check->is_up
@@ -130,7 +131,14 @@ static bool try_link(void *context, struct error *error)
 
 bool probe_await_link(struct stage *stage, struct site *site, bool is_up, struct error *error)
 {
-    struct link_check check = {site, is_up, .since_ns = stage->env->wall_ns(stage->env)};
+    struct link_check check = {site, 0, is_up, .since_ns = stage->env->wall_ns(stage->env)};
+
+    return stage_await(stage, try_link, &check, error);
+}
+
+bool probe_await_feed(struct stage *stage, struct site *site, struct error *error)
+{
+    struct link_check check = {site, 1, true, .since_ns = stage->env->wall_ns(stage->env)};
 
     return stage_await(stage, try_link, &check, error);
 }

@@ -18,6 +18,9 @@ bool probe_await_read(struct stage *stage, struct site *site, struct sample samp
 /* Waits until all that the site has written is acknowledged, or until it finds its link down. */
 bool probe_await_link(struct stage *stage, struct site *site, bool is_up, struct error *error);
 
+/* Waits until Kafka has acknowledged all that the site has. */
+bool probe_await_feed(struct stage *stage, struct site *site, struct error *error);
+
 /* Raids, and expects nothing to be reaped. */
 bool probe_raid_in_vain(struct site *site, struct error *error);
 

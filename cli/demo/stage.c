@@ -4,7 +4,9 @@
 #include "cli/terminal.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -12,6 +14,7 @@
 #define PATIENCE_NS MINUTE
 #define LOG_SIZE_MAX (16 * MIB)
 #define LOG_LINES_SHOWN 10
+#define BROKER_NAME "kafka"
 
 /* Raids run only when the demo asks, and no tombstone is too young, so that each one that stays is
  * held for the other site's sake. */
@@ -31,6 +34,10 @@
     "destinations:\n"                                                                              \
     "  - name: %s\n"                                                                               \
     "    url: http://127.0.0.1:%u\n"
+
+#define KAFKA_CONFIG_FORMAT                                                                        \
+    "  - name: kafka\n"                                                                            \
+    "    kafka: {brokers: '%s', topic: " DEMO_TOPIC ", create-topic: true, partitions: 1}\n"
 
 static sigset_t ending_signals(void)
 {
@@ -53,11 +60,11 @@ void stage_block_signals(void)
     signal(SIGCHLD, SIG_DFL);
 }
 
-static struct formatted file_name(const struct site *site, const char *extension)
+static struct formatted file_name(const char *stem, const char *extension)
 {
     struct formatted name;
 
-    snprintf(name.text, sizeof name.text, "%s.%s", site->name, extension);
+    snprintf(name.text, sizeof name.text, "%s.%s", stem, extension);
     return name;
 }
 
@@ -83,11 +90,47 @@ static bool write_config(const struct stage *stage, const struct site *site,
     struct buffer text = {0};
     buffer_printf(&text, CONFIG_FORMAT, site->name, site->name, site->resp.number,
                   site->http.number, other->name, relay_port(other->relay));
+    if (stage->broker.program != NULL && site == &stage->sites[WEST]) {
+        buffer_printf(&text, KAFKA_CONFIG_FORMAT, stage->broker.address);
+    }
 
-    bool written = disk_replace_file(stage->disk, stage->scratch.folder.text,
-                                     file_name(site, "yaml").text, buffer_slice(&text), error);
+    bool written =
+        disk_replace_file(stage->disk, stage->scratch.folder.text,
+                          file_name(site->name, "yaml").text, buffer_slice(&text), error);
     buffer_free(&text);
     return written;
+}
+
+static bool start_broker(struct stage *stage, struct error *error)
+{
+    struct broker *broker = &stage->broker;
+    if (broker->program == NULL) {
+        return true;
+    }
+
+    /* It runs in the scratch folder. */
+    char program[PATH_MAX];
+    if (realpath(broker->program, program) == NULL || access(program, X_OK) != 0) {
+        return error_set_errno(error, errno, "cannot run %s", broker->program);
+    }
+    if (!port_reserve_pair(broker->ports, error)) {
+        return false;
+    }
+
+    snprintf(broker->address, sizeof broker->address, "127.0.0.1:%u", broker->ports[0].number);
+    const char *arguments[] = {program, strchr(broker->address, ':') + 1, "kafka", NULL};
+    return scratch_spawn(&stage->scratch, arguments, BROKER_NAME ".log", &broker->process, error);
+}
+
+static void kill_process(pid_t *process)
+{
+    if (*process != 0) {
+        /* It leads a group of its own, as soon as it has run. */
+        kill(-*process, SIGKILL);
+        kill(*process, SIGKILL);
+        waitpid(*process, NULL, 0);
+        *process = 0;
+    }
 }
 
 bool stage_open(struct stage *stage, struct error *error)
@@ -101,8 +144,8 @@ bool stage_open(struct stage *stage, struct error *error)
         return error_set_errno(error, errno, "cannot find this program through /proc/self/exe");
     }
     return scratch_open(&stage->scratch, error) && open_site(east, error) &&
-           open_site(west, error) && write_config(stage, east, west, error) &&
-           write_config(stage, west, east, error);
+           open_site(west, error) && start_broker(stage, error) &&
+           write_config(stage, east, west, error) && write_config(stage, west, east, error);
 }
 
 void stage_close(struct stage *stage)
@@ -118,34 +161,33 @@ void stage_close(struct stage *stage)
             client_free(site->client);
         }
     }
+
+    kill_process(&stage->broker.process);
+    port_release(&stage->broker.ports[0]);
+    port_release(&stage->broker.ports[1]);
     scratch_close(&stage->scratch);
 }
 
 void stage_kill(struct site *site)
 {
-    if (site->process != 0) {
-        kill(site->process, SIGKILL);
-        waitpid(site->process, NULL, 0);
-        site->process = 0;
-    }
+    kill_process(&site->process);
 }
 
-static bool has_ended(struct site *site, int *status)
+static bool has_ended(pid_t *process, int *status)
 {
-    if (site->process == 0 || waitpid(site->process, status, WNOHANG) != site->process) {
+    if (*process == 0 || waitpid(*process, status, WNOHANG) != *process) {
         return false;
     }
-    site->process = 0;
+    *process = 0;
     return true;
 }
 
-static bool explain_end(const struct site *site, int status, struct error *error)
+static bool explain_end(const char *name, int status, struct error *error)
 {
     if (WIFSIGNALED(status)) {
-        return error_set(error, ERROR_IO, "%s was ended by signal %d", site->name,
-                         WTERMSIG(status));
+        return error_set(error, ERROR_IO, "%s was ended by signal %d", name, WTERMSIG(status));
     }
-    return error_set(error, ERROR_IO, "%s ended with status %d", site->name, WEXITSTATUS(status));
+    return error_set(error, ERROR_IO, "%s ended with status %d", name, WEXITSTATUS(status));
 }
 
 static bool sleep_unless_interrupted(struct stage *stage, struct error *error)
@@ -165,13 +207,13 @@ bool stage_pause(struct stage *stage, struct error *error)
         return false;
     }
 
+    int status = 0;
     for (size_t i = 0; i < SITE_COUNT; i++) {
-        int status = 0;
-        if (has_ended(&stage->sites[i], &status)) {
-            return explain_end(&stage->sites[i], status, error);
+        if (has_ended(&stage->sites[i].process, &status)) {
+            return explain_end(stage->sites[i].name, status, error);
         }
     }
-    return true;
+    return !has_ended(&stage->broker.process, &status) || explain_end(BROKER_NAME, status, error);
 }
 
 bool stage_await(struct stage *stage, bool (*attempt)(void *context, struct error *error),
@@ -196,7 +238,7 @@ bool stage_stop(struct stage *stage, struct site *site, struct error *error)
     int status = 0;
 
     kill(site->process, SIGTERM);
-    while (!has_ended(site, &status)) {
+    while (!has_ended(&site->process, &status)) {
         if (stage->env->steady_ns(stage->env) > deadline_ns) {
             return error_set(error, ERROR_BUSY, "%s does not stop", site->name);
         }
@@ -204,7 +246,7 @@ bool stage_stop(struct stage *stage, struct site *site, struct error *error)
             return false;
         }
     }
-    return status == 0 || explain_end(site, status, error);
+    return status == 0 || explain_end(site->name, status, error);
 }
 
 static bool is_ready(void *context, struct error *error)
@@ -221,12 +263,12 @@ bool stage_start_sites(struct stage *stage, struct error *error)
 {
     for (size_t i = 0; i < SITE_COUNT; i++) {
         struct site *site = &stage->sites[i];
-        struct formatted config = file_name(site, "yaml");
+        struct formatted config = file_name(site->name, "yaml");
         const char *arguments[] = {stage->program.text, "serve", "--config", config.text, NULL};
 
         if (site->process == 0 &&
-            !scratch_spawn(&stage->scratch, arguments, file_name(site, "log").text, &site->process,
-                           error)) {
+            !scratch_spawn(&stage->scratch, arguments, file_name(site->name, "log").text,
+                           &site->process, error)) {
             return false;
         }
     }
@@ -262,12 +304,12 @@ void stage_print_logs(const struct stage *stage)
     struct buffer log = {0};
     struct error ignored;
 
-    for (size_t i = 0; i < SITE_COUNT && stage->scratch.janitor != 0; i++) {
-        const struct site *site = &stage->sites[i];
-        struct path path = path_join(stage->scratch.folder.text, file_name(site, "log").text);
+    const char *names[] = {stage->sites[EAST].name, stage->sites[WEST].name, BROKER_NAME};
+    for (size_t i = 0; i < COUNT_OF(names) && stage->scratch.janitor != 0; i++) {
+        struct path path = path_join(stage->scratch.folder.text, file_name(names[i], "log").text);
 
         if (disk_read_file(stage->disk, path.text, LOG_SIZE_MAX, &log, &ignored)) {
-            terminal_note("The log of %s ends:", site->name);
+            terminal_note("The log of %s ends:", names[i]);
             print_last_lines(&log);
         }
     }

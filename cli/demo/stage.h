@@ -9,6 +9,7 @@
 #include "cli/demo/scratch.h"
 
 #define SITE_URL_SIZE 32
+#define DEMO_TOPIC "changes"
 
 enum {
     EAST,
@@ -26,19 +27,30 @@ struct site {
     pid_t process; /* 0: not running */
 };
 
+/* A Kafka broker, to which west publishes. */
+struct broker {
+    const char *program; /* it takes a port and a folder; NULL: the demo has no broker */
+    char address[SITE_URL_SIZE];
+    struct port ports[2]; /* it uses the one after its own too */
+    pid_t process;        /* 0: not running */
+    int64_t next_offset;  /* of the first message that has not been shown */
+};
+
 struct stage {
     struct env *env;
     struct disk *disk;
     struct path program;
     struct scratch scratch;
     struct site sites[SITE_COUNT];
+    struct broker broker;
     bool was_interrupted;
 };
 
 /* Holds back the signals that end the demo, for the waits to find. Call it before any thread. */
 void stage_block_signals(void);
 
-/* The caller zeroes the stage and sets `env` and `disk`, and closes it even if this fails. */
+/* The caller zeroes the stage and sets `env`, `disk` and the broker's program, and closes it even
+ * if this fails. It starts the broker. */
 bool stage_open(struct stage *stage, struct error *error);
 void stage_close(struct stage *stage);
 

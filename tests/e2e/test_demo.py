@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from harness import eventually
+from harness.kafka import SERVICE
 from harness.waiting import PATIENCE_SECONDS
 
 
@@ -36,7 +37,7 @@ class Demo:
         assert words in self.text
 
     def wait_exit(self) -> int:
-        return self.process.wait(2 * PATIENCE_SECONDS)
+        return self.process.wait(4 * PATIENCE_SECONDS)
 
     def leftovers(self) -> list[Path]:
         """Files in the scratch folder, and processes that were started with it."""
@@ -77,6 +78,27 @@ def test_the_demo_shows_a_delete_that_outlasts_an_outage(lab):
         r"west  GET user:1 -> not found",
     ]
     assert re.search(".*".join(story), demo.text, re.DOTALL), demo.text
+
+
+@pytest.mark.slow
+def test_with_kafka_the_demo_shows_the_delete_arriving_there(lab):
+    with running_demo(lab, "--kafka", str(SERVICE)) as demo:
+        assert demo.wait_exit() == 0, demo.text
+        assert demo.leftovers() == []
+
+    story = [
+        r'kafka user:1 -> \{"op":"write","bins":\{"name":"Ada"',
+        r"Heal the link",
+        r'kafka user:1 -> \{"op":"delete","cause":"delete","site":"east"\}',
+        r"kafka user:1 -> null",
+        r"west  raid --erase -> reaped 1",
+    ]
+    assert re.search(".*".join(story), demo.text, re.DOTALL), demo.text
+
+
+def test_the_demo_fails_when_its_broker_does_not_run(lab):
+    assert "cannot run nowhere" in lab.cli("demo", "--kafka", "nowhere", expect=1).stderr
+    assert "kafka ended with status 1" in lab.cli("demo", "--kafka", "/bin/false", expect=1).stderr
 
 
 @pytest.mark.slow
