@@ -51,6 +51,20 @@ def test_status_says_whether_a_destination_is_up_to_date_and_why_not(lab):
     assert "up to date" not in text
 
 
+def test_status_and_why_know_a_kafka_destination(lab):
+    east = lab.site("east")
+    kafka = {"brokers": f"127.0.0.1:{lab.port()}", "topic": "changes"}
+    east.config["destinations"] = [{"name": "events", "kafka": kafka}]
+    east.start().write({"gone": 1})
+    east.delete(["gone"])
+    wait_state(east, "events", "down")
+
+    assert re.search(r"^events \(Kafka\) +default +down ", east.cli("status").stdout, re.MULTILINE)
+    assert kafka.items() < stream(east, "events").items()
+    text = east.cli("why", "gone").stdout
+    assert "Repair the link to Kafka" in text and "retire" not in text
+
+
 def test_reload_lists_what_it_applied_and_what_needs_a_restart(lab, site):
     assert "no setting has changed" in site.cli("reload").stdout
 
@@ -151,7 +165,7 @@ def test_retire_asks_first_and_then_frees_the_tombstones(lab):
     assert stream(east, "west")["state"] != "retired"
 
     east.cli("retire", "west", input="yes\n")
-    assert stream(east, "west")["state"] == "retired"
+    assert "west (default) is retired: no tombstone waits" in east.cli("status").stdout
     east.reap()
 
 

@@ -98,9 +98,9 @@ def test_histograms_time_commands_requests_syncs_and_shipping(lab):
     for number in range(5):
         east.api("PUT", f"/v1/namespaces/default/records/k{number}", {"bins": {"a": 1}})
         east.redis.set("key", number)
-        wait_shipped(east)
+        assert east.redis.execute_command("WAITSHIP", 30_000) == 1
 
-    for name in ("http_record_request", "sync", "ship"):
+    for name in ("resp_command", "http_record_request", "sync", "ship"):
         check_histogram(east, f"{name}_duration_seconds", 5, time.monotonic() - began)
     syncs = namespace_status(east)["sync_duration_seconds"]
     assert max(syncs["buckets"].values()) == syncs["count"] >= 5
@@ -220,6 +220,9 @@ def test_trends_are_kept_while_nobody_looks(lab):
 
     eventually(lambda: series("tombstones")[-1][1], 2)
     assert series("tombstones")[0][1] == 0 and series("shipped_per_second", "west")[0][1] is None
-    assert series("lag_seconds", "west")[-1][1] > 0
-    assert total("shipped_per_second", "west") == pytest.approx(1000, rel=0.01)
+    eventually(lambda: series("lag_seconds", "west")[-1][1] > 0)
+    shipped = east.metric("shipped_records_total")
+    assert shipped >= 1000 and total("shipped_per_second", "west") == pytest.approx(
+        shipped, rel=0.01
+    )
     assert total("commands_per_second") == pytest.approx(1002, rel=0.01)

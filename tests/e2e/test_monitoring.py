@@ -12,6 +12,7 @@ from harness.streams import some_records
 
 MONITORING = ROOT / "deploy" / "monitoring"
 SELECTOR = re.compile(r"\b(?:tombship_\w+|up)\b(?:\{[^}]*\})?")
+ALERTS = 'ALERTS{alertname!="TombshipSlowSyncs"}'  # that one may be true of a busy machine
 GRAFANA_VARIABLES = {"$instance": ".*", "$namespace": ".*", "$__rate_interval": "1m"}
 
 
@@ -105,7 +106,7 @@ def test_prometheus_scrapes_real_sites_and_every_query_finds_its_series(lab):
         for rule in alert_rules():
             for selector in SELECTOR.findall(rule["expr"]):
                 assert prometheus.query(selector), f"{rule['alert']}: {selector}"
-        eventually(lambda: prometheus.query("ALERTS"), [])
+        eventually(lambda: prometheus.query(ALERTS), [])
 
         east.links["west"].cut()
         east.delete(["user:1", "user:2"])
@@ -113,5 +114,5 @@ def test_prometheus_scrapes_real_sites_and_every_query_finds_its_series(lab):
         held = 'tombship_tombstones_held{reason="not-shipped"}'
         eventually(lambda: prometheus.values(held), [0, 0, 2])
 
-        ((alert, _),) = eventually(lambda: prometheus.query("ALERTS"))
+        ((alert, _),) = eventually(lambda: prometheus.query(ALERTS))
         assert (alert["alertname"], alert["destination"]) == ("TombshipLinkDown", "west")

@@ -245,6 +245,19 @@ def test_it_works_over_tls_with_a_login_and_says_what_a_role_may_not_ask(lab, vi
         expect(ask(page, "key")).to_contain_text(re.compile(answer))
 
 
+def test_kafka_is_drawn_as_kafka(lab, visit):
+    site = lab.site("east")
+    kafka = {"brokers": f"127.0.0.1:{lab.port()}", "topic": "changes"}
+    site.config["destinations"] = [{"name": "events", "kafka": kafka}]
+    site.start().write({"key": 1})
+    site.delete(["key"])
+
+    page = visit(site)
+    expect(page.locator('#map .place[data-name="events"]')).to_contain_text("Kafka")
+    expect(link(page, "east", "events")).to_contain_text("down")
+    expect(ask(page, "key")).to_contain_text("Repair the link to Kafka")
+
+
 def test_its_files_come_with_a_policy_and_their_types(site):
     page = site.http("GET", "/")
     assert page.headers["Content-Type"] == "text/html; charset=utf-8"
