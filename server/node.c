@@ -177,15 +177,67 @@ static void take_log_settings(struct node *node)
     node->env->log->format = node->config->log_format;
 }
 
+static void close_transports(struct transport **transports)
+{
+    for (size_t i = 0; i < DESTINATIONS_MAX; i++) {
+        if (transports[i] != NULL) {
+            transports[i]->close(transports[i]);
+        }
+    }
+}
+
+static bool open_transports(struct node *node, const struct config *config,
+                            const struct tls_config *tls, struct transport **transports,
+                            struct error *error)
+{
+    for (size_t i = 0; i < config->destination_count; i++) {
+        const struct destination_config *destination = &config->destinations[i];
+        if (config_is_kafka(destination)) {
+            continue;
+        }
+        transports[i] = http_transport_new(node->system, destination, tls, error);
+        if (transports[i] == NULL) {
+            close_transports(transports);
+            return error_wrap(error, "destination \"%s\"", destination->name);
+        }
+    }
+    return true;
+}
+
+struct applying {
+    struct node *node;
+    struct config *fresh;
+    const struct changes *changes;
+};
+
+static void take_settings(void *context)
+{
+    struct applying *applying = context;
+    changes_apply(applying->node->config, applying->fresh, applying->changes);
+    take_log_settings(applying->node);
+}
+
 static bool apply_changes(void *context, struct config *fresh, const struct changes *changes,
                           struct error *error)
 {
     struct node *node = context;
-    if (changes->touch_links) {
-        return error_set(error, ERROR_UNSUPPORTED, "destinations and certificates need a restart");
+    struct applying applying = {node, fresh, changes};
+    if (!changes->touch_links) {
+        take_settings(&applying);
+        return true;
     }
-    changes_apply(node->config, fresh, changes);
-    take_log_settings(node);
+
+    bool keeps_tls = config_lists(&changes->need_restart, "tls");
+    const struct tls_config *tls = keeps_tls ? &node->config->tls : &fresh->tls;
+    struct transport *transports[DESTINATIONS_MAX] = {0};
+    if (!open_transports(node, fresh, tls, transports, error)) {
+        return false;
+    }
+    if (node->tls != NULL && !take_certificates(node, tls, error)) {
+        close_transports(transports);
+        return false;
+    }
+    shipper_reload(node->shipper, transports, take_settings, &applying);
     return true;
 }
 
@@ -253,21 +305,8 @@ static bool make_shipper(struct node *node, struct error *error)
 {
     const struct config *config = node->config;
     struct transport *transports[DESTINATIONS_MAX] = {0};
-
-    for (size_t i = 0; i < config->destination_count; i++) {
-        if (config_is_kafka(&config->destinations[i])) {
-            continue;
-        }
-        transports[i] =
-            http_transport_new(node->system, &config->destinations[i], &config->tls, error);
-        if (transports[i] == NULL) {
-            for (size_t made = 0; made < i; made++) {
-                if (transports[made] != NULL) {
-                    transports[made]->close(transports[made]);
-                }
-            }
-            return error_wrap(error, "destination \"%s\"", config->destinations[i].name);
-        }
+    if (!open_transports(node, config, &config->tls, transports, error)) {
+        return false;
     }
 
     node->kafka = rdkafka_driver_new(node->system);

@@ -14,7 +14,7 @@
 struct destination {
     const struct destination_config *config;
     struct transport *transport; /* NULL for Kafka */
-    uint64_t rested_at; /* steady time at which its cap on bytes allows the next request */
+    uint64_t rested_at;          /* steady time at which its cap on bytes allows the next request */
 };
 
 struct shipper {
@@ -35,6 +35,12 @@ struct shipper {
     callback_fn progress;
     void *progress_context;
 };
+
+/* Follows the configuration's destinations. No stream or feed may be left from the old ones. */
+void shipper_take_destinations(struct shipper *shipper, struct transport *const *transports);
+
+/* Resets the streams, closes their transports, and waits until no job refers to one. */
+void shipper_end_sessions(struct shipper *shipper);
 
 static inline uint64_t shipper_steady(const struct shipper *shipper)
 {

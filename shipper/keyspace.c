@@ -330,6 +330,28 @@ static void heartbeat(void *context)
     keyspace->env->timer_start(keyspace->heartbeat, HEARTBEAT_PERIOD);
 }
 
+void keyspace_start_links(struct keyspace *keyspace)
+{
+    struct site *own = keyspace->own;
+    own->as_of = MAX(own->as_of, store_last_stamp(keyspace->store)) + 1;
+    sites_changed(keyspace);
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        stream_start(keyspace->streams.items[i]);
+    }
+    visit_feeds(keyspace, feed_start);
+}
+
+void keyspace_free_links(struct keyspace *keyspace)
+{
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        stream_free(keyspace->streams.items[i]);
+    }
+    visit_feeds(keyspace, feed_free);
+    keyspace->streams.count = 0;
+    keyspace->feeds.count = 0;
+    store_cancel_wait(&keyspace->saving);
+}
+
 void keyspace_start(struct keyspace *keyspace)
 {
     struct env *env = keyspace->env;
@@ -344,10 +366,7 @@ void keyspace_start(struct keyspace *keyspace)
     keyspace->saving = (struct store_waiter){.done = ship_times_saved, .context = keyspace};
     keyspace->cut_timer = env->timer_new(env, add_cut, keyspace);
     keyspace->heartbeat = env->timer_new(env, heartbeat, keyspace);
-    for (size_t i = 0; i < keyspace->streams.count; i++) {
-        stream_start(keyspace->streams.items[i]);
-    }
-    visit_feeds(keyspace, feed_start);
+    keyspace_start_links(keyspace);
     heartbeat(keyspace);
 }
 
@@ -355,15 +374,11 @@ void keyspace_free(struct keyspace *keyspace)
 {
     if (keyspace->heartbeat != NULL) {
         store_listen(keyspace->store, NULL);
-        store_cancel_wait(&keyspace->saving);
         keyspace->env->timer_free(keyspace->heartbeat);
         keyspace->env->timer_free(keyspace->cut_timer);
     }
-    for (size_t i = 0; i < keyspace->streams.count; i++) {
-        stream_free(keyspace->streams.items[i]);
-    }
+    keyspace_free_links(keyspace);
     free(keyspace->streams.items);
-    visit_feeds(keyspace, feed_free);
     free((void *)keyspace->feeds.items);
 
     if (keyspace->log != NULL) {

@@ -54,12 +54,16 @@ struct keyspace {
     log_write((keyspace)->env->log, level, "namespace %s: " format, (keyspace)->config->name,      \
               ##__VA_ARGS__)
 
-/* Makes the streams and feeds that the configuration asks for, as things stood with them, and
- * retires the sites that it no longer names. It starts none. */
-bool keyspace_link(struct keyspace *keyspace, const struct standings *standings,
-                   struct error *error);
-
 void keyspace_start(struct keyspace *keyspace);
+
+/* The streams must have been stopped, and their transports closed. */
+void keyspace_free_links(struct keyspace *keyspace);
+
+/* After that, makes and starts those that the configuration now asks for. */
+void keyspace_link_again(struct keyspace *keyspace, const struct standings *standings);
+
+/* Tells the other sites of this one's links, and starts the streams and feeds. */
+void keyspace_start_links(struct keyspace *keyspace);
 
 /* Leaves the store open. Its streams must have been stopped, and their transports closed. */
 void keyspace_free(struct keyspace *keyspace);

@@ -117,8 +117,10 @@ static bool retire_if_removed(struct keyspace *keyspace, const struct standing *
     return true;
 }
 
-bool keyspace_link(struct keyspace *keyspace, const struct standings *standings,
-                   struct error *error)
+/* Makes the streams and feeds that the configuration asks for, as things stood with them, and
+ * retires the sites that it no longer names. */
+static bool add_links(struct keyspace *keyspace, const struct standings *standings,
+                      struct error *error)
 {
     struct shipper *shipper = keyspace->shipper;
     site_clear_links(keyspace->own);
@@ -157,6 +159,40 @@ static bool has_destinations(const struct config *config, const char *namespace_
     return false;
 }
 
+static void open_log(struct keyspace *keyspace)
+{
+    struct shipper *shipper = keyspace->shipper;
+    const struct config *config = shipper->config;
+    keyspace->log =
+        digestlog_open(shipper->env, shipper->disk, path_join(keyspace->folder, "digest-log").text,
+                       config->digest_log_size / config->namespace_count);
+}
+
+void keyspace_link_again(struct keyspace *keyspace, const struct standings *standings)
+{
+    const struct config *config = keyspace->shipper->config;
+    struct store *store = keyspace->store;
+    bool has_peers = has_destinations(config, keyspace->config->name, false);
+    bool has_feeds = has_destinations(config, keyspace->config->name, true);
+    if (keyspace->log == NULL && (has_peers || has_feeds)) {
+        uint64_t clock = store_history(store).durable_clock;
+        open_log(keyspace);
+        digestlog_begin_replay(keyspace->log, UINT64_MAX);
+        digestlog_finish_replay(keyspace->log, clock, is_history, store);
+        digestlog_set_origin(keyspace->log, keyspace->origin);
+        digestlog_reset(keyspace->log, clock);
+    }
+    store_set_destinations(store, has_peers, has_feeds);
+
+    struct error error;
+    if (!add_links(keyspace, standings, &error)) {
+        keyspace_log(keyspace, LOG_ERROR, "%s", error.message);
+    }
+    keyspace_start_links(keyspace);
+    store_save_annex(store);
+    orders_changed(keyspace);
+}
+
 static bool open_parts(struct opening *opening, struct disk *disk, struct error *error)
 {
     struct keyspace *keyspace = opening->keyspace;
@@ -165,9 +201,7 @@ static bool open_parts(struct opening *opening, struct disk *disk, struct error 
     bool has_peers = has_destinations(config, keyspace->config->name, false);
     bool has_feeds = has_destinations(config, keyspace->config->name, true);
     if (has_peers || has_feeds) {
-        keyspace->log = digestlog_open(shipper->env, shipper->disk,
-                                       path_join(keyspace->folder, "digest-log").text,
-                                       config->digest_log_size / config->namespace_count);
+        open_log(keyspace);
     }
 
     struct store_options options = {
@@ -204,7 +238,7 @@ struct store *shipper_open_store(struct shipper *shipper, size_t index, struct d
 {
     struct keyspace *keyspace = &shipper->keyspaces[index];
     struct opening opening = {.keyspace = keyspace, .progress = progress, .context = context};
-    bool ok = open_parts(&opening, disk, error) && keyspace_link(keyspace, &opening.standings, error) &&
+    bool ok = open_parts(&opening, disk, error) && add_links(keyspace, &opening.standings, error) &&
               orders_restore(keyspace, error);
     if (!ok && keyspace->store != NULL) {
         store_close(keyspace->store);

@@ -5,6 +5,17 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+void shipper_take_destinations(struct shipper *shipper, struct transport *const *transports)
+{
+    const struct config *config = shipper->config;
+    free(shipper->destinations);
+    shipper->destinations = memory_new(config->destination_count, sizeof *shipper->destinations);
+    for (size_t i = 0; i < config->destination_count; i++) {
+        shipper->destinations[i].config = &config->destinations[i];
+        shipper->destinations[i].transport = transports[i];
+    }
+}
+
 struct shipper *shipper_new(const struct shipper_options *options)
 {
     const struct config *config = options->config;
@@ -16,11 +27,7 @@ struct shipper *shipper_new(const struct shipper_options *options)
     shipper->site = site_id(config->site);
     shipper->codec = envelope_codec_new();
 
-    shipper->destinations = memory_new(config->destination_count, sizeof *shipper->destinations);
-    for (size_t i = 0; i < config->destination_count; i++) {
-        shipper->destinations[i].config = &config->destinations[i];
-        shipper->destinations[i].transport = options->transports[i];
-    }
+    shipper_take_destinations(shipper, options->transports);
 
     struct path namespaces = path_join(config->data_dir, "namespaces");
     shipper->keyspaces = memory_new(config->namespace_count, sizeof *shipper->keyspaces);
@@ -44,11 +51,9 @@ void shipper_start(struct shipper *shipper)
     readiness_start(shipper);
 }
 
-void shipper_close(struct shipper *shipper)
+void shipper_end_sessions(struct shipper *shipper)
 {
     const struct config *config = shipper->config;
-    shipper->running = false;
-    shipper->progress = NULL;
     for (size_t i = 0; i < config->namespace_count; i++) {
         for (size_t s = 0; s < shipper->keyspaces[i].streams.count; s++) {
             stream_reset(shipper->keyspaces[i].streams.items[s]);
@@ -63,6 +68,14 @@ void shipper_close(struct shipper *shipper)
 
     while (shipper->pending > 0 && shipper->env->finish_job(shipper->env)) {
     }
+}
+
+void shipper_close(struct shipper *shipper)
+{
+    const struct config *config = shipper->config;
+    shipper->running = false;
+    shipper->progress = NULL;
+    shipper_end_sessions(shipper);
     receiver_stop(shipper);
     orders_stop(shipper);
     for (size_t i = 0; i < config->namespace_count; i++) {

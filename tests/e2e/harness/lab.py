@@ -52,8 +52,7 @@ class Lab:
         self._resources.callback(link.close)
 
         source.links[target.name] = link
-        url = link.url if target.authority is None else link.url.replace("http:", "https:")
-        source.add_destination(target.name, url, **destination)
+        source.add_destination(target.name, link.url, **destination)
         return link
 
     def join(self, *sites: Site) -> None:

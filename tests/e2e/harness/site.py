@@ -155,7 +155,7 @@ class Site:
         return self.data_dir.with_suffix(f".{user}-password")
 
     def use_tls(self, authority: Authority) -> None:
-        """Call it before any link to this site is made."""
+        """A link reads HTTP, so a destination goes straight to this site's `url`."""
         identity = authority.issue(self.name)
         files = {"cert": identity.cert, "key": identity.key, "ca": authority.cert}
         self.config["tls"] = {key: str(path) for key, path in files.items()}
@@ -239,6 +239,10 @@ class Site:
         self.process.kill()
         status = self.wait_exit()
         assert status == -signal.SIGKILL, f"{self.name} had exited with {status}"
+
+    def hang_up(self) -> None:
+        """SIGHUP, for a reload."""
+        self.process.send_signal(signal.SIGHUP)
 
     def restart(self) -> "Site":
         self.stop()

@@ -28,7 +28,7 @@ static void add_example(struct failures *failures, uint64_t seed, const struct f
     failures->count++;
 }
 
-void tally_add(struct tally *tally, uint64_t seed, const struct outcome *outcome)
+void campaign_count(struct tally *tally, uint64_t seed, const struct outcome *outcome)
 {
     tally->histories++;
     if (outcome->finding.violation != VIOLATION_NONE) {
@@ -125,7 +125,7 @@ static void work(const struct campaign *campaign, struct worker *worker)
              fails_with_every_rule(campaign, seed))) {
             outcome.finding = (struct finding){0};
         }
-        tally_add(&worker->tally, seed, &outcome);
+        campaign_count(&worker->tally, seed, &outcome);
     }
 }
 
@@ -156,7 +156,7 @@ static void note_crash(const struct campaign *campaign, struct worker *worker, i
                     "a sanitizer objects to this seed or, for a "
                     "leak, to an earlier one");
     }
-    tally_add(&worker->tally, campaign->first_seed + worker->next, &outcome);
+    campaign_count(&worker->tally, campaign->first_seed + worker->next, &outcome);
     worker->next += campaign->jobs;
 }
 

@@ -34,7 +34,7 @@ struct tally {
     uint64_t activity[ACTIVITY_COUNT];
 };
 
-void tally_add(struct tally *tally, uint64_t seed, const struct outcome *outcome);
+void campaign_count(struct tally *tally, uint64_t seed, const struct outcome *outcome);
 void tally_print(const struct tally *tally);
 
 bool campaign_run(const struct campaign *campaign, struct tally *tally, struct error *error);

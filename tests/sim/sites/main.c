@@ -192,7 +192,7 @@ static void tell_history(const struct request *request, struct tally *tally)
 
     switch_rules_off(request->campaign.rules_off);
     struct outcome outcome = history_run(request->campaign.first_seed, &options);
-    tally_add(tally, request->campaign.first_seed, &outcome);
+    campaign_count(tally, request->campaign.first_seed, &outcome);
 
     printf("fingerprint %016" PRIx64 "\n", outcome.fingerprint);
     if (tally->failed == 0) {

@@ -1,5 +1,6 @@
 /* The life of a simulated node, and what an operator or bad luck does to it. */
 #include "base/memory_disk.h"
+#include "config/changes.h"
 #include "tests/sim/sites/world.h"
 
 #include <stdio.h>
@@ -35,10 +36,9 @@ static struct config *make_config(const struct site *site)
     return config;
 }
 
-static struct shipper *make_shipper(const struct site *site)
+static void connect_links(const struct site *site, struct transport **transports)
 {
     const struct world *world = site->world;
-    struct transport *transports[SITES_MAX];
     size_t count = 0;
 
     for (int to = 0; to < world->plan.site_count; to++) {
@@ -46,6 +46,13 @@ static struct shipper *make_shipper(const struct site *site)
             transports[count++] = network_connect(world->network, site->number, to);
         }
     }
+}
+
+static struct shipper *make_shipper(const struct site *site)
+{
+    struct transport *transports[SITES_MAX];
+
+    connect_links(site, transports);
     return shipper_new(&(struct shipper_options){
         .env = sim_process_env(site->process),
         .disk = sim_disk_interface(site->disk),
@@ -181,6 +188,29 @@ void site_stop(struct site *site, enum stop how)
         site_heal_disk(site);
     }
     site->is_crashing = false;
+}
+
+static void take_destinations(void *context)
+{
+    struct site *site = context;
+    struct config *fresh = make_config(site);
+
+    changes_apply(site->config, fresh, &(struct changes){.touch_links = true});
+    config_free(fresh);
+}
+
+void site_reload(struct site *site)
+{
+    struct transport *transports[SITES_MAX];
+
+    if (site->shipper == NULL) {
+        return;
+    }
+    tell(site, "reloads");
+    connect_links(site, transports);
+    shipper_reload(site->shipper, transports, take_destinations, site);
+    network_attach(site->world->network, site->number, site->shipper);
+    world_watch(site);
 }
 
 void site_restart(struct site *site, enum stop how)

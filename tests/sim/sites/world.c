@@ -290,11 +290,14 @@ void world_rewire(struct world *world, int from, int to, struct link_plan link)
 {
     struct link_plan old = world->plan.links[from][to];
 
-    site_stop(&world->sites[from], STOP_CLEANLY);
+    if (sim_random_chance(&world->random, 50)) {
+        site_stop(&world->sites[from], STOP_CLEANLY);
+    }
     story_tell(&world->story, "%s is set to ship to %s %s", site_name(from), site_name(to),
                link_in_words(&link).text);
     world->plan.links[from][to] = link;
     oracle_note_rewiring(world->ledger, from, to, old);
+    site_reload(&world->sites[from]);
     site_start(&world->sites[from]);
 }
 

@@ -77,7 +77,7 @@ void world_run(struct world *world, uint64_t duration_ns);
 /* Ends every fault, and runs until the sites have agreed and been quiet for a reconcile period. */
 void world_settle(struct world *world);
 
-/* Restarts `from` with another link to `to`, or with none. */
+/* Restarts or reloads `from` with another link to `to`, or with none. */
 void world_rewire(struct world *world, int from, int to, struct link_plan link);
 
 /* Shows the oracle what has changed at a site. */
@@ -99,6 +99,7 @@ enum stop {
 void site_start(struct site *site);
 void site_stop(struct site *site, enum stop how);
 void site_restart(struct site *site, enum stop how);
+void site_reload(struct site *site);
 
 /* With `by_snapshot` as `tombship backup` does; otherwise a copy of the folder at one instant. */
 void site_back_up(struct site *site, bool by_snapshot);
