@@ -6,6 +6,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[3]
 TOOLS = ROOT / "build-tools"
+JAVA = ("java", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-classpath")  # starts quickly
 COMMAND_SECONDS = 600  # some of them compile
 
 
