@@ -43,9 +43,9 @@ static void spell(const struct parsed *parsed, struct buffer *into)
 
 /* Spells every whole request of `input`, which arrives `piece_size` bytes at a time. Returns
  * whether the connection could go on. */
-static bool transcribe(struct slice input, size_t piece_size, size_t limit, struct buffer *into)
+static bool transcribe(struct parser parser, struct slice input, size_t piece_size,
+                       struct buffer *into)
 {
-    struct parser parser = {.request_size_max = limit};
     struct parsed parsed = {0};
     enum parse_result result = PARSE_INCOMPLETE;
     size_t start = 0;
@@ -82,12 +82,15 @@ void fuzz_one(struct slice input)
     struct buffer in_pieces = {0};
     struct buffer again = {0};
 
-    bool goes_on = transcribe(input, input.size, REQUEST_SIZE_MAX, &whole);
+    /* The input's size chooses how it arrives, and from whom. */
     size_t piece_size = 1 + input.size % PIECE_SIZE_MAX;
-    FUZZ_REQUIRE(transcribe(input, piece_size, REQUEST_SIZE_MAX, &in_pieces) == goes_on);
+    struct parser parser = {REQUEST_SIZE_MAX, .is_before_login = input.size % 3 == 0};
+    bool goes_on = transcribe(parser, input, input.size, &whole);
+    FUZZ_REQUIRE(transcribe(parser, input, piece_size, &in_pieces) == goes_on);
     FUZZ_REQUIRE(slice_equal(buffer_slice(&whole), buffer_slice(&in_pieces)));
 
-    FUZZ_REQUIRE(transcribe(buffer_slice(&whole), whole.size, GIB, &again));
+    struct parser roomy = {.request_size_max = GIB};
+    FUZZ_REQUIRE(transcribe(roomy, buffer_slice(&whole), whole.size, &again));
     FUZZ_REQUIRE(slice_equal(buffer_slice(&whole), buffer_slice(&again)));
 
     buffer_free(&whole);
