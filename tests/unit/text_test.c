@@ -59,7 +59,7 @@ END_TEST
 
 START_TEST(the_log_drops_low_levels_and_lets_no_text_forge_a_line)
 {
-    struct kept_log kept = {.log = {LOG_INFO, keep_line}};
+    struct kept_log kept = {.log = {.level = LOG_INFO, .write = keep_line}};
     log_debug(&kept.log, "dropped");
     log_warning(&kept.log, "%s", "é\nerror \x1b[2J\xff\xc2\x85\u2028");
     ck_assert_str_eq((const char *)kept.lines.data,
@@ -70,7 +70,7 @@ END_TEST
 
 START_TEST(a_long_log_message_is_cut_and_marked)
 {
-    struct kept_log kept = {.log = {LOG_INFO, keep_line}};
+    struct kept_log kept = {.log = {.level = LOG_INFO, .write = keep_line}};
     struct buffer message = repeat("a\t", LOG_MESSAGE_SIZE);
     log_info(&kept.log, "%s", (const char *)message.data);
     ck_assert_uint_le(kept.lines.size, LOG_MESSAGE_SIZE + strlen("info "));
