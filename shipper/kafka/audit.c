@@ -198,15 +198,19 @@ static bool is_ahead_of_store(const struct difference *difference)
     return order > 0 || (order == 0 && !difference->there.is_write);
 }
 
+/* A site's floor also covers the origins that a wipe has made it forget, so it is not enough. */
+static bool has_had(const struct store *store, struct slice set, struct version version)
+{
+    const struct marks *marks = store_history(store).durable_marks;
+    return version.stamp != 0 && marks_cover(marks, set, RECORD_BINS, version) &&
+           version.stamp <= mark_row_get(marks_row(marks, set), version.origin, MARK_SEEN);
+}
+
 static bool may_repair(const struct audit *audit, const struct difference *difference)
 {
-    struct version version = difference->there.version;
-    if (audit->purpose == AUDIT_ORDERED || !is_ahead_of_store(difference)) {
-        return true;
-    }
-    return !difference->has_item && version.stamp != 0 &&
-           marks_cover(store_history(audit->tally.store).durable_marks, key_set(difference->key),
-                       RECORD_BINS, version);
+    return audit->purpose == AUDIT_ORDERED || !is_ahead_of_store(difference) ||
+           (!difference->has_item &&
+            has_had(audit->tally.store, key_set(difference->key), difference->there.version));
 }
 
 /* A write that the store is behind is taken back at its own version, so that a consumer which goes

@@ -9,6 +9,7 @@
 
 #define BYTES_FIELD "$base64"
 #define NAME_PREFIX "$base64:"
+#define EACH_BYTE UINT64_C(0x0101010101010101)
 
 void json_put_count(struct buffer *into, uint64_t count)
 {
@@ -30,11 +31,35 @@ void json_put_time(struct buffer *into, uint64_t time)
     }
 }
 
+/* The size of the first words, of 8 bytes, that hold only ASCII which needs no escape. */
+static size_t plain_start(struct slice text)
+{
+    size_t size = 0;
+    for (uint64_t word; size + sizeof word <= text.size; size += sizeof word) {
+        memcpy(&word, text.data + size, sizeof word);
+
+        /* A subtraction sets a byte's top bit where that byte was less. */
+        uint64_t controls = word - EACH_BYTE * ' ';
+        uint64_t quotes = (word ^ EACH_BYTE * '"') - EACH_BYTE;
+        uint64_t backslashes = (word ^ EACH_BYTE * '\\') - EACH_BYTE;
+        if (((word | controls | quotes | backslashes) & EACH_BYTE * 0x80) != 0) {
+            break;
+        }
+    }
+    return size;
+}
+
+static bool is_text(struct slice bytes)
+{
+    size_t plain = plain_start(bytes);
+    return plain == bytes.size || slice_is_utf8(slice_of(bytes.data + plain, bytes.size - plain));
+}
+
 void json_put_string(struct buffer *into, struct slice text)
 {
     size_t plain_from = 0;
     buffer_put_u8(into, '"');
-    for (size_t i = 0; i < text.size; i++) {
+    for (size_t i = plain_start(text); i < text.size; i++) {
         uint8_t byte = text.data[i];
         if (byte >= ' ' && byte != '"' && byte != '\\') {
             continue;
@@ -85,7 +110,7 @@ static void put_binary(struct buffer *into, struct slice bytes)
 
 void json_put_bytes(struct buffer *into, struct slice bytes)
 {
-    (slice_is_utf8(bytes) ? json_put_string : put_binary)(into, bytes);
+    (is_text(bytes) ? json_put_string : put_binary)(into, bytes);
 }
 
 void json_put_name(struct buffer *into, struct slice name)
@@ -94,7 +119,7 @@ void json_put_name(struct buffer *into, struct slice name)
     bool looks_encoded =
         name.size >= prefix.size && slice_equal(slice_of(name.data, prefix.size), prefix);
     bool has_nul = name.size > 0 && memchr(name.data, 0, name.size) != NULL;
-    if (looks_encoded || has_nul || !slice_is_utf8(name)) {
+    if (looks_encoded || has_nul || !is_text(name)) {
         put_base64_between(into, "\"" NAME_PREFIX, name, "\"");
     } else {
         json_put_string(into, name);
@@ -103,7 +128,7 @@ void json_put_name(struct buffer *into, struct slice name)
 
 static enum json_shape shape_of_bytes(struct slice bytes)
 {
-    return slice_is_utf8(bytes) ? SHAPE_TEXT : SHAPE_BINARY;
+    return is_text(bytes) ? SHAPE_TEXT : SHAPE_BINARY;
 }
 
 /* The text came from a peer or a disk, and must not break the message around it. */

@@ -5,6 +5,7 @@ import hashlib
 import json
 import re
 import subprocess
+from itertools import cycle
 from pathlib import Path
 
 import pytest
@@ -30,8 +31,11 @@ TYPED = {
     "list": [1, "two", None],
     "map": {"a": {"b": 1.5}},
 }
-OTHER_KEYS = {f"{'k' * size}{size}".encode() for size in range(20)}
-LIVE_KEYS = {b"user:1", BINARY_KEY, b"", b"bare"} | OTHER_KEYS
+
+# Their values have each odd byte at each place in a word of 8.
+OTHER_KEYS = [b"k" * size for size in range(1, 41)]
+ODD_BYTES = [b'"', b"\\", b"\x1f", b"\x80", "é".encode()]
+LIVE_KEYS = {b"user:1", BINARY_KEY, b"", b"bare", *OTHER_KEYS}
 
 
 def b64(data: bytes) -> str:
@@ -48,7 +52,7 @@ def publish(lab, broker, topic):
         site.start().api("PUT", record_path("user:1"), {"bins": TYPED, "ttl": 3600})
         site.redis.hset(BINARY_KEY, mapping={BINARY: BINARY, "$base64:x": "", "": "v"})
         site.write({"": "", "bare": "v", "gone:1": "v", "gone:2": "v"})
-        site.write(dict.fromkeys(OTHER_KEYS, "v"))
+        site.write({key: key + odd + b"v" * 8 for key, odd in zip(OTHER_KEYS, cycle(ODD_BYTES))})
         site.redis.delete("gone:1")
         site.redis.execute_command("EXPUNGE", "gone:2")
         wait_shipped(site, to="events")

@@ -49,7 +49,7 @@ def test_after_a_restore_verify_shows_the_extra_key_and_reconcile_deletes_it(eas
 def test_a_set_that_the_backup_never_knew_is_found_in_its_topic(east, broker, topic):
     east.destination("events")["kafka"].update(topic=topic + "-{set}", partitions=1)
     broker.create_topic(f"{topic}-theirs", 1)
-    broker.produce(f"{topic}-theirs", b"theirs:1", b"another program's")
+    broker.produce(f"{topic}-theirs", {b"theirs:1": b"another program's"})
     east.start().write({"user:1": "v"})
     east.cli("backup", "backup")
     east.write({"cart:1": "v"})
@@ -62,14 +62,23 @@ def test_a_set_that_the_backup_never_knew_is_found_in_its_topic(east, broker, to
     assert len(broker.messages(f"{topic}-theirs")) == 1
 
 
-@pytest.mark.parametrize("loss", ["wipe", "memory"])
+@pytest.mark.parametrize("loss", ["wipe", "wipe and many starts", "memory"])
 def test_a_node_that_lost_its_records_deletes_none_until_told_to(east, broker, topic, loss):
     east.namespace["storage"] = "memory" if loss == "memory" else "device"
     east.start().write(some_records("user"))
     wait_shipped(east, to="events")
     east.stop()
-    if loss == "wipe":
+    if loss != "memory":
         east.wipe()
+    if loss == "wipe and many starts":
+        # Its marks then stand for every earlier start of the site, the forgotten ones too.
+        destinations = east.config.pop("destinations")
+        east.config["node"]["max-clock-skew"] = "10ms"
+        for number in range(12):
+            east.start().write({"k": number})
+            east.delete(["k"])
+            east.stop()
+        east.config["destinations"] = destinations
 
     east.start()
     eventually(lambda: withheld(east), 20)
@@ -119,7 +128,7 @@ def test_a_dead_producers_late_write_is_noticed_and_taken_back(east, broker, top
 
     for message in late:
         headers = {"tombship.version": message.version}
-        broker.produce(topic, message.key, message.value, headers=headers)
+        broker.produce(topic, {message.key: message.value}, headers=headers)
     eventually(lambda: strings_in(broker, topic), {b"changed": b"new"})
 
 
@@ -129,10 +138,10 @@ def test_another_programs_messages_are_counted_and_repaired(east, broker, topic)
     steer(east, "events", "pause")
     eventually(lambda: "paused" in east.cli("verify", "events", expect=1).stderr)
     east.stop()
-    broker.produce(topic, b"removed", None)
-    broker.produce(topic, b"replaced", b"junk", headers={"tombship.version": "junk"})
+    broker.produce(topic, {b"removed": None})
+    broker.produce(topic, {b"replaced": b"junk"}, headers={"tombship.version": "junk"})
     for partition in range(3):
-        broker.produce(topic, b"added", b"junk", partition=partition)
+        broker.produce(topic, {b"added": b"junk"}, partition=partition)
 
     steer(east.start(), "events", "resume")
     eventually(lambda: withheld(east), 3)
@@ -181,18 +190,12 @@ def test_keys_that_move_to_new_partitions_leave_no_deleted_key_behind(east, brok
 
 @pytest.mark.slow
 def test_more_differences_than_fit_in_memory_are_all_found(east, broker, topic):
-    east.destination("events")["kafka"].update(
-        format="protobuf", properties={"compression.type": "zstd"}
-    )
-    count = 9000
-    east.start().write({f"{number}:".ljust(4000, "k"): "v" for number in range(count)})
-    wait_shipped(east, to="events")
-    east.stop()
-    east.wipe()
+    strays = {f"{number}:".ljust(4000, "k").encode(): b"v" for number in range(9000)}
+    broker.create_topic(topic)
+    broker.produce(topic, strays)
+    east.start().write(some_records("user"))
 
-    east.start().write(some_records("new"))
+    eventually(lambda: withheld(east), len(strays), timeout=90)
     wait_shipped(east, to="events")
     report = east.api("POST", "/v1/destinations/events/verify")
-    assert (report["compared"], report["only_here"], report["only_there"]) == (20, 0, count)
-    steer(east, "events", "reconcile")
-    eventually(lambda: differences(east), NO_DIFFERENCES, timeout=90)
+    assert (report["compared"], report["only_here"], report["only_there"]) == (20, 0, len(strays))

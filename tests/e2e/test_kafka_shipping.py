@@ -307,9 +307,33 @@ def test_each_namespace_and_set_can_have_a_topic(east, broker, topic):
     assert differences(east) == NO_DIFFERENCES
 
 
+def test_a_reload_adds_keeps_and_removes_the_destination(site, broker, topic):
+    def reload() -> None:
+        site.write_config()
+        site.api("POST", "/v1/reload")
+
+    site.write(some_records("user") | some_records("cart"))
+    destination = broker.feed(site, topic)
+    reload()
+    assert_topic_is_store(broker, topic, site)
+
+    destination["kafka"]["properties"] = {"compression.type": "zstd"}
+    reload()
+    site.cli("truncate", "--set", "cart", "--yes")
+    site.redis.execute_command("EXPUNGE", "user:1")
+    assert_topic_is_store(broker, topic, site)
+    assert sum(message.is_write for message in broker.messages(topic)) == 40
+
+    steer(site, "events", "pause")
+    site.delete(["user:2"])
+    del site.config["destinations"]
+    reload()
+    site.reap()
+
+
 def test_orders_that_are_for_sites_are_refused(east):
     east.start()
-    assert "`destinations`" in east.cli("retire", "events", "--yes", expect=1).stderr
-    assert "cannot refill" in east.cli("ship", "refill", "events", expect=1).stderr
+    assert "`destinations`" in east.cli("retire", "events", "--yes", expect=2).stderr
+    assert "cannot refill" in east.http("POST", "/v1/destinations/events/refill").text
     before = last_ship_time(east, "events")
     eventually(lambda: last_ship_time(east, "events") > before)

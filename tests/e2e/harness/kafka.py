@@ -83,16 +83,16 @@ class Cluster:
         self.admin.incremental_alter_configs([resource])[resource].result()
         eventually(lambda: self.topic_setting(topic, name), str(value))
 
-    def produce(self, topic: str, key: bytes, value: bytes | None, **options: Any) -> None:
+    def produce(self, topic: str, messages: dict[bytes, bytes | None], **options: Any) -> None:
         producer = confluent_kafka.Producer(
             {"bootstrap.servers": self.address, "partitioner": "murmur2", **QUIET}
         )
         errors = []
-        producer.produce(
-            topic, value, key, callback=lambda error, _: errors.append(error), **options
-        )
+        options["callback"] = lambda error, _: errors.append(error)
+        for key, value in messages.items():
+            producer.produce(topic, value, key, **options)
         producer.flush(PATIENCE_SECONDS)
-        assert errors == [None]
+        assert errors == [None] * len(messages)
 
     def messages(self, topic: str) -> list[Message]:
         """All that the topic holds now, in order within each partition."""

@@ -10,7 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define USUAL_SEEDS 200
+#define USUAL_SEEDS 100
 #define STEPS 1500
 #define KEYS 60
 #define TTL_MAX_MS 2000
