@@ -320,7 +320,8 @@ bool journal_finish(struct store *store)
     }
 
     /* The first saves the state, and the second is its witness. */
-    for (int i = 0; i < 2 && store->stats.commits > 0 && !journal->broken; i++) {
+    bool has_tried = store->stats.commits > 0 || journal->is_failing;
+    for (int i = 0; i < 2 && has_tried && !journal->broken; i++) {
         store->history.state_changed = store->history.state_changed || i == 0;
         journal_want_commit(store);
         finish_jobs(store);

@@ -123,6 +123,20 @@ static bool copy_current_frames(struct store *store, struct buffer *frames)
     return true;
 }
 
+static bool has_overwritten(const struct store *store)
+{
+    const struct journal *journal = &store->journal;
+    const struct segment *segment = segments_newest(&store->segments);
+    for (size_t i = journal->group.undo_count; i < journal->filling.undos.count; i++) {
+        const struct entry *before = &journal->filling.undos.items[i].before;
+        if (ledger_segment(store, before) == segment &&
+            before->offset >= journal->group.segment_size) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void append_frames(struct store *store, struct slice frames)
 {
     while (frames.size > 0) {
@@ -146,7 +160,7 @@ void store_condense(struct store *store)
     }
 
     struct buffer frames = {0};
-    if (copy_current_frames(store, &frames) && frames.size < group_size(journal)) {
+    if (has_overwritten(store) && copy_current_frames(store, &frames)) {
         store_undo(store);
         append_frames(store, buffer_slice(&frames));
     }

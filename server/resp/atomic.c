@@ -53,6 +53,9 @@ bool atomic_end(struct call *call)
         return !atomic->has_failed;
     }
 
+    struct env *env = node_env(call->node);
+    call->ends_turn = env->steady_ns(env) + ATOMIC_TIME_MAX - atomic->deadline_ns >= TURN_NS;
+
     for (size_t i = 0; i < store_count_of(call); i++) {
         struct store *store = node_store(call->node, i);
         if (atomic->has_failed) {

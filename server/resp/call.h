@@ -10,6 +10,7 @@
 #include "server/resp/resp_server.h"
 #include "server/resp/session.h"
 
+#define TURN_NS (2 * MILLISECOND)
 #define FETCH_COUNT_MAX 256
 #define PATTERN_SIZE_MAX KEY_SIZE_MAX
 #define REPLY_SIZE_MAX (256 * MIB)
@@ -60,6 +61,7 @@ struct call {
     struct store_access access;
     enum outcome outcome;
     bool has_store_failed;
+    bool ends_turn; /* it took so long that others come first */
     size_t wanted_count;
     struct digest wanted[FETCH_COUNT_MAX];
 };

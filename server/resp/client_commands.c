@@ -85,8 +85,8 @@ static void describe(struct call *call, const struct session *session, struct bu
     uint64_t now_ns = env->steady_ns(env);
     const struct transaction *transaction = &session->transaction;
 
-    buffer_printf(text, "id=%" PRIu64 " addr=%s laddr=%s name=%s", session->id, session->address,
-                  session->local_address, or_empty(session->name));
+    buffer_printf(text, "id=%" PRIu64 " addr=%s laddr=%s name=%s", session->id,
+                  session->address.text, session->local_address.text, or_empty(session->name));
     buffer_printf(text, " age=%" PRIu64 " idle=%" PRIu64, (now_ns - session->opened_ns) / SECOND,
                   (now_ns - session->outbox.started_ns) / SECOND);
     buffer_printf(text, " flags=%s db=%zu sub=0 psub=0 ssub=0 multi=%" PRId64,
@@ -128,8 +128,8 @@ static bool passes(const struct filter *filter, const struct session *session)
 {
     return !filter->wants_other_type && session != filter->spared &&
            (filter->id == 0 || (uint64_t)filter->id == session->id) &&
-           agrees(filter->address, session->address) &&
-           agrees(filter->local_address, session->local_address) &&
+           agrees(filter->address, session->address.text) &&
+           agrees(filter->local_address, session->local_address.text) &&
            agrees(filter->user, user_of(session));
 }
 

@@ -6,10 +6,7 @@
 #include <errno.h>
 #include <event2/event.h>
 #include <inttypes.h>
-#include <netdb.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <sys/socket.h>
 
 #define READ_SIZE_MAX (256 * KIB)
 #define BUFFER_SIZE_KEPT (512 * KIB)
@@ -383,23 +380,6 @@ void connection_pool_init(struct connection_pool *pool)
     TAILQ_INIT(&pool->awaiting_shipping);
 }
 
-/* `get_name` is getpeername or getsockname. */
-static void spell_address(int socket, __typeof__(getpeername) *get_name,
-                          char text[ADDRESS_TEXT_SIZE])
-{
-    struct sockaddr_storage address = {0};
-    socklen_t size = sizeof address;
-    char host[INET6_ADDRSTRLEN];
-    char port[sizeof "65535"];
-
-    if (get_name(socket, (struct sockaddr *)&address, &size) == 0 &&
-        getnameinfo((struct sockaddr *)&address, size, host, sizeof host, port, sizeof port,
-                    NI_NUMERICHOST | NI_NUMERICSERV) == 0) {
-        snprintf(text, ADDRESS_TEXT_SIZE, address.ss_family == AF_INET6 ? "[%s]:%s" : "%s:%s", host,
-                 port);
-    }
-}
-
 static void open_session(struct connection *connection)
 {
     struct connection_pool *pool = connection->pool;
@@ -412,8 +392,8 @@ static void open_session(struct connection *connection)
     session->context = connection;
     session->opened_ns = connection->env->steady_ns(connection->env);
     session->written = memory_new(node_config(node)->namespace_count, sizeof *session->written);
-    spell_address(connection->channel.socket, getpeername, session->address);
-    spell_address(connection->channel.socket, getsockname, session->local_address);
+    session->address = endpoint_of_peer(connection->channel.socket);
+    session->local_address = endpoint_of_self(connection->channel.socket);
     session_check_login(session, node);
 
     session->outbox = (struct outbox){
@@ -454,26 +434,4 @@ void connection_open(struct connection_pool *pool, int socket)
         return;
     }
     watch(connection->readable, &connection->is_reading, true);
-}
-
-bool connection_close_stranger(struct connection_pool *pool)
-{
-    for (struct session *next = TAILQ_FIRST(&pool->all); next != NULL;
-         next = TAILQ_NEXT(next, in_all)) {
-        if (!next->is_logged_in) {
-            close_connection(next->context);
-            return true;
-        }
-    }
-    return false;
-}
-
-void connection_close_all(struct connection_pool *pool)
-{
-    struct session *next = TAILQ_FIRST(&pool->all);
-    while (next != NULL) {
-        struct connection *connection = next->context;
-        next = TAILQ_NEXT(next, in_all);
-        close_connection(connection);
-    }
 }

@@ -19,12 +19,6 @@ struct connection_pool {
 
 void connection_pool_init(struct connection_pool *pool);
 
-/* Takes over a socket that does not block. */
+/* Takes over a socket that does not block. The connection is closed through its session. One that
+ * waits for a fetch then is freed when that calls back, and no longer needs the pool. */
 void connection_open(struct connection_pool *pool, int socket);
-
-/* Closes the oldest connection that has not logged in, if there is one, so that those cannot keep
- * users out. */
-bool connection_close_stranger(struct connection_pool *pool);
-
-/* One that waits for a fetch is freed when that calls back, and no longer needs the pool. */
-void connection_close_all(struct connection_pool *pool);

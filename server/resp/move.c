@@ -75,13 +75,17 @@ static void take_back(struct move *move, const struct error *error)
     finish(move, error == NULL ? MOVE_OVERTAKEN : MOVE_FAILED, error);
 }
 
+/* A delete whose commit failed can still turn up after a crash, so the copy has to stay. */
 static void on_deleted(void *context, const struct error *error)
 {
     if (error == NULL) {
         finish(context, MOVE_DONE, NULL);
-    } else {
-        take_back(context, error);
+        return;
     }
+
+    struct error explained = *error;
+    error_wrap(&explained, "the key was copied, but is still here too");
+    finish(context, MOVE_FAILED, &explained);
 }
 
 static void on_copied(void *context, const struct error *error)
@@ -92,7 +96,14 @@ static void on_copied(void *context, const struct error *error)
         return;
     }
 
+    /* Whether the source has changed cannot be told any more, so both stay. */
     struct store_access access = {0};
+    if (node_store(move->node, move->source.namespace_index) == NULL) {
+        error_set(&access.error, ERROR_BUSY, "the node is stopping");
+        finish(move, MOVE_FAILED, &access.error);
+        return;
+    }
+
     enum store_result result = delete_at(move, move->source, &access);
     if (result != STORE_OK) {
         take_back(move, result == STORE_FAILED ? &access.error : NULL);

@@ -47,13 +47,19 @@ static bool element_matches(struct slice pattern, size_t *at, uint8_t byte)
 
 bool pattern_matches(struct slice pattern, struct slice text)
 {
+    uint64_t steps = UINT64_MAX;
+    return pattern_matches_within(pattern, text, &steps);
+}
+
+bool pattern_matches_within(struct slice pattern, struct slice text, uint64_t *steps)
+{
     /* Only the latest star ever needs to take more, so there is no recursion. */
     size_t after_star = 0;
     size_t star_taken_to = 0;
     size_t at = 0;
     size_t matched = 0;
 
-    for (;;) {
+    while (*steps > 0) {
         if (at < pattern.size && pattern.data[at] == '*') {
             after_star = ++at;
             star_taken_to = matched;
@@ -62,12 +68,14 @@ bool pattern_matches(struct slice pattern, struct slice text)
         } else if (at < pattern.size && element_matches(pattern, &at, text.data[matched])) {
             matched++;
         } else if (after_star > 0) {
+            *steps -= MIN(*steps, at - after_star + 1);
             at = after_star;
             matched = ++star_taken_to;
         } else {
             return false;
         }
     }
+    return false;
 }
 
 bool pattern_set(struct slice pattern, struct slice *set)

@@ -4,7 +4,6 @@
 
 #include <stdio.h>
 
-#define TURN_NS (2 * MILLISECOND)
 #define SCRATCH_SIZE_KEPT (4 * MIB)
 
 /* A record can be moved or written while it is fetched. One that keeps slipping away is read on
@@ -99,6 +98,7 @@ static bool run_request(struct pipeline *pipeline, const struct queued_request *
     struct session *session = call->session;
 
     call->outcome = CALL_DONE;
+    call->ends_turn = false;
     if (request->argument_count == 0) {
         return true;
     }
@@ -140,6 +140,9 @@ static enum need run_requests(struct pipeline *pipeline, struct slice *input)
         *input = slice_of(input->data + request->size, input->size - request->size);
         if (pipeline->call.session->is_ending) {
             return NEED_CLOSING;
+        }
+        if (pipeline->call.ends_turn) {
+            return NEED_TURN;
         }
     }
     return NEED_INPUT;

@@ -25,6 +25,19 @@ struct resp_server {
     struct connection_pool pool;
 };
 
+/* Closes the oldest connection that has not logged in, so that such cannot keep users out. */
+static bool close_a_stranger(struct sessions *sessions)
+{
+    for (struct session *next = TAILQ_FIRST(sessions); next != NULL;
+         next = TAILQ_NEXT(next, in_all)) {
+        if (!next->is_logged_in) {
+            next->close(next->context);
+            return true;
+        }
+    }
+    return false;
+}
+
 static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
                       struct sockaddr *address, int address_size, void *context)
 {
@@ -36,7 +49,7 @@ static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
     server->is_accept_failing = false;
 
     if (pool->stats.connections >= pool->pipeline.call.limits.connections &&
-        !connection_close_stranger(pool)) {
+        !close_a_stranger(&pool->all)) {
         static const char refusal[] = "-ERR max number of clients reached\r\n";
         if (node_tls(pool->pipeline.call.node) == NULL) {
             send(socket, refusal, sizeof refusal - 1, MSG_NOSIGNAL);
@@ -139,7 +152,10 @@ void resp_server_stop(struct resp_server *server)
     evconnlistener_free(server->listener);
     server->listener = NULL;
     server->env->timer_free(server->accept_pause);
-    connection_close_all(&server->pool);
+    while (!TAILQ_EMPTY(&server->pool.all)) {
+        struct session *session = TAILQ_FIRST(&server->pool.all);
+        session->close(session->context);
+    }
 }
 
 void resp_server_free(struct resp_server *server)

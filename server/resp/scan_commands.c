@@ -10,22 +10,37 @@
 #define SCAN_COUNT_DEFAULT 10
 #define STEPS_PER_TURN 8
 
+/* In one turn. Only a long pattern that nearly matches long names again and again comes close. */
+#define PATTERN_STEPS_MAX (UINT64_C(1) << 27)
+
 struct scan {
     uint64_t cursor;
     uint64_t count; /* of records to examine */
     struct slice pattern;
+    uint64_t pattern_steps;   /* that are left */
     const struct slice *type; /* NULL: any */
     bool is_of_hash;
 };
 
-static bool is_match(const struct scan *scan, const struct record *record)
+static struct scan scan_of(uint64_t count, struct slice pattern)
+{
+    return (struct scan){.count = count, .pattern = pattern, .pattern_steps = PATTERN_STEPS_MAX};
+}
+
+static bool is_match(struct scan *scan, const struct record *record)
 {
     return (scan->type == NULL || is_word(*scan->type, type_name_of(record->kind))) &&
-           pattern_matches(scan->pattern, record->key);
+           pattern_matches_within(scan->pattern, record->key, &scan->pattern_steps);
+}
+
+static bool check_pattern_steps(struct call *call, const struct scan *scan)
+{
+    return scan->pattern_steps > 0 ||
+           call_error(call, "ERR the pattern takes too long to match; use a shorter one");
 }
 
 /* Gathers the keys of these records that match: all of them, or none. */
-static bool gather_keys(struct call *call, const struct scan *scan, const struct digest *digests,
+static bool gather_keys(struct call *call, struct scan *scan, const struct digest *digests,
                         size_t count)
 {
     struct progress *progress = &call->session->progress;
@@ -52,11 +67,11 @@ static bool gather_keys(struct call *call, const struct scan *scan, const struct
     }
 
     progress->count += matches;
-    return call_check_reply_size(call);
+    return check_pattern_steps(call, scan) && call_check_reply_size(call);
 }
 
 /* True when the scan is over. Its keys and its next cursor are then in the progress. */
-static bool advance(struct call *call, const struct scan *scan)
+static bool advance(struct call *call, struct scan *scan)
 {
     struct progress *progress = &call->session->progress;
     if (!progress->is_used) {
@@ -97,7 +112,7 @@ static void reply_keys(struct call *call)
 
 void run_keys(struct call *call)
 {
-    struct scan scan = {.count = UINT64_MAX, .pattern = call->arguments[1]};
+    struct scan scan = scan_of(UINT64_MAX, call->arguments[1]);
     if (call_check_pattern(call, scan.pattern) && advance(call, &scan)) {
         reply_keys(call);
     }
@@ -164,7 +179,7 @@ static void reply_page(struct call *call)
 
 void run_scan(struct call *call)
 {
-    struct scan scan = {.count = SCAN_COUNT_DEFAULT, .pattern = slice_of_text("*")};
+    struct scan scan = scan_of(SCAN_COUNT_DEFAULT, slice_of_text("*"));
     if (!parse_cursor(call, call->arguments[1], &scan.cursor) || !parse_scan_options(call, &scan) ||
         !advance(call, &scan)) {
         return;
@@ -176,7 +191,8 @@ void run_scan(struct call *call)
 /* A hash is read whole anyway, so one page has all of it, as for a small hash in Redis. */
 void run_hscan(struct call *call)
 {
-    struct scan scan = {.pattern = slice_of_text("*"), .is_of_hash = true};
+    struct scan scan = scan_of(0, slice_of_text("*"));
+    scan.is_of_hash = true;
     struct record record;
     if (!parse_cursor(call, call->arguments[2], &scan.cursor) || !call_read_hash(call, &record) ||
         (record_is_live(record.kind) && !parse_scan_options(call, &scan))) {
@@ -188,14 +204,16 @@ void run_hscan(struct call *call)
 
     struct bin bin;
     for (struct bin_cursor cursor = bins_of(&record); bins_next(&cursor, &bin);) {
-        if (pattern_matches(scan.pattern, bin.name)) {
+        if (pattern_matches_within(scan.pattern, bin.name, &scan.pattern_steps)) {
             struct bin_text room;
             reply_bulk(&progress->gathered, bin.name);
             reply_bulk(&progress->gathered, records_bin_text(&bin, &room));
             progress->count += 2;
         }
     }
-    reply_page(call);
+    if (check_pattern_steps(call, &scan)) {
+        reply_page(call);
+    }
 }
 
 /* Takes the first record after a random place. Its `examined` counts the ends that it met. */
@@ -207,7 +225,7 @@ void run_randomkey(struct call *call)
         progress->position = store_random_cursor(call->store);
     }
 
-    struct scan scan = {.pattern = slice_of_text("*")};
+    struct scan scan = scan_of(1, slice_of_text("*"));
     for (int step = 0; step < STEPS_PER_TURN; step++) {
         struct digest digest;
         size_t count = 1;

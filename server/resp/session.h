@@ -4,11 +4,10 @@
 #include "server/access.h"
 #include "server/node.h"
 #include "server/records.h"
+#include "server/resp/endpoint.h"
 #include "server/resp/outbox.h"
 
 #include <sys/queue.h>
-
-#define ADDRESS_TEXT_SIZE 64
 
 struct command;
 struct move;
@@ -33,6 +32,7 @@ struct watched_key {
 struct transaction {
     bool is_open;
     bool is_spoiled; /* a command was refused, so none may run */
+    unsigned roles;  /* that its commands need */
     size_t count;
     struct buffer queued; /* for each command, a varint count and that many sized arguments */
     LIST(struct watched_key) watched;
@@ -48,8 +48,8 @@ struct session {
     char *name; /* these three are NULL unless the client has set them */
     char *library_name;
     char *library_version;
-    char address[ADDRESS_TEXT_SIZE];
-    char local_address[ADDRESS_TEXT_SIZE];
+    struct endpoint address;
+    struct endpoint local_address;
     uint64_t opened_ns;
     const struct command *last_command;
 

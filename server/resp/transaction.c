@@ -45,6 +45,7 @@ void transaction_note_refusal(struct call *call)
 void transaction_queue(struct call *call)
 {
     struct transaction *transaction = &call->session->transaction;
+    transaction->roles |= call->command->roles;
     if (!transaction->is_spoiled) {
         buffer_put_varint(&transaction->queued, call->count);
         for (size_t i = 0; i < call->count; i++) {
@@ -179,6 +180,13 @@ void run_exec(struct call *call)
     if (session->transaction.is_spoiled) {
         session_end_transaction(session);
         call_error(call, "EXECABORT Transaction discarded because of previous errors.");
+        return;
+    }
+
+    /* A reload may have taken a role away since its command was queued. */
+    if ((session->transaction.roles & ~session->roles) != 0) {
+        command_refuse_role(call, session->transaction.roles);
+        transaction_note_refusal(call);
         return;
     }
 

@@ -394,3 +394,47 @@ def test_default_ttl_applies_to_writes_that_state_no_expiry(lab):
     client.persist("hset")
     client.hset("hset", "g", "v")
     assert client.ttl("hset") == -1
+
+
+def test_increments_keep_the_type_of_a_bin(site):
+    site.api("PUT", record_path("k"), {"bins": {"n": 1, "x": 0.1, "both": 1, "text": "1"}})
+    assert site.redis.hincrby("k", "n", 2**62) == 2**62 + 1
+    assert site.redis.hincrby("k", "text", 1) == 2
+    assert site.redis.hincrbyfloat("k", "both", 0.5) == 1.5
+    total = site.redis.hincrbyfloat("k", "x", 0.2)
+
+    bins = site.api("GET", record_path("k"))["bins"]
+    assert bins == {"n": 2**62 + 1, "x": total, "both": 1.5, "text": "2"}
+    with pytest.raises(redis.ResponseError, match="Infinity"):
+        site.redis.hincrbyfloat("k", "x", "1e400")
+
+
+def test_a_string_cannot_grow_past_a_record(site):
+    for words in (("SETRANGE", "k", 2**20, "x"), ("SETBIT", "k", 2**32 - 1, 1)):
+        with pytest.raises(redis.ResponseError, match="max-record-size"):
+            site.redis.execute_command(*words)
+    assert site.redis.setrange("k", 2**20 - 1, "x") == 2**20
+    with pytest.raises(redis.ResponseError, match="max-record-size"):
+        site.redis.append("k", "x")
+
+
+def test_random_fields_and_keys_are_real_and_vary(site):
+    fields = {b"%d" % n: b"v%d" % n for n in range(5)}
+    site.redis.hset("h", mapping=fields)
+    assert sorted(site.redis.hrandfield("h", 9)) == sorted(fields)
+    assert len(set(site.redis.hrandfield("h", 4))) == 4
+    drawn = site.redis.hrandfield("h", -300, withvalues=True)
+    assert set(zip(drawn[::2], drawn[1::2], strict=True)) == set(fields.items())
+    with pytest.raises(redis.ResponseError, match="reply would be larger"):
+        site.redis.hrandfield("h", -(2**40))
+
+    site.write(fields)
+    assert set(site.batch([("RANDOMKEY",)] * 300)) == {b"h", *fields}
+
+
+def test_time_is_that_of_the_node(lab):
+    site = lab.site("east")
+    site.set_clock_offset(1000)
+    before = time.time()
+    seconds, microseconds = site.start().redis.time()
+    assert before + 999 < seconds + microseconds / 1e6 < time.time() + 1001

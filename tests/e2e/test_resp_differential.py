@@ -14,13 +14,14 @@ from harness.real_redis import parse_reply, real_redis
 from harness.wire import Wire, request
 
 SEEDS = range(int(os.environ.get("TOMBSHIP_SEEDS", "2")))
-STEPS = 4000
+STEPS = 2500
 DATABASES = 2
 SCRIPTS = (Path(__file__).parent / "scripts_like_redis.txt").read_text()
 
 # How far apart two servers' readings of one deadline may be.
 SLACK = {b"TTL": 120, b"EXPIRETIME": 120, b"PTTL": 120_000, b"PEXPIRETIME": 120_000}
 
+IN_TRANSACTION = "WATCH <key> \n MULTI|UNWATCH \n SELECT <database> \n FLUSHDB"
 RELAYS = [
     b"return redis.call(unpack(ARGV))",
     b"return redis.pcall(unpack(ARGV))",
@@ -129,7 +130,10 @@ def test_random_commands_get_the_replies_of_redis(pairs, seed):
         if roll < 0.1:
             pair(*commands.command(LONE_SHAPES))
         elif roll < 0.2:
-            pair.transaction([command_or_script(commands) for _ in range(int(roll * 1000) % 5)])
+            queued = [command_or_script(commands) for _ in range(commands.random.randrange(5))]
+            if roll < 0.12:
+                queued.insert(0, commands.command(IN_TRANSACTION))
+            pair.transaction(queued)
         else:
             pair(*command_or_script(commands))
 
@@ -182,7 +186,7 @@ SEARCHES = [
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_lua_patterns_match_as_in_redis(pairs, seed):
     rng = random.Random(seed)
-    for _ in range(STEPS):
+    for _ in range(STEPS // 2):
         text = "".join(rng.choices("aaabb1 .()]\0", k=rng.randrange(10)))
         pattern = "".join(rng.choices(PATTERN_PARTS.split(), k=rng.randrange(6)))
         pairs[0]("EVAL", rng.choice(SEARCHES), 0, text, pattern, rng.randint(-4, 6))

@@ -263,3 +263,39 @@ def test_the_buffers_of_all_clients_have_a_limit(site):
 
         eventually(lambda: "those of all clients exceed 1GiB" in site.log)
         assert site.redis.set("k", "v")
+
+
+def test_a_scan_returns_each_lasting_key_once_while_the_index_grows_and_defrag_runs(lab):
+    site = lab.site("east", segment_size="32KiB", max_record_size="4KiB").start()
+    lasting = [b"lasting:%d" % n for n in range(500)]
+    site.write({key: "v" * 100 for each in lasting for key in (each, b"doomed:" + each)})
+
+    found = []
+    cursor = None
+    for step in range(1000):
+        cursor, keys = site.redis.scan(cursor or 0, count=100)
+        found += keys
+        if cursor == 0:
+            break
+        if step < 8:
+            site.delete(b"doomed:" + key for key in lasting[step::8])
+            site.write({f"new:{step}:{n}": n for n in range(1500)} | {lasting[-step]: "again"})
+            site.raid(erase=True)
+
+    assert cursor == 0
+    assert sorted(key for key in found if key.startswith(b"lasting:")) == sorted(lasting)
+
+
+def test_each_command_is_timed_once(site):
+    before = site.metric("resp_command_duration_seconds_count")
+    with Wire(site.resp_port) as wire:
+        wire.send(b"SET k v\r\nGET k\r\nPING\r\nFLUSHALL\r\nMULTI\r\nINCR n\r\nEXEC\r\nQUIT\r\n")
+        wire.rest()
+    assert site.metric("resp_command_duration_seconds_count") - before == 8
+
+
+def test_a_pattern_cannot_keep_the_node_busy(site):
+    site.redis.hset("h", b"a" * (MIB // 2), "v")
+    with Wire(site.resp_port) as wire:
+        assert b"takes too long" in wire("HSCAN", "h", 0, "MATCH", b"*[" + b"b" * 4000 + b"]")
+        assert wire("HSCAN", "h", 0, "MATCH", "*aab") == b"*2\r\n$1\r\n0\r\n*0\r\n"

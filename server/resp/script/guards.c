@@ -9,6 +9,8 @@
 /* A list that is longer than this cannot fit in a script's memory, so it is mostly gaps. */
 #define LIST_LENGTH_MAX (SCRIPT_MEMORY_MAX / (2 * sizeof(lua_Number)))
 
+#define HEX_DIGITS_MAX 8
+
 /* A guard has the function that it guards as its upvalue. */
 static int go_on(lua_State *lua)
 {
@@ -72,6 +74,18 @@ static int guard_rep(lua_State *lua)
     return go_on(lua);
 }
 
+/* The library overruns its buffer for the lowest number of digits. */
+static int guard_tohex(lua_State *lua)
+{
+    if (!lua_isnoneornil(lua, 2)) {
+        lua_Number digits = luaL_checknumber(lua, 2);
+        lua_pushnumber(lua,
+                       digits >= -HEX_DIGITS_MAX ? MIN(digits, HEX_DIGITS_MAX) : -HEX_DIGITS_MAX);
+        lua_replace(lua, 2);
+    }
+    return go_on(lua);
+}
+
 /* The collector's settings would outlast the script, so changing them does nothing. */
 static int guard_collect(lua_State *lua)
 {
@@ -128,6 +142,7 @@ static const struct {
     {"_G", "setfenv", NULL},
     {"_G", "setmetatable", guard_change},
     {"_G", "unpack", guard_unpack},
+    {"bit", "tohex", guard_tohex},
     {"string", "dump", NULL},
     {"string", "rep", guard_rep},
     {"table", "insert", guard_insert},

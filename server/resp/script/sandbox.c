@@ -5,6 +5,7 @@
 
 #define INSTRUCTIONS_PER_CHECK 64
 #define ALLOCATIONS_PER_CHECK 256
+#define GARBAGE_SIZE_MIN (8 * MIB)
 #define SOURCE_BYTES_PER_CHECK KIB
 
 /* A state that has grown past this is dropped, which also bounds what stays compiled. */
@@ -70,10 +71,24 @@ void sandbox_check(lua_State *lua)
     }
 }
 
+/* Lua collects a little for each allocation, whatever its size, and so falls behind large strings.
+ */
+static void collect_if_due(lua_State *lua)
+{
+    struct sandbox *sandbox = sandbox_of(lua);
+    size_t live = MIN(sandbox->live_size, SCRIPT_MEMORY_MAX);
+    size_t allowance = MAX(MIN(live, (SCRIPT_MEMORY_MAX - live) / 2), GARBAGE_SIZE_MIN);
+    if (sandbox->call != NULL && sandbox->memory_size > live + allowance) {
+        lua_gc(lua, LUA_GCCOLLECT, 0);
+        sandbox->live_size = sandbox->memory_size;
+    }
+}
+
 static void on_hook(lua_State *lua, lua_Debug *event)
 {
     (void)event;
     sandbox_check(lua);
+    collect_if_due(lua);
 }
 
 static const char *read_source(lua_State *lua, void *context, size_t *size)

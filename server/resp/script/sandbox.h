@@ -21,6 +21,7 @@ struct sandbox {
     lua_State *lua;
     size_t memory_size;
     size_t memory_peak;
+    size_t live_size; /* after the last full collection */
     unsigned allocations;
     int globals; /* in the registry: the table behind the read-only view */
 

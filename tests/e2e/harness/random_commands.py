@@ -4,8 +4,8 @@ import itertools
 import random
 import re
 
-KEYS = [b"a", b"b", b"c", b"set:d", b"set:e", b"\x00\xff\r\n", b"A"]
-FIELDS = [b"f", b"g", b"h", b"value", b"\x00", b"1"]
+KEYS = [b"a", b"b", b"c", b"set:d", b"set:e", b"\x00\xff\r\n", b"A", b""]
+FIELDS = [b"f", b"g", b"h", b"value", b"\x00", b"1", b""]
 LIMITS = [2**63 - 1, -(2**63), 2**63, -(2**63) + 1, 2**62, 2**32, -(2**32)]
 NOT_INTEGERS = ["", " 1", "1 ", "+1", "01", "-0", "1.0", "x", "0x10", "1\0"]
 FLOATS = "1.5 -0.1 .5 5. 1e3 1e-20 -0.0 0x1p4 1e300 1e4000 1e5000 inf -inf nan 1e 3.0e0"
