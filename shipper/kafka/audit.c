@@ -1,11 +1,6 @@
-/* Reads the topic, and counts how it differs from the store or publishes the differences.
- *
- * A repair carries the record as it is when its parcel is filled, so it is right whatever has
- * happened since the topic was read. But the topic may know more than a store that was restored or
- * wiped. So unless an operator has ordered it, a reconcile takes back only what the store has
- * plainly had and moved on from, and counts the rest. */
+/* Reads the topic, and counts how it differs from the store or has the differences repaired. */
 #include "shipper/kafka/internal.h"
-#include "shipper/kafka/tally.h"
+#include "shipper/kafka/repair.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -188,74 +183,6 @@ static void was_read(void *context)
     }
 }
 
-/* ---- Repairing ---- */
-
-static bool is_ahead_of_store(const struct difference *difference)
-{
-    int order = difference->has_item
-                    ? version_compare(difference->there.version, difference->item.version)
-                    : 1;
-    return order > 0 || (order == 0 && !difference->there.is_write);
-}
-
-/* A site's floor also covers the origins that a wipe has made it forget, so it is not enough. */
-static bool has_had(const struct store *store, struct slice set, struct version version)
-{
-    const struct marks *marks = store_history(store).durable_marks;
-    return version.stamp != 0 && marks_cover(marks, set, RECORD_BINS, version) &&
-           version.stamp <= mark_row_get(marks_row(marks, set), version.origin, MARK_SEEN);
-}
-
-static bool may_repair(const struct audit *audit, const struct difference *difference)
-{
-    return audit->purpose == AUDIT_ORDERED || !is_ahead_of_store(difference) ||
-           (!difference->has_item &&
-            has_had(audit->tally.store, key_set(difference->key), difference->there.version));
-}
-
-/* A write that the store is behind is taken back at its own version, so that a consumer which goes
- * by versions follows too. Returns false if the topic cannot be written to. */
-static bool take_back(struct parcel *parcel, const struct difference *difference)
-{
-    struct feed *feed = parcel->feed;
-    uint32_t topic = topics_of_set(feed, key_set(difference->key));
-    if (topic == NO_TOPIC || !feed->topics.list.items[topic].is_surveyed ||
-        feed->topics.list.items[topic].problem.code != ERROR_NONE) {
-        return false;
-    }
-
-    struct record tombstone = {
-        .kind = RECORD_SUBTRACTED, .key = difference->key, .version = difference->there.version};
-    if (difference->kind == DIFFERENCE_ONLY_THERE && !is_ahead_of_store(difference)) {
-        tombstone.kind = difference->item.kind;
-        tombstone.version = difference->item.version;
-        parcel->commit = store_pending_commit(feed->keyspace->store);
-    }
-    parcel_add(parcel, &tombstone, topic, difference->partition);
-    return true;
-}
-
-static void repair(struct audit *audit, struct parcel *parcel, const struct difference *difference)
-{
-    bool ships_deletes = audit->feed->standing.ships_deletes;
-    bool is_extra = difference->kind == DIFFERENCE_ONLY_THERE;
-    if (is_extra && !ships_deletes) {
-        return;
-    }
-
-    bool needs_delete =
-        ships_deletes && difference->there.is_write &&
-        (is_extra || is_ahead_of_store(difference) || difference->partition != HOME_PARTITION);
-    if (!may_repair(audit, difference) || (needs_delete && !take_back(parcel, difference))) {
-        audit->withheld++;
-        return;
-    }
-    if (!is_extra) {
-        parcel_pick(parcel, &difference->item, 0);
-    }
-    audit->repaired++;
-}
-
 /* ---- Comparing; with no parcel it only counts ---- */
 
 static void judge_next(struct audit *audit, struct parcel *parcel)
@@ -271,7 +198,10 @@ static void judge_next(struct audit *audit, struct parcel *parcel)
     audit->report.only_there += difference.kind == DIFFERENCE_ONLY_THERE ? 1 : 0;
     audit->report.different += difference.kind == DIFFERENCE_VERSION ? 1 : 0;
     if (parcel != NULL && difference.kind != DIFFERENCE_NONE) {
-        repair(audit, parcel, &difference);
+        enum repair_outcome outcome =
+            repair_difference(parcel, &difference, audit->purpose == AUDIT_ORDERED);
+        audit->repaired += outcome == REPAIR_PUBLISHED ? 1 : 0;
+        audit->withheld += outcome == REPAIR_WITHHELD ? 1 : 0;
     }
 }
 

@@ -29,10 +29,15 @@ static const struct default_property FOR_PRODUCER[] = {
 
 /* These come after the user's, which are meant for producing. */
 static const struct default_property FOR_CONSUMER[] = {
-    {"enable.partition.eof", "true"},      {"enable.auto.commit", "false"},
-    {"enable.auto.offset.store", "false"}, {"auto.offset.reset", "earliest"},
-    {"fetch.wait.max.ms", "50"},           {"queued.max.messages.kbytes", "16384"},
-    {"queued.min.messages", "500000"},     {"message.max.bytes", "1000000"},
+    {"enable.partition.eof", "true"},
+    {"enable.auto.commit", "false"},
+    {"enable.auto.offset.store", "false"},
+    {"auto.offset.reset", "earliest"},
+    {"fetch.wait.max.ms", "50"},
+    {"queued.max.messages.kbytes", "16384"},
+    {"queued.min.messages", "500000"},
+    {"message.max.bytes", "1000000"},
+    {"isolation.level", "read_uncommitted"},
 };
 
 /* The configuration's rules have tried each name and value, but for those from files. */

@@ -8,6 +8,9 @@
 /* A call cannot be interrupted, so while no broker is connected they are kept this short. */
 #define CONNECTION_WAIT_MS 200
 
+/* One broker that refuses is no outage while another may still answer. */
+#define OTHER_BROKER_WAIT_MS 1500
+
 rd_kafka_topic_t *inspector_topic(struct inspector *inspector, const char *name)
 {
     for (size_t i = 0; i < inspector->topics.count; i++) {
@@ -30,18 +33,25 @@ static void note_events(struct agent *agent, int timeout_ms)
     }
 }
 
+static bool may_yet_connect(struct agent *agent, uint64_t began)
+{
+    uint64_t patience_ms =
+        agent->trouble.code == ERROR_NONE ? ANSWER_TIMEOUT_MS : OTHER_BROKER_WAIT_MS;
+    return agent->env->steady_ns(agent->env) - began < patience_ms * MILLISECOND &&
+           !agent_is_closing(agent);
+}
+
 const rd_kafka_metadata_t *inspector_ask(struct inspector *inspector, bool all_topics,
                                          struct error *error)
 {
     struct agent *agent = inspector->agent;
-    uint64_t deadline = agent->env->steady_ns(agent->env) + ANSWER_TIMEOUT_MS * MILLISECOND;
+    uint64_t began = agent->env->steady_ns(agent->env);
     const rd_kafka_metadata_t *answer = NULL;
     rd_kafka_resp_err_t code;
     do {
         code = rd_kafka_metadata(agent->handle, all_topics, NULL, &answer, CONNECTION_WAIT_MS);
         note_events(agent, 0);
-    } while (code == RD_KAFKA_RESP_ERR__TRANSPORT && agent->trouble.code == ERROR_NONE &&
-             agent->env->steady_ns(agent->env) < deadline && !agent_is_closing(agent));
+    } while (code == RD_KAFKA_RESP_ERR__TRANSPORT && may_yet_connect(agent, began));
 
     bool is_slow =
         code == RD_KAFKA_RESP_ERR__TIMED_OUT || code == RD_KAFKA_RESP_ERR__TIMED_OUT_QUEUE;
