@@ -80,12 +80,12 @@ def test_the_broker_is_killed_mid_stream(east, broker, topic):
         broker.kill()
         assert broker.address in wait_state(east, "events", "down")
 
+        down_at = time.time()
         east.write({"late": "v"})
         east.delete(["late"])
         assert ("not-shipped", "events") in held_by(east, "late")
-        stood_at = last_ship_time(east, "events")
         assert "no broker" in east.cli("verify", "events", expect=1).stderr
-        assert last_ship_time(east, "events") <= stood_at + 1
+        assert last_ship_time(east, "events") < down_at
 
         broker.start()
         wait_state(east, "events", "shipping")
@@ -244,13 +244,14 @@ def test_an_oversized_record_is_named_and_stops_no_other(east, broker, topic, re
     broker.create_topic(topic, 1, max_message_bytes=10_000)
     east.start()
     others = some_records("user", 500, 100)
+    east.write({"huge": "x" * 20_000})
     written_at = time.time()
-    east.write({"huge": "x" * 20_000} | others)
+    east.write(others)
 
     eventually(lambda: len(broker.fold(topic)), len(others))
     assert "'huge' is too large" in problem(east) and "max.message.bytes" in problem(east)
     assert "'huge' is too large" in east.log
-    assert last_ship_time(east, "events") < written_at + 1
+    assert last_ship_time(east, "events") < written_at
     assert stream(east, "events")["ship_lag_seconds"] > 0
 
     east.kill()

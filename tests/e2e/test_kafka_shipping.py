@@ -270,6 +270,7 @@ def test_deletes_can_be_left_out_and_made_up_for(east, broker, topic):
     wait_shipped(east, to="events")
     east.delete(["k"])
     east.reap()
+    east.raid(erase=True)  # or the next start would find the tombstone again
     reconcile(east, "events")
     assert [message.is_write for message in broker.messages(topic)] == [True]
 
