@@ -1,6 +1,6 @@
 # One node on loopback, with no login. The package starts from this file.
 node:
-  # Choose the name before the first start: other sites will know this one by it.
+  # Other sites will know this one by this name.
   site: local
   data-dir: /var/lib/tombship
 listen:
