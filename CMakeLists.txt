@@ -79,7 +79,7 @@ function(add_layer folder)
 endfunction()
 
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/generated)
-foreach(folder base config store digestlog shipper server cli)
+foreach(folder base config store digestlog shipper cluster server cli)
     add_layer(${folder})
 endforeach()
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LAYERS = ["base", "config", "store", "digestlog", "shipper", "server", "cli", "tests"]
+LAYERS = ["base", "config", "store", "digestlog", "shipper", "cluster", "server", "cli", "tests"]
 INCLUDE = re.compile(r'\s*#\s*include\s*"([^"]+)"')
 
 

@@ -1,5 +1,7 @@
 #include "base/hash.h"
 
+#include "base/partitions.h"
+
 /* OpenSSL 3 deprecates the SHA256_ functions, but their replacement allocates and looks up the
  * algorithm, which costs several times what hashing a short key does. */
 #define OPENSSL_SUPPRESS_DEPRECATED
@@ -18,6 +20,7 @@ struct digest digest_of(struct slice key)
 
     struct digest digest;
     memcpy(digest.bytes, whole, DIGEST_SIZE);
+    digest.bytes[DIGEST_SIZE - 1] = (uint8_t)key_partition(key);
     return digest;
 }
 

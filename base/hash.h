@@ -9,8 +9,14 @@ struct digest {
     uint8_t bytes[DIGEST_SIZE];
 };
 
-/* The first 16 bytes of the SHA-256. */
+/* The first 15 bytes of the SHA-256, and then the key's partition. So the index, the digest log and
+ * a reconcile know where a record belongs without its key. */
 struct digest digest_of(struct slice key);
+
+static inline unsigned digest_partition(const struct digest *digest)
+{
+    return digest->bytes[DIGEST_SIZE - 1];
+}
 
 static inline bool digest_equal(const struct digest *a, const struct digest *b)
 {

@@ -28,3 +28,12 @@ void histogram_add(struct histogram *histogram, uint64_t duration_ns)
 {
     histogram_add_many(histogram, duration_ns, 1);
 }
+
+void histogram_merge(struct histogram *into, const struct histogram *from)
+{
+    for (size_t i = 0; i <= HISTOGRAM_BOUNDS; i++) {
+        into->buckets[i] += from->buckets[i];
+    }
+    into->count += from->count;
+    into->sum_us += from->sum_us;
+}

@@ -20,3 +20,5 @@ void histogram_add(struct histogram *histogram, uint64_t duration_ns);
 
 /* Adds `count` durations of the same length. */
 void histogram_add_many(struct histogram *histogram, uint64_t duration_ns, uint64_t count);
+
+void histogram_merge(struct histogram *into, const struct histogram *from);

@@ -12,6 +12,9 @@
 #define NAMESPACES_MAX 64
 #define DESTINATIONS_MAX 32
 #define USERS_MAX 256
+#define CLUSTER_NODES_MAX 128
+#define URLS_MAX 16 /* of a destination, or of etcd */
+#define NODE_URL_SIZE 256
 #define FILTER_SETS_MAX 64    /* in one `sets` or `ignore-sets` */
 #define SET_NAME_SIZE_MAX 255 /* of a set that a filter or a truncation names */
 
@@ -114,8 +117,8 @@ struct kafka_config {
 
 struct destination_config {
     char name[NAME_SIZE];
-    char *url;            /* NULL for Kafka */
-    char user[NAME_SIZE]; /* empty: no password is sent */
+    struct name_list urls; /* none for Kafka */
+    char user[NAME_SIZE];  /* empty: no password is sent */
     struct secret password;
     struct kafka_config kafka;
     bool delete_shipping_enabled;
@@ -141,10 +144,27 @@ struct tls_config {
     struct secret ca;
 };
 
+struct cluster_config {
+    struct name_list etcd_urls; /* none: the site is this one node */
+    char *etcd_prefix;
+    char etcd_user[NAME_SIZE];
+    struct secret etcd_password;
+    struct tls_config etcd_tls;
+    uint64_t replication_factor;
+    uint64_t min_copies;
+    char rack[NAME_SIZE];
+    uint64_t lease_ns;
+    uint64_t replace_after_ns;
+    struct address resp_address; /* as clients and other nodes reach this one */
+    char *url;
+    struct destination_config peers; /* the other nodes, as a destination with no URL */
+};
+
 struct config {
     char *path; /* of the file; NULL if it was not loaded from one */
     char site[NAME_SIZE];
     char node_name[NAME_SIZE];
+    char wire_name[NAME_SIZE]; /* the site's, or in a cluster "SITE/NAME" */
     char *data_dir;
     uint64_t max_clock_skew_ns;
     struct address resp_address;
@@ -160,6 +180,7 @@ struct config {
     struct user_config *users;
     size_t user_count; /* 0: there is no login, and both addresses are loopback */
     struct tls_config tls;
+    struct cluster_config cluster;
 };
 
 /* Empty text gives the defaults. An error reads "<file_name>:LINE: what is wrong". Only the second
@@ -173,6 +194,11 @@ bool config_lists(const struct name_list *list, const char *name);
 
 /* The first namespace of that name, or NULL. */
 const struct namespace_config *config_find_namespace(const struct config *config, const char *name);
+
+static inline bool config_is_clustered(const struct config *config)
+{
+    return config->cluster.etcd_urls.count > 0;
+}
 
 static inline bool config_is_kafka(const struct destination_config *destination)
 {

@@ -71,6 +71,7 @@ static bool free_field(void *context, const struct setting *setting, void *field
         break;
     case SETTING_SETS:
     case SETTING_NAMES:
+    case SETTING_URLS:
         fields_free_names(field);
         break;
     case SETTING_PROPERTIES:
@@ -147,6 +148,7 @@ bool fields_are_equal(const struct setting *setting, const void *one, const void
         return *(const uint64_t *)one == *(const uint64_t *)other;
     case SETTING_SETS:
     case SETTING_NAMES:
+    case SETTING_URLS:
         return names_are_equal(one, other);
     case SETTING_PROPERTIES:
     case SETTING_PROPERTY_FILES:
@@ -154,7 +156,6 @@ bool fields_are_equal(const struct setting *setting, const void *one, const void
     case SETTING_GROUP:
         return fields_are_all_equal(setting->section, one, other);
     case SETTING_LIST:
-    case SETTING_UNSUPPORTED:
         break;
     }
     return true;

@@ -35,10 +35,6 @@ static bool check_key(struct document *document, const struct section *section,
     if (setting == NULL) {
         return refuse_unknown_key(document, section, key);
     }
-    if (setting->kind == SETTING_UNSUPPORTED) {
-        return document_fail(document, key, "`%s` is not supported by this version; remove it",
-                             text);
-    }
 
     for (size_t i = 0; i < index; i++) {
         const yaml_node_t *earlier = document_key(document, mapping, i);
@@ -85,15 +81,6 @@ static const char *read_text(struct document *document, const struct setting *se
 static bool read_value(struct document *document, const struct setting *setting,
                        const yaml_node_t *node, void *field)
 {
-    if (setting->kind == SETTING_URL && node->type == YAML_SEQUENCE_NODE) {
-        if (document_count(node) > 1) {
-            return document_fail(document, node,
-                                 "`url`: a list of several is not supported by this version; "
-                                 "give one URL");
-        }
-        node = document_count(node) == 1 ? document_item(document, node, 0) : node;
-    }
-
     if (setting->kind == SETTING_SECRET) {
         ((struct secret *)field)->line = document_line(node);
     }
@@ -145,6 +132,27 @@ static bool read_names(struct document *document, const struct setting *setting,
                                  slice_printable(slice_of_text(text)).text);
         }
         list->names[list->count++] = memory_copy_text(text);
+    }
+    return true;
+}
+
+static bool read_urls(struct document *document, const struct setting *setting,
+                      const yaml_node_t *node, struct name_list *list)
+{
+    bool is_list = node->type == YAML_SEQUENCE_NODE;
+    if (is_list && !check_list(document, setting, node)) {
+        return false;
+    }
+
+    struct setting one = {.key = setting->key, .kind = SETTING_URL};
+    size_t count = is_list ? document_count(node) : 1;
+    list->given = true;
+    list->names = memory_new(count, sizeof *list->names);
+    for (; list->count < count; list->count++) {
+        const yaml_node_t *item = is_list ? document_item(document, node, list->count) : node;
+        if (!read_value(document, &one, item, (void *)&list->names[list->count])) {
+            return false;
+        }
     }
     return true;
 }
@@ -223,6 +231,8 @@ static bool read_setting(struct document *document, const struct setting *settin
     case SETTING_SETS:
     case SETTING_NAMES:
         return read_names(document, setting, node, field);
+    case SETTING_URLS:
+        return read_urls(document, setting, node, field);
     case SETTING_FLAGS:
         return read_flags(document, setting, node, field);
     case SETTING_PROPERTIES:

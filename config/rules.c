@@ -2,6 +2,7 @@
 
 #include "base/format.h"
 #include "base/memory.h"
+#include "config/cluster.h"
 #include "config/kafka.h"
 #include "config/security.h"
 
@@ -163,5 +164,6 @@ bool rules_apply(struct config *config, struct document *document)
             return false;
         }
     }
-    return check_listeners(config, source_child(root, "listen")) && security_check(config, root);
+    return check_listeners(config, source_child(root, "listen")) && security_check(config, root) &&
+           cluster_settle(config, root);
 }

@@ -78,26 +78,31 @@ static bool read_field(void *context, const struct setting *setting, void *field
     return true;
 }
 
-static bool check_tls(const struct reading *reading)
+/* `keys` name the settings of the certificate, its key and the authority. */
+static bool check_tls(const struct reading *reading, const struct tls_config *tls,
+                      const char *const keys[3])
 {
-    const struct tls_config *tls = &reading->config->tls;
     if (tls->ca.text != NULL && !tls_check_certificates(tls->ca.text, reading->error)) {
-        return blame(reading, "ca", &tls->ca);
+        return blame(reading, keys[2], &tls->ca);
     }
     if (tls->cert.text == NULL) {
         return true;
     }
     if (!tls_check_certificates(tls->cert.text, reading->error)) {
-        return blame(reading, "cert", &tls->cert);
+        return blame(reading, keys[0], &tls->cert);
     }
 
     SSL_CTX *context = tls_new_listener(tls->cert.text, tls->key.text, NULL, reading->error);
     SSL_CTX_free(context);
-    return context != NULL || blame(reading, "key", &tls->key);
+    return context != NULL || blame(reading, keys[1], &tls->key);
 }
 
 bool secrets_read(struct config *config, struct disk *disk, struct error *error)
 {
+    static const char *const own_keys[] = {"cert", "key", "ca"};
+    static const char *const etcd_keys[] = {"etcd-cert", "etcd-key", "etcd-ca"};
     struct reading reading = {config, disk, error};
-    return fields_visit(config, read_field, &reading) && check_tls(&reading);
+    return fields_visit(config, read_field, &reading) &&
+           check_tls(&reading, &config->tls, own_keys) &&
+           check_tls(&reading, &config->cluster.etcd_tls, etcd_keys);
 }

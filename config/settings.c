@@ -3,6 +3,7 @@
 #include "base/env.h"
 #include "base/memory.h"
 #include "base/nearest.h"
+#include "config/cluster.h"
 #include "config/config.h"
 #include "config/kafka.h"
 
@@ -85,7 +86,7 @@ static const struct setting DIGEST_LOG_SETTINGS[] = {
 
 static const struct setting DESTINATION_SETTINGS[] = {
     {"name", SETTING_NAME, OF_DESTINATION(name), .preset = NULL},
-    {"url", SETTING_URL, OF_DESTINATION(url), .preset = NULL},
+    {"url", SETTING_URLS, OF_DESTINATION(urls), RANGE(1, URLS_MAX)},
     {"user", SETTING_NAME, OF_DESTINATION(user), .preset = NULL},
     {"password-file", SETTING_SECRET, OF_DESTINATION(password), .preset = NULL},
     {"delete-shipping-enabled", SETTING_SWITCH, OF_DESTINATION(delete_shipping_enabled),
@@ -174,7 +175,7 @@ static const struct setting TOP_SETTINGS[] = {
     {"namespaces", SETTING_LIST, RANGE(1, NAMESPACES_MAX), .section = &NAMESPACE},
     {"digest-log", SETTING_GROUP, .section = &DIGEST_LOG},
     {"destinations", SETTING_LIST, RANGE(0, DESTINATIONS_MAX), .section = &DESTINATION, RELOADS},
-    {"cluster", .kind = SETTING_UNSUPPORTED},
+    {"cluster", SETTING_GROUP, .section = &CLUSTER_SECTION},
     {"users", SETTING_LIST, RANGE(0, USERS_MAX), .section = &USER, RELOADS},
     {"tls", SETTING_GROUP, .section = &TLS, RELOADS},
 };
@@ -231,8 +232,6 @@ void settings_suggest(const struct section *section, const char *key, struct buf
 
     buffer_printf(advice, "use one of");
     for (size_t i = 0; i < section->count; i++) {
-        if (section->settings[i].kind != SETTING_UNSUPPORTED) {
-            buffer_printf(advice, "%s%s", i == 0 ? " " : ", ", section->settings[i].key);
-        }
+        buffer_printf(advice, "%s%s", i == 0 ? " " : ", ", section->settings[i].key);
     }
 }

@@ -24,13 +24,13 @@ enum setting_kind {
 
     SETTING_SETS,           /* struct name_list, of `most` at most */
     SETTING_NAMES,          /* struct name_list, of `most` at most */
+    SETTING_URLS,           /* the same; a single one needs no list */
     SETTING_FLAGS,          /* unsigned, with a bit for each of `choices` that is listed */
     SETTING_PROPERTIES,     /* struct property_list, of `most` at most */
     SETTING_PROPERTY_FILES, /* the same, where each value is a path */
 
-    SETTING_GROUP,       /* the keys of `section`, in the struct at `offset` */
-    SETTING_LIST,        /* up to `most` of `section`, each in a struct of its own */
-    SETTING_UNSUPPORTED, /* known, and refused */
+    SETTING_GROUP, /* the keys of `section`, in the struct at `offset` */
+    SETTING_LIST,  /* up to `most` of `section`, each in a struct of its own */
 };
 
 struct setting {

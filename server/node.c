@@ -177,33 +177,6 @@ static void take_log_settings(struct node *node)
     node->env->log->format = node->config->log_format;
 }
 
-static void close_transports(struct transport **transports)
-{
-    for (size_t i = 0; i < DESTINATIONS_MAX; i++) {
-        if (transports[i] != NULL) {
-            transports[i]->close(transports[i]);
-        }
-    }
-}
-
-static bool open_transports(struct node *node, const struct config *config,
-                            const struct tls_config *tls, struct transport **transports,
-                            struct error *error)
-{
-    for (size_t i = 0; i < config->destination_count; i++) {
-        const struct destination_config *destination = &config->destinations[i];
-        if (config_is_kafka(destination)) {
-            continue;
-        }
-        transports[i] = http_transport_new(node->system, destination, tls, error);
-        if (transports[i] == NULL) {
-            close_transports(transports);
-            return error_wrap(error, "destination \"%s\"", destination->name);
-        }
-    }
-    return true;
-}
-
 struct applying {
     struct node *node;
     struct config *fresh;
@@ -228,16 +201,10 @@ static bool apply_changes(void *context, struct config *fresh, const struct chan
     }
 
     bool keeps_tls = config_lists(&changes->need_restart, "tls");
-    const struct tls_config *tls = keeps_tls ? &node->config->tls : &fresh->tls;
-    struct transport *transports[DESTINATIONS_MAX] = {0};
-    if (!open_transports(node, fresh, tls, transports, error)) {
+    if (node->tls != NULL && !keeps_tls && !take_certificates(node, &fresh->tls, error)) {
         return false;
     }
-    if (node->tls != NULL && !take_certificates(node, tls, error)) {
-        close_transports(transports);
-        return false;
-    }
-    shipper_reload(node->shipper, transports, take_settings, &applying);
+    shipper_reload(node->shipper, take_settings, &applying);
     return true;
 }
 
@@ -301,23 +268,23 @@ static bool watch_signals(struct node *node, struct error *error)
     return true;
 }
 
-static bool make_shipper(struct node *node, struct error *error)
+static struct transport *dial(void *context, const struct destination_config *destination,
+                              const char *url, struct error *error)
 {
-    const struct config *config = node->config;
-    struct transport *transports[DESTINATIONS_MAX] = {0};
-    if (!open_transports(node, config, &config->tls, transports, error)) {
-        return false;
-    }
+    struct node *node = context;
+    return http_transport_new(node->system, destination, url, &node->config->tls, error);
+}
 
+static void make_shipper(struct node *node)
+{
     node->kafka = rdkafka_driver_new(node->system);
     node->shipper = shipper_new(&(struct shipper_options){
         .env = node->env,
         .disk = system_disk(node->system),
-        .config = config,
-        .transports = transports,
+        .config = node->config,
+        .dialer = {dial, node},
         .kafka = node->kafka,
     });
-    return true;
 }
 
 static bool listen_to_clients(struct node *node, struct error *error)
@@ -366,7 +333,11 @@ static bool start(struct node *node, struct error *error)
         return false;
     }
     node->lock = data_folder_claim(node->system, node->config, error);
-    if (node->lock == NULL || !make_shipper(node, error) || !listen_to_clients(node, error)) {
+    if (node->lock == NULL) {
+        return false;
+    }
+    make_shipper(node);
+    if (!listen_to_clients(node, error)) {
         return false;
     }
 

@@ -20,23 +20,23 @@ struct standing standing_for(const struct destination_config *config, const stru
     standing.topics = (struct buffer){0};
 
     const struct name_list *names = config->sets.given ? &config->sets : &config->ignore_sets;
-    standing.filter = (struct set_filter){.only = config->sets.given};
+    standing.filter = config->sets.given ? KEY_FILTER_NONE : (struct key_filter){0};
     for (size_t i = 0; i < names->count; i++) {
-        set_filter_add_name(&standing.filter, slice_of_text(names->names[i]));
+        key_filter_add_name(&standing.filter, slice_of_text(names->names[i]));
     }
     return standing;
 }
 
 bool standing_is_wider(const struct standing *standing, const struct standing *before)
 {
-    return !set_filter_contains(&before->filter, &standing->filter) ||
+    return !key_filter_contains(&before->filter, &standing->filter) ||
            (standing->ships_deletes && !before->ships_deletes);
 }
 
 void standings_free(struct standings *standings)
 {
     for (size_t i = 0; i < standings->list.count; i++) {
-        set_filter_free(&standings->list.items[i].filter);
+        key_filter_free(&standings->list.items[i].filter);
         buffer_free(&standings->list.items[i].topics);
     }
     free(standings->list.items);
@@ -65,7 +65,7 @@ void annex_put_sites(const struct sites *sites, size_t destination_count, struct
 void annex_put_standing(const struct standing *standing, struct buffer *into)
 {
     buffer_put_sized(into, slice_of_text(standing->name));
-    set_filter_encode(&standing->filter, into);
+    key_filter_encode(&standing->filter, into);
     buffer_put_varint(
         into, (standing->ships_deletes ? SHIPS_DELETES : 0) | (standing->paused ? PAUSED : 0) |
                   (standing->withholds ? WITHHOLDS : 0) |
@@ -82,7 +82,7 @@ void annex_put_standing(const struct standing *standing, struct buffer *into)
 
 static void read_standing(struct reader *reader, struct standing *standing)
 {
-    set_filter_decode(&standing->filter, reader);
+    key_filter_decode(&standing->filter, reader);
     uint64_t flags = reader_varint(reader);
     standing->ships_deletes = (flags & SHIPS_DELETES) != 0;
     standing->paused = (flags & PAUSED) != 0;
@@ -106,7 +106,7 @@ void annex_decode(struct slice bytes, struct sites *sites, struct standings *sta
 
     char name[NAME_SIZE];
     for (uint64_t left = reader_count(&reader, SITES_MAX);
-         left > 0 && site_read_name(&reader, name); left--) {
+         left > 0 && node_read_name(&reader, name); left--) {
         struct site *site = sites_find_or_add(sites, name);
         uint64_t retired_at = reader_varint(&reader);
         if (site != NULL) {
@@ -116,7 +116,7 @@ void annex_decode(struct slice bytes, struct sites *sites, struct standings *sta
 
     for (uint64_t left = reader_count(&reader, SITES_MAX); left > 0; left--) {
         struct standing standing = {0};
-        if (!site_read_name(&reader, standing.name)) {
+        if (!node_read_name(&reader, standing.name)) {
             return;
         }
         read_standing(&reader, &standing);

@@ -12,7 +12,7 @@
 /* How things stand with one destination. */
 struct standing {
     char name[NAME_SIZE];
-    struct set_filter filter;
+    struct key_filter filter;
     bool ships_deletes;
     bool paused;
     bool withholds; /* a reconcile only counts what it would subtract */

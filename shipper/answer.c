@@ -69,13 +69,15 @@ void answer_now(struct reception *reception)
     Ship__Reply reply = SHIP__REPLY__INIT;
     struct buffer marks = {0};
     reply.id = reception->request != NULL ? reception->request->id : 0;
-    reply.site = (char *)shipper->config->site;
+    reply.site = (char *)shipper->config->wire_name;
     reply.wall = shipper->env->wall_ns(shipper->env);
     reply.refusal = reception->refusal;
     reply.problem = reception->problem.message;
     if (reception->request != NULL && reception->refusal == SHIP__REFUSAL__NONE) {
         describe_store(reception, &reply, &marks);
         describe_findings(reception, &reply);
+    } else if (reception->refusal == SHIP__REFUSAL__RELINK) {
+        reply.sites = wire_bytes(buffer_slice(&reception->keyspace->sites.encoded));
     }
 
     struct buffer message = {0};
@@ -93,7 +95,7 @@ void answer_now(struct reception *reception)
 void answer_refusal(struct reception *reception, Ship__Refusal refusal)
 {
     reception->refusal = refusal;
-    if (reception->keyspace != NULL) {
+    if (reception->keyspace != NULL && refusal != SHIP__REFUSAL__RELINK) {
         reception->keyspace->refused_requests++;
     }
     if (refusal != SHIP__REFUSAL__VOID_TICKET && reception->problem.code != ERROR_BUSY) {

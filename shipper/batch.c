@@ -25,7 +25,7 @@ bool batch_passes(const struct stream *stream, const struct store_item *item)
     if (!record_is_live(item->kind) && !standing->ships_deletes) {
         return false;
     }
-    return item->kind == RECORD_TRUNCATION || set_filter_passes(&standing->filter, item->set);
+    return item->kind == RECORD_TRUNCATION || key_filter_passes(&standing->filter, item->group);
 }
 
 bool batch_owes(const struct stream *stream, const struct store_item *item)
@@ -47,7 +47,7 @@ bool batch_owes(const struct stream *stream, const struct store_item *item)
         return version.stamp >
                marks_least(marks, &stream->standing.filter, version.origin, MARK_CHANGES);
     }
-    return !marks_cover(marks, item->set, item->kind, version);
+    return !marks_cover(marks, item->group, item->kind, version);
 }
 
 static size_t batch_bytes(const struct stream *stream)
@@ -138,9 +138,9 @@ static bool add_truncation(struct stream *stream, const struct record *record)
     if (!truncation_decode(&truncation, record->key)) {
         return false;
     }
-    set_filter_narrow(&truncation.filter, &stream->standing.filter);
+    key_filter_narrow(&truncation.filter, &stream->standing.filter);
 
-    bool reaches_any = !set_filter_passes_none(&truncation.filter);
+    bool reaches_any = !key_filter_passes_none(&truncation.filter);
     if (reaches_any) {
         struct buffer key = {0};
         truncation_encode(&truncation, &key);
@@ -202,6 +202,7 @@ static void vouch(struct flight *flight, Ship__Request *request)
     task_hand_over(flight, is_whole);
 
     flight->vouches = is_whole && !stream_has_gap(stream);
+    flight->delivers = is_whole && stream->lanes.continues_delivered;
     flight->own_through = stream->lanes.own.through;
     flight->all_through = stream->lanes.relay.through;
     if (flight->vouches) {
@@ -228,7 +229,7 @@ static void carry_cut(struct flight *flight, Ship__Request *request)
     struct stream *stream = flight->stream;
     struct buffer *bytes = &stream->deliverable.marks;
     const struct standing *standing = &stream->standing;
-    if (!set_filter_passes_all(&standing->filter) || !standing->ships_deletes) {
+    if (!key_filter_passes_all(&standing->filter) || !standing->ships_deletes) {
         struct marks marks = {0};
         marks_decode(&marks, buffer_slice(bytes));
         marks_restrict(&marks, &standing->filter, standing->ships_deletes);

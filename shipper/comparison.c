@@ -23,7 +23,7 @@ struct answering {
 
 bool scope_has(struct scope scope, const struct store_item *item)
 {
-    if (!record_is_live(item->kind) || !set_filter_passes(scope.filter, item->set)) {
+    if (!record_is_live(item->kind) || !key_filter_passes(scope.filter, item->group)) {
         return false;
     }
     if (scope.marks == NULL) {
@@ -31,7 +31,7 @@ bool scope_has(struct scope scope, const struct store_item *item)
     }
 
     /* Later writes are on their way through the log, and would only make every range differ. */
-    const struct mark_row *row = marks_row(scope.marks, item->set);
+    const struct mark_row *row = marks_row(scope.marks, item->group);
     struct version version = item->version;
     return version.stamp <= mark_row_get(row, version.origin, MARK_SEEN) ||
            version.stamp <= mark_row_get(row, version.origin, MARK_WRITES);
@@ -40,7 +40,7 @@ bool scope_has(struct scope scope, const struct store_item *item)
 static void add_to_sum(void *context, const struct store_item *item)
 {
     struct summing *summing = context;
-    if (set_filter_passes(summing->scope.filter, item->set)) {
+    if (key_filter_passes(summing->scope.filter, item->group)) {
         summing->fingerprint.items++;
     }
     if (!item->lost && scope_has(summing->scope, item)) {
@@ -125,11 +125,11 @@ static void find_only_here(void *context, const struct store_item *item)
     if (scope.marks == NULL) {
         is_gone = listed == NULL || !record_is_live(listed->kind);
     } else {
-        is_gone = marks_cover(scope.marks, item->set, item->kind, item->version) &&
+        is_gone = marks_cover(scope.marks, item->group, item->kind, item->version) &&
                   (listed == NULL || version_compare(listed->version, item->version) < 0);
     }
     bool is_certain = scope.marks == NULL || answering->overrules_doubt ||
-                      marks_cover(scope.marks, item->set, RECORD_DELETED, item->version);
+                      marks_cover(scope.marks, item->group, RECORD_DELETED, item->version);
     if (is_gone && !is_certain) {
         answering->findings->doubtful++;
     } else if (is_gone) {
@@ -219,7 +219,7 @@ static bool has_sound_ranges(const Ship__Comparison *comparison)
     return comparison->n_ranges <= RANGES_MAX && comparison->n_fingerprints == fingerprints;
 }
 
-bool comparison_answer(struct store *store, uint32_t sender, const struct set_filter *filter,
+bool comparison_answer(struct store *store, uint32_t sender, const struct key_filter *filter,
                        const Ship__Comparison *comparison, struct findings *findings)
 {
     struct marks marks = {0};

@@ -12,7 +12,7 @@
 
 /* What a reconcile is about. */
 struct scope {
-    const struct set_filter *filter;
+    const struct key_filter *filter;
     const struct marks *marks; /* the sender's, fixed at the start; NULL for a verification */
 };
 
@@ -47,5 +47,5 @@ struct findings {
 void findings_free(struct findings *findings);
 
 /* False if the comparison is malformed. It changes nothing. */
-bool comparison_answer(struct store *store, uint32_t sender, const struct set_filter *filter,
+bool comparison_answer(struct store *store, uint32_t sender, const struct key_filter *filter,
                        const Ship__Comparison *comparison, struct findings *findings);

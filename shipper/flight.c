@@ -7,6 +7,7 @@ struct flight *flight_new(struct stream *stream)
     struct flight *flight = memory_new(1, sizeof *flight);
     struct env *env = stream->keyspace->env;
     flight->stream = stream;
+    stream->flight_count++;
     flight->id = env->random(env) | 1;
 
     struct flight **end = &stream->flights;
@@ -24,6 +25,7 @@ void flight_abandon(struct flight *flight)
         return;
     }
 
+    flight->stream->flight_count--;
     store_cancel_wait(&flight->waiter);
     buffer_free(&flight->exchange.message);
     buffer_free(&flight->exchange.request);
@@ -47,6 +49,7 @@ Ship__Request flight_request(struct flight *flight)
     request.wall = keyspace->env->wall_ns(keyspace->env);
     request.ticket = stream->peer.ticket;
     request.filter = wire_bytes(buffer_slice(&stream->encoded_filter));
+    request.lazy_partitions = wire_bytes(buffer_slice(&stream->encoded_lazy));
     request.ships_deletes = stream->standing.ships_deletes;
     request.is_repairing = stream->task.kind == TASK_RECONCILE || stream->task.kind == TASK_SCAN;
     request.sites_hash = keyspace->sites.hash;
@@ -71,7 +74,12 @@ void flight_send(struct flight *flight)
 {
     struct stream *stream = flight->stream;
     struct env *env = stream->keyspace->env;
-    struct transport *transport = stream->destination->transport;
+    struct transport *transport = stream->line->transport;
+    if (transport == NULL) {
+        stream_reset_soon(stream);
+        return;
+    }
+
     flight->state = FLIGHT_SENT;
     flight->sent_at = env->steady_ns(env);
     flight->sent_wall = env->wall_ns(env);

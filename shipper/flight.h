@@ -50,6 +50,7 @@ struct flight {
     /* What the destination has once this and all before it are acknowledged. It counts only if
      * `vouches`: nothing earlier is left out. */
     bool vouches;
+    bool delivers; /* with it, `own_through` holds for the awaited partitions, despite a gap */
     uint64_t own_through;
     uint64_t all_through;
     struct cut reached;

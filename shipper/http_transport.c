@@ -280,7 +280,7 @@ static bool start_thread(struct http_transport *transport, struct error *error)
 }
 
 struct transport *http_transport_new(struct system *system,
-                                     const struct destination_config *destination,
+                                     const struct destination_config *destination, const char *url,
                                      const struct tls_config *tls, struct error *error)
 {
     struct http_transport *transport = memory_new(1, sizeof *transport);
@@ -290,7 +290,7 @@ struct transport *http_transport_new(struct system *system,
     transport->waiting_end = &transport->waiting;
     pthread_mutex_init(&transport->lock, NULL);
 
-    if (!http_target_open(&transport->target, destination->url, error) ||
+    if (!http_target_open(&transport->target, url, error) ||
         !open_handles(transport, destination, tls, error) || !start_thread(transport, error)) {
         transport_free(transport);
         return NULL;

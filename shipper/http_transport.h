@@ -13,5 +13,5 @@
  * or, without that, by an authority that the system trusts. `tls.cert` is shown when asked for. It
  * keeps no pointer into the settings. curl_global_init must have been called. */
 struct transport *http_transport_new(struct system *system,
-                                     const struct destination_config *destination,
+                                     const struct destination_config *destination, const char *url,
                                      const struct tls_config *tls, struct error *error);

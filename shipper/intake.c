@@ -28,7 +28,8 @@ static bool ends_late_record(struct store *store, const struct record *record,
     return !record_is_live(record->kind) && record->kind != RECORD_TRUNCATION &&
            store_find_item(store, digest, &item) && record_is_live(item.kind) &&
            version_compare(record->version, item.version) >= 0 &&
-           marks_cover(store_history(store).durable_marks, item.set, record->kind, record->version);
+           marks_cover(store_history(store).durable_marks, item.group, record->kind,
+                       record->version);
 }
 
 static void subtracted(void *context, const struct error *error)
@@ -116,7 +117,7 @@ static bool apply_records(struct reception *reception)
 static void prefer_paths_with_deletes(struct reception *reception)
 {
     const struct keyspace *keyspace = reception->keyspace;
-    const struct set_filter all = {0};
+    const struct key_filter all = {0};
     for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
         const struct site *site = keyspace->sites.rows.items[i];
         if (site != reception->sender) {
@@ -136,8 +137,11 @@ static bool apply_marks(struct reception *reception)
     bool is_in_order = request->own_through != 0 && reception->refused_records.count == 0 &&
                        tickets_follow(&keyspace->tickets, request->origin, request->follows,
                                       request->records != NULL ? request->id : 0);
-    store_extend_marks(keyspace->store, &reception->filter, request->origin, request->ships_deletes,
+    struct key_filter claimed = key_filter_of(partitions_not(reception->lazy));
+    key_filter_narrow(&claimed, &reception->filter);
+    store_extend_marks(keyspace->store, &claimed, request->origin, request->ships_deletes,
                        is_in_order ? request->own_through : request->own_acknowledged);
+    key_filter_free(&claimed);
 
     if (request->cut.len == 0) {
         return true;

@@ -1,9 +1,11 @@
 /* The state that the files of shipper/ share. Nothing outside that folder includes this. */
 #pragma once
 
+#include "shipper/duty.h"
 #include "shipper/envelope.h"
 #include "shipper/kafka/feed.h"
 #include "shipper/keyspace.h"
+#include "shipper/line.h"
 #include "shipper/readiness.h"
 #include "shipper/receiver.h"
 #include "shipper/shipper.h"
@@ -13,8 +15,7 @@
 /* What the streams of all namespaces to one site have in common. */
 struct destination {
     const struct destination_config *config;
-    struct transport *transport; /* NULL for Kafka */
-    uint64_t rested_at;          /* steady time at which its cap on bytes allows the next request */
+    uint64_t rested_at; /* steady time at which its cap on bytes allows the next request */
 };
 
 struct shipper {
@@ -23,11 +24,16 @@ struct shipper {
     const struct config *config;
     uint32_t site;
     struct kafka_driver *kafka;
+    struct dialer dialer;
+    struct line_list lines;
+    struct destination home;          /* the other nodes of this cluster */
     struct destination *destinations; /* as in the configuration */
     struct keyspace *keyspaces;       /* as in the configuration */
     struct envelope_codec *codec;     /* for the loop's thread */
     bool running;
-    size_t pending; /* jobs and fetches that shipper_close waits for */
+    bool is_on_duty;  /* it may ship and receive */
+    struct duty duty; /* a lone node masters all */
+    size_t pending;   /* jobs and fetches that shipper_close waits for */
 
     struct receiver receiver;
     struct readiness readiness;
@@ -37,10 +43,16 @@ struct shipper {
 };
 
 /* Follows the configuration's destinations. No stream or feed may be left from the old ones. */
-void shipper_take_destinations(struct shipper *shipper, struct transport *const *transports);
+void shipper_take_destinations(struct shipper *shipper);
 
-/* Resets the streams, closes their transports, and waits until no job refers to one. */
-void shipper_end_sessions(struct shipper *shipper);
+void shipper_go_on_duty(struct shipper *shipper);
+
+/* The partitions for which a client may wait on this stream: at home those of an awaited copy, and
+ * elsewhere those that both ends are master of. */
+struct partitions duty_awaited_partitions(const struct stream *stream);
+
+/* Lets the replies go whose writes all awaited copies have. */
+void duty_confirm(struct keyspace *keyspace);
 
 static inline uint64_t shipper_steady(const struct shipper *shipper)
 {

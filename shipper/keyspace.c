@@ -1,4 +1,6 @@
 #include "shipper/internal.h"
+#include "shipper/links.h"
+#include "shipper/placement.h"
 #include "shipper/succession.h"
 
 #include <stdlib.h>
@@ -21,6 +23,19 @@ struct feed *keyspace_feed_to(const struct keyspace *keyspace, const char *name)
     for (size_t i = 0; i < keyspace->feeds.count; i++) {
         if (strcmp(feed_name(keyspace->feeds.items[i]), name) == 0) {
             return keyspace->feeds.items[i];
+        }
+    }
+    return NULL;
+}
+
+struct destination *keyspace_destination(const struct keyspace *keyspace, const char *name)
+{
+    const struct shipper *shipper = keyspace->shipper;
+    for (size_t i = 0; i < shipper->config->destination_count; i++) {
+        const struct destination_config *config = shipper->destinations[i].config;
+        if (strcmp(config->name, name) == 0 &&
+            config_ships_namespace(config, keyspace->config->name)) {
+            return &shipper->destinations[i];
         }
     }
     return NULL;
@@ -55,7 +70,7 @@ void keyspace_measure_lag(const struct keyspace *keyspace, uint64_t position, ui
     stats->lag_ns = oldest == 0 ? 0 : now > oldest ? now - oldest : 1;
 }
 
-static void wake_streams(struct keyspace *keyspace)
+void keyspace_wake(struct keyspace *keyspace)
 {
     for (size_t i = 0; i < keyspace->streams.count; i++) {
         stream_wake(keyspace->streams.items[i]);
@@ -63,7 +78,7 @@ static void wake_streams(struct keyspace *keyspace)
     visit_feeds(keyspace, feed_wake);
 }
 
-static void sites_changed(struct keyspace *keyspace)
+void keyspace_publish_sites(struct keyspace *keyspace)
 {
     sites_publish(&keyspace->sites, keyspace->own, keyspace->origin,
                   store_last_stamp(keyspace->store) + 1);
@@ -86,23 +101,37 @@ bool keyspace_merge_sites(struct keyspace *keyspace, struct slice encoded, uint6
         return false;
     }
 
-    sites_changed(keyspace);
+    keyspace_publish_sites(keyspace);
+    if (keyspace->sites.has_new_layout) {
+        keyspace->sites.has_new_layout = false;
+        keyspace->env->timer_start(keyspace->link_timer, 0);
+    }
     if (keyspace->sites.hash != hash) {
         store_save_annex(keyspace->store);
     }
     return true;
 }
 
-void keyspace_retire(struct keyspace *keyspace, struct site *site)
+bool keyspace_retire(struct keyspace *keyspace, const char *site)
 {
-    site->retired_at = MAX(store_last_stamp(keyspace->store), 1);
-    sites_trace_paths(&keyspace->sites, keyspace->own->id);
+    bool is_known = false;
+    for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
+        struct site *row = keyspace->sites.rows.items[i];
+        if (strcmp(row->home, site) != 0) {
+            continue;
+        }
+        is_known = true;
+        row->retired_at = MAX(store_last_stamp(keyspace->store), 1);
 
-    /* Tombstones may now go that its stream has yet to reach, so it must find its place anew. */
-    struct stream *stream = keyspace_stream_to(keyspace, site->id);
-    if (stream != NULL) {
-        stream_reset(stream);
+        /* Tombstones may now go that its stream has yet to reach, so it must find its place anew.
+         */
+        struct stream *stream = keyspace_stream_to(keyspace, row->id);
+        if (stream != NULL) {
+            stream_reset(stream);
+        }
     }
+    sites_trace_paths(&keyspace->sites, keyspace->own->id);
+    return is_known;
 }
 
 void keyspace_hear(struct keyspace *keyspace, uint32_t site_id)
@@ -123,15 +152,15 @@ void keyspace_hear(struct keyspace *keyspace, uint32_t site_id)
 }
 
 struct site *keyspace_admit_sender(struct keyspace *keyspace, const char *name,
-                                   const struct set_filter *filter)
+                                   const struct key_filter *filter)
 {
     struct site *site = sites_admit(&keyspace->sites, name);
     if (site == NULL) {
         return NULL;
     }
     keyspace_hear(keyspace, site->id);
-    if (!set_filter_contains(&site->reach, filter)) {
-        set_filter_widen(&site->reach, filter);
+    if (!key_filter_contains(&site->reach, filter)) {
+        key_filter_widen(&site->reach, filter);
     }
     return site;
 }
@@ -167,7 +196,7 @@ static void add_cut(void *context)
         unneeded_through = MIN(unneeded_through, feed_log_need(keyspace->feeds.items[i]));
     }
     digestlog_trim(keyspace->log, unneeded_through);
-    wake_streams(keyspace);
+    keyspace_wake(keyspace);
 }
 
 static void committed(void *context, const struct store_change *changes, size_t count)
@@ -181,7 +210,8 @@ static void committed(void *context, const struct store_change *changes, size_t 
         digestlog_append(keyspace->log, &entry);
     }
     if (count > 0) {
-        wake_streams(keyspace);
+        duty_confirm(keyspace);
+        keyspace_wake(keyspace);
     }
 
     /* A commit of nothing but a peer's marks makes no cut, or two sites would never rest. */
@@ -196,7 +226,7 @@ static void take_origin(struct keyspace *keyspace)
 {
     keyspace->origin = store_history(keyspace->store).origin;
     keyspace->is_settled = false;
-    sites_changed(keyspace);
+    keyspace_publish_sites(keyspace);
     if (keyspace->log != NULL) {
         digestlog_set_origin(keyspace->log, keyspace->origin);
     }
@@ -247,11 +277,11 @@ static const struct reap_limits *limits(void *context)
     }
 
     uint64_t now = shipper_steady(keyspace->shipper);
-    bool migrating = false;
+    bool migrating = keyspace->shipper->duty.is_migrating || !placement_is_followed(keyspace);
     keyspace->reap_writers.count = 0;
     for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
         const struct site *site = keyspace->sites.rows.items[i];
-        if (!set_filter_passes_none(&site->reach)) {
+        if (!key_filter_passes_none(&site->reach)) {
             migrating = migrating || now < site->reconciles_until;
             LIST_PUSH(keyspace->reap_writers,
                       (struct reap_writer){site->name, site->id, &site->reach});
@@ -316,40 +346,37 @@ static void save_ship_times(struct keyspace *keyspace)
     }
 }
 
+/* The data of a lone node may have come from one node of a cluster. */
+static void hold_all(struct keyspace *keyspace)
+{
+    store_hold(keyspace->store, PARTITIONS_ALL);
+    if (!partitions_are_equal(keyspace->held, store_held(keyspace->store))) {
+        links_update(keyspace);
+    }
+}
+
 static void heartbeat(void *context)
 {
     struct keyspace *keyspace = context;
+    links_free_closed(keyspace);
+    if (!config_is_clustered(keyspace->shipper->config)) {
+        hold_all(keyspace);
+    }
     hear_relayed_sites(keyspace);
     succession_settle(keyspace);
-    if (keyspace->streams.count + keyspace->feeds.count > 0) {
+    if (keyspace->streams.count + keyspace->feeds.count > 0 ||
+        config_is_clustered(keyspace->shipper->config)) {
         keyspace->wants_cut = true;
         store_heartbeat(keyspace->store);
         save_ship_times(keyspace);
-        wake_streams(keyspace);
+        keyspace_wake(keyspace);
     }
     keyspace->env->timer_start(keyspace->heartbeat, HEARTBEAT_PERIOD);
 }
 
-void keyspace_start_links(struct keyspace *keyspace)
+static void update_links(void *context)
 {
-    struct site *own = keyspace->own;
-    own->as_of = MAX(own->as_of, store_last_stamp(keyspace->store)) + 1;
-    sites_changed(keyspace);
-    for (size_t i = 0; i < keyspace->streams.count; i++) {
-        stream_start(keyspace->streams.items[i]);
-    }
-    visit_feeds(keyspace, feed_start);
-}
-
-void keyspace_free_links(struct keyspace *keyspace)
-{
-    for (size_t i = 0; i < keyspace->streams.count; i++) {
-        stream_free(keyspace->streams.items[i]);
-    }
-    visit_feeds(keyspace, feed_free);
-    keyspace->streams.count = 0;
-    keyspace->feeds.count = 0;
-    store_cancel_wait(&keyspace->saving);
+    links_update(context);
 }
 
 void keyspace_start(struct keyspace *keyspace)
@@ -366,18 +393,28 @@ void keyspace_start(struct keyspace *keyspace)
     keyspace->saving = (struct store_waiter){.done = ship_times_saved, .context = keyspace};
     keyspace->cut_timer = env->timer_new(env, add_cut, keyspace);
     keyspace->heartbeat = env->timer_new(env, heartbeat, keyspace);
-    keyspace_start_links(keyspace);
+    keyspace->link_timer = env->timer_new(env, update_links, keyspace);
+    links_start(keyspace);
     heartbeat(keyspace);
+}
+
+void keyspace_stop(struct keyspace *keyspace)
+{
+    if (keyspace->heartbeat != NULL) {
+        store_listen(keyspace->store, NULL);
+    }
+    links_close(keyspace);
 }
 
 void keyspace_free(struct keyspace *keyspace)
 {
     if (keyspace->heartbeat != NULL) {
-        store_listen(keyspace->store, NULL);
+        keyspace->env->timer_free(keyspace->link_timer);
         keyspace->env->timer_free(keyspace->heartbeat);
         keyspace->env->timer_free(keyspace->cut_timer);
     }
-    keyspace_free_links(keyspace);
+    links_free_closed(keyspace);
+    free((void *)keyspace->closed_streams.items);
     free(keyspace->streams.items);
     free((void *)keyspace->feeds.items);
 

@@ -10,6 +10,7 @@
 
 #define HEARTBEAT_PERIOD (500 * MILLISECOND)
 
+struct destination;
 struct feed;
 struct shipper;
 struct stream;
@@ -23,7 +24,10 @@ struct keyspace {
     struct store *store;
     uint64_t origin; /* the store's, as last seen */
     LIST(struct stream *) streams;
+    LIST(struct stream *) closed_streams;
     LIST(struct feed *) feeds;
+    struct partitions held; /* the store's, as the links follow them */
+    uint64_t awaited_since; /* the last stamp before the newest awaited copy was waited for */
 
     struct digestlog *log; /* NULL with no streams and no feeds */
     uint64_t log_floor;    /* cuts before this carry marks that were withdrawn */
@@ -38,12 +42,17 @@ struct keyspace {
     bool is_starting;
     bool is_settled; /* this origin has heard from every writer, and has nothing left to close */
 
+    /* When every writer was last found to have followed the layouts: they, and what was held. */
+    uint64_t followed_placement;
+    struct partitions followed_held;
+
     struct reap_limits limits;
     LIST(struct reap_destination) reap_destinations;
     LIST(struct reap_writer) reap_writers;
 
     struct timer *heartbeat;
     struct timer *cut_timer;
+    struct timer *link_timer;
     struct store_waiter saving;
 
     uint64_t received_records;
@@ -56,17 +65,23 @@ struct keyspace {
 
 void keyspace_start(struct keyspace *keyspace);
 
-/* The streams must have been stopped, and their transports closed. */
-void keyspace_free_links(struct keyspace *keyspace);
-
-/* After that, makes and starts those that the configuration now asks for. */
+/* Makes and starts the streams and feeds that a changed configuration asks for. */
 void keyspace_link_again(struct keyspace *keyspace, const struct standings *standings);
 
-/* Tells the other sites of this one's links, and starts the streams and feeds. */
-void keyspace_start_links(struct keyspace *keyspace);
+/* Has the store keep the annex as it is now, and closes the streams and feeds. */
+void keyspace_stop(struct keyspace *keyspace);
 
-/* Leaves the store open. Its streams must have been stopped, and their transports closed. */
+/* Leaves the store open. The last flight must have come back. */
 void keyspace_free(struct keyspace *keyspace);
+
+/* Has every stream and feed look for work, soon. */
+void keyspace_wake(struct keyspace *keyspace);
+
+/* Brings the own row up to date, and with it the paths. */
+void keyspace_publish_sites(struct keyspace *keyspace);
+
+/* NULL if no destination of that name receives the namespace. */
+struct destination *keyspace_destination(const struct keyspace *keyspace, const char *name);
 
 /* NULL if no stream goes to that site. */
 struct stream *keyspace_stream_to(const struct keyspace *keyspace, uint32_t site);
@@ -91,8 +106,9 @@ void keyspace_hear(struct keyspace *keyspace, uint32_t site);
 /* A site has sent a request. From here on it counts as a writer, even if the table of sites has an
  * older row for it that says otherwise. NULL if the table is full. */
 struct site *keyspace_admit_sender(struct keyspace *keyspace, const char *name,
-                                   const struct set_filter *filter);
+                                   const struct key_filter *filter);
 
-void keyspace_retire(struct keyspace *keyspace, struct site *site);
+/* Stops waiting for every node of a site. False if none is known. */
+bool keyspace_retire(struct keyspace *keyspace, const char *site);
 
 void keyspace_encode_annex(const struct keyspace *keyspace, struct buffer *into);

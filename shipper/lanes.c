@@ -35,7 +35,8 @@ void lanes_open(struct stream *stream, uint64_t time)
     lanes_close(stream);
     lanes->own = (struct track){digestlog_cursor_open(log, time, block_loaded, stream), time};
     lanes->relay = (struct track){digestlog_cursor_open(log, time, block_loaded, stream), time};
-    lanes->opened_at = time;
+    lanes->opened_at = MAX(time, stream->keyspace->log_floor);
+    lanes->continues_delivered = stream->delivered != 0 && time <= stream->delivered;
 }
 
 static void size_chosen(struct stream *stream)
@@ -67,13 +68,32 @@ static bool hears_directly(const struct stream *stream, const struct store_item 
     const struct keyspace *keyspace = stream->keyspace;
     const struct site *writer = sites_find(&keyspace->sites, origin_site(item->version.origin));
     const struct site_link *link = site_link_to(writer, stream->site->id);
-    return writer != keyspace->own && link != NULL && set_filter_passes(&link->filter, item->set);
+    bool is_standby = stream->destination == &keyspace->shipper->home && writer != NULL &&
+                      strcmp(writer->home, keyspace->own->home) != 0;
+    return link != NULL && !is_standby && key_filter_passes(&link->filter, item->group);
+}
+
+static bool is_lazy(const struct stream *stream, const struct store_item *item)
+{
+    return item->kind != RECORD_TRUNCATION && partitions_have(&stream->lazy, item->group.partition);
+}
+
+/* Changes go from master to master, and from each to its replicas. Other streams stand by. */
+static bool comes_another_way(const struct stream *stream, const struct store_item *item)
+{
+    const struct keyspace *keyspace = stream->keyspace;
+    if (is_lazy(stream, item)) {
+        return true;
+    }
+    return origin_site(item->version.origin) != keyspace->own->id &&
+           (!partitions_have(&keyspace->shipper->duty.mastered, item->group.partition) ||
+            hears_directly(stream, item));
 }
 
 static bool must_wait(struct stream *stream, const struct store_item *item, uint64_t applied)
 {
     struct lanes *lanes = &stream->lanes;
-    if (applied <= lanes->released_through || !hears_directly(stream, item)) {
+    if (applied <= lanes->released_through || !comes_another_way(stream, item)) {
         return false;
     }
 
@@ -95,9 +115,10 @@ static bool take_entry(struct flight *flight, const struct digestlog_entry *entr
     struct stream *stream = flight->stream;
     bool is_own = entry->origin == 0 || origin_site(entry->origin) == stream->keyspace->own->id;
     struct store_item item;
-    if (is_own == is_relay || entry->origin == stream->peer.origin ||
+    if ((is_own == is_relay && partitions_are_none(stream->lazy)) ||
+        entry->origin == stream->peer.origin ||
         !store_find_item(stream->keyspace->store, &entry->digest, &item) ||
-        !batch_owes(stream, &item)) {
+        (is_own && !is_lazy(stream, &item)) == is_relay || !batch_owes(stream, &item)) {
         return true;
     }
 
@@ -143,7 +164,8 @@ static int run_lane(struct flight *flight, struct track *lane, uint64_t end)
         if (step == DIGESTLOG_ENTRY && !take_entry(flight, &item.entry, is_relay)) {
             break;
         }
-        if (step == DIGESTLOG_CUT && is_relay) {
+        if (step == DIGESTLOG_CUT && is_relay &&
+            item.entry.applied >= stream->keyspace->log_floor) {
             pass_cut(lanes, &item);
         }
         digestlog_advance(lane->cursor);

@@ -30,7 +30,7 @@ static void gather_limits(struct shipper_offline *offline)
     }
     for (size_t i = 0; i < offline->sites.rows.count; i++) {
         const struct site *site = offline->sites.rows.items[i];
-        if (!set_filter_passes_none(&site->reach)) {
+        if (!key_filter_passes_none(&site->reach)) {
             LIST_PUSH(offline->writers, (struct reap_writer){site->name, site->id, &site->reach});
         }
     }

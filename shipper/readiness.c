@@ -7,9 +7,9 @@
 static bool knows_of_lost_writes(const struct stream *stream, const struct marks *mine)
 {
     const struct marks *theirs = &stream->peer.marks;
-    for (size_t i = 0; i < marks_row_count(theirs); i++) {
-        const struct mark_row *row = marks_row_at(theirs, i);
-        const struct mark_row *own = marks_row(mine, marks_row_set(theirs, i));
+    for (struct mark_walk walk = {0}; marks_next(theirs, &walk);) {
+        const struct mark_row *row = walk.row;
+        const struct mark_row *own = marks_row(mine, walk.group);
         for (size_t m = 0; m < row->marks.count; m++) {
             const struct mark *mark = &row->marks.items[m];
             if (origin_site(mark->origin) == stream->keyspace->own->id &&
@@ -26,7 +26,8 @@ void readiness_hear(struct stream *stream, bool has_records, uint64_t its_ship_t
 {
     struct keyspace *keyspace = stream->keyspace;
     if (keyspace->shipper->readiness.is_ready || stream->refill_until != 0 ||
-        set_filter_passes_none(&stream->site->reach)) {
+        stream->destination == &keyspace->shipper->home ||
+        key_filter_passes_none(&stream->site->reach)) {
         return;
     }
 
@@ -51,7 +52,7 @@ static uint64_t heard_through(const struct stream *stream)
 static bool awaits_refill(const struct stream *stream)
 {
     return heard_through(stream) < stream->refill_until &&
-           !set_filter_passes_none(&stream->site->reach);
+           !key_filter_passes_none(&stream->site->reach);
 }
 
 /* The everyday traffic of other sites is no sign that the refill goes on. */

@@ -28,16 +28,19 @@ static bool find_keyspace(struct reception *reception)
     const Ship__Request *request = reception->request;
     const struct config *config = reception->shipper->config;
     struct error *problem = &reception->problem;
-    if (reception->tied_site[0] != '\0' && strcmp(request->from_site, reception->tied_site) != 0) {
+    if (reception->tied_site[0] != '\0' &&
+        !node_is_of_site(request->from_site, reception->tied_site)) {
         return error_set(problem, ERROR_INVALID, "its login at %s is tied to the site %s, not %s",
                          config->site, reception->tied_site, request->from_site);
     }
-    if (strcmp(request->to_site, config->site) != 0) {
+    if (!node_is_of_site(request->to_site, config->site)) {
         return error_set(problem, ERROR_INVALID, "it is meant for the site %s, and this is %s",
                          request->to_site, config->site);
     }
-    if (origin_site(request->origin) == reception->shipper->site) {
-        return error_set(problem, ERROR_INVALID, "two nodes have the site name %s", config->site);
+    if (origin_site(request->origin) == reception->shipper->site ||
+        (!config_is_clustered(config) && node_is_of_site(request->from_site, config->site))) {
+        return error_set(problem, ERROR_INVALID, "two nodes have the site name %s",
+                         config->wire_name);
     }
 
     for (size_t i = 0; i < config->namespace_count; i++) {
@@ -82,18 +85,39 @@ static Ship__Refusal check_ticket(struct reception *reception)
     return SHIP__REFUSAL__NONE;
 }
 
+/* A node that has lost a partition can land nothing more of it, just as a dead start cannot. */
+static bool fits_layouts(struct reception *reception)
+{
+    const Ship__Request *request = reception->request;
+    const struct keyspace *keyspace = reception->keyspace;
+    struct partitions carried = key_filter_partitions(&reception->filter);
+    if (strcmp(request->to_site, keyspace->own->name) != 0) {
+        return error_set(&reception->problem, ERROR_BUSY, "%s answers in the place of %s",
+                         keyspace->own->name, request->to_site);
+    }
+    if (!partitions_contain(store_held(keyspace->store), carried)) {
+        return error_set(&reception->problem, ERROR_BUSY,
+                         "%s does not hold all of those partitions now", request->to_site);
+    }
+    return partitions_contain(sites_held_by(&keyspace->sites, request->from_site), carried) ||
+           error_set(&reception->problem, ERROR_BUSY,
+                     "as far as %s knows, %s does not hold all of those partitions",
+                     request->to_site, request->from_site);
+}
+
 static Ship__Refusal admit(struct reception *reception)
 {
     const Ship__Request *request = reception->request;
     if (request == NULL || !find_keyspace(reception)) {
         return SHIP__REFUSAL__WRONG;
     }
-    Ship__Refusal refusal = check_ticket(reception);
+    struct keyspace *keyspace = reception->keyspace;
+    bool is_for_this_node = strcmp(request->to_site, keyspace->own->name) == 0;
+    Ship__Refusal refusal = is_for_this_node ? check_ticket(reception) : SHIP__REFUSAL__NONE;
     if (refusal != SHIP__REFUSAL__NONE) {
         return refusal;
     }
 
-    struct keyspace *keyspace = reception->keyspace;
     uint64_t horizon = store_hear_clock(keyspace->store, request->wall);
     if (reception->newest_stamp > horizon) {
         error_set(&reception->problem, ERROR_INVALID,
@@ -104,6 +128,9 @@ static Ship__Refusal admit(struct reception *reception)
         return SHIP__REFUSAL__NOT_NOW;
     }
     if (keyspace_merge_sites(keyspace, wire_slice(request->sites), horizon)) {
+        if (!fits_layouts(reception)) {
+            return SHIP__REFUSAL__RELINK;
+        }
         reception->sender = keyspace_admit_sender(keyspace, request->from_site, &reception->filter);
     }
     if (reception->sender == NULL) {
@@ -160,9 +187,9 @@ static void decode_on_worker(struct reception *reception, struct slice request)
     shipper->env->submit(shipper->env, LANE_FOREGROUND, &reception->job);
 }
 
-void shipper_receive_from(struct shipper *shipper, const char *site, struct slice request,
-                          void (*done)(void *context, struct slice reply, bool understood),
-                          void *context)
+void shipper_receive(struct shipper *shipper, const char *site, struct slice request,
+                     void (*done)(void *context, struct slice reply, bool understood),
+                     void *context)
 {
     struct receiver *receiver = &shipper->receiver;
     size_t size_max = shipper_request_size_max(shipper->config);
@@ -177,7 +204,7 @@ void shipper_receive_from(struct shipper *shipper, const char *site, struct slic
     reception->weight = WEIGHT_OF_REQUEST + size;
     receiver->weight += reception->weight;
 
-    if (!shipper->running) {
+    if (!shipper->running || !shipper->is_on_duty) {
         answer_busy(reception, "the node is starting or stopping");
     } else if (is_crowded) {
         answer_busy(reception, "too many requests are under way there");
@@ -188,13 +215,6 @@ void shipper_receive_from(struct shipper *shipper, const char *site, struct slic
         reception_decode(reception, request, size_max);
         decoded(reception);
     }
-}
-
-void shipper_receive(struct shipper *shipper, struct slice request,
-                     void (*done)(void *context, struct slice reply, bool understood),
-                     void *context)
-{
-    shipper_receive_from(shipper, "", request, done, context);
 }
 
 void receiver_free(struct receiver *receiver)

@@ -1,5 +1,6 @@
 #include "shipper/reception.h"
 
+#include "shipper/layout.h"
 #include "store/truncation.h"
 
 #include <stdlib.h>
@@ -8,14 +9,14 @@
 static bool is_within_filter(const struct reception *reception, const struct record *record)
 {
     if (record->kind != RECORD_TRUNCATION) {
-        return set_filter_passes(&reception->filter, key_set(record->key));
+        return key_filter_passes(&reception->filter, key_group_of(record->key));
     }
 
     struct truncation truncation;
     if (!truncation_decode(&truncation, record->key)) {
         return false;
     }
-    bool is_within = set_filter_contains(&reception->filter, &truncation.filter) &&
+    bool is_within = key_filter_contains(&reception->filter, &truncation.filter) &&
                      truncation.cutoff <= record->version.stamp;
     truncation_free(&truncation);
     return is_within;
@@ -46,8 +47,8 @@ static bool has_sound_head(const Ship__Request *request)
                        request->comparison != NULL || request->own_acknowledged != 0 ||
                        request->own_through != 0;
     return config_is_name(slice_of_text(request->namespace_name)) &&
-           config_is_name(slice_of_text(request->from_site)) &&
-           config_is_name(slice_of_text(request->to_site)) &&
+           node_name_is_valid(slice_of_text(request->from_site)) &&
+           node_name_is_valid(slice_of_text(request->to_site)) &&
            origin_site(request->origin) == site_id(request->from_site) &&
            request->origin != floor_origin(origin_site(request->origin)) &&
            (request->ticket != 0 || !has_payload);
@@ -56,8 +57,10 @@ static bool has_sound_head(const Ship__Request *request)
 static bool read_parts(struct reception *reception, const Ship__Request *request)
 {
     struct reader filter = reader_of(wire_slice(request->filter));
-    set_filter_decode(&reception->filter, &filter);
-    if (!has_sound_head(request) || !reader_finished(&filter) ||
+    key_filter_decode(&reception->filter, &filter);
+    struct reader lazy = reader_of(wire_slice(request->lazy_partitions));
+    reception->lazy = lazy.rest.size == 0 ? PARTITIONS_NONE : partitions_decode(&lazy);
+    if (!has_sound_head(request) || !reader_finished(&filter) || !reader_finished(&lazy) ||
         (request->records != NULL && !read_records(reception, request->records)) ||
         (request->cut.len > 0 && !marks_decode(&reception->cut, wire_slice(request->cut))) ||
         !marks_have_room(&(struct marks){0}, &reception->filter, &reception->cut, 0)) {
@@ -92,7 +95,7 @@ void reception_free(struct reception *reception)
 {
     wire_free(reception->request);
     buffer_free(&reception->sealed);
-    set_filter_free(&reception->filter);
+    key_filter_free(&reception->filter);
     marks_free(&reception->cut);
     findings_free(&reception->findings);
     free(reception->records.list.items);

@@ -17,7 +17,8 @@ struct reception {
     /* Filled by reception_decode. */
     struct buffer sealed;
     Ship__Request *request; /* NULL if it is not well formed */
-    struct set_filter filter;
+    struct key_filter filter;
+    struct partitions lazy;
     struct records records;
     struct digest *digests;
     struct marks cut;

@@ -23,7 +23,7 @@ struct listed {
 };
 
 struct listing {
-    const struct set_filter *filter;
+    const struct key_filter *filter;
     LIST(struct listed) items;
 };
 
@@ -46,7 +46,7 @@ static struct digest_range part_of(struct digest_range range, unsigned extra_bit
 
 static struct scope scope_of(const struct stream *stream)
 {
-    return task_scope(&stream->task, &stream->standing.filter);
+    return task_scope(&stream->task);
 }
 
 /* How many ranges or listed records fit into a request, where something on the way limits it. */
@@ -72,11 +72,15 @@ static void launch(struct flight *flight, Ship__Comparison *comparison)
     comparison->mode = task->mode;
 
     Ship__Request request = flight_request(flight);
+    struct buffer filter = {0};
+    key_filter_encode(&task->filter, &filter);
+    request.filter = wire_bytes(buffer_slice(&filter));
     request.comparison = comparison;
     task->unanswered++;
     flight_launch(flight, &request);
     comparison->ranges = NULL;
     buffer_free(&marks);
+    buffer_free(&filter);
 }
 
 /* Narrow ranges go first, which keeps the lists of waiting ranges short. */
@@ -124,11 +128,11 @@ static void launch_fingerprints(struct stream *stream)
 static void list_item(void *context, const struct store_item *item)
 {
     struct listing *listing = context;
-    bool has_no_set = item->lost && item->set.size == 0;
+    bool has_no_set = item->lost && item->group.set.size == 0;
     if (item->kind != RECORD_TRUNCATION &&
-        (has_no_set || set_filter_passes(listing->filter, item->set))) {
+        (has_no_set || key_filter_passes(listing->filter, item->group))) {
         LIST_PUSH(listing->items,
-                  (struct listed){*item->digest, item->version, item->kind, item->set});
+                  (struct listed){*item->digest, item->version, item->kind, item->group.set});
     }
 }
 
@@ -143,7 +147,7 @@ static void launch_list(struct stream *stream)
     struct store *store = stream->keyspace->store;
     struct ranges *waiting = &stream->task.to_list;
     struct flight *flight = flight_new(stream);
-    struct listing listing = {.filter = &stream->standing.filter};
+    struct listing listing = {.filter = &stream->task.filter};
     flight->is_list = true;
     while (waiting->list.count > 0 && flight->ranges.count < room_for(stream, RANGES_PER_REQUEST) &&
            listing.items.count < room_for(stream, LISTED_PER_REQUEST)) {

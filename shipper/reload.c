@@ -1,10 +1,11 @@
 /* Replaces the destinations of a running shipper. Streams and feeds end, and are made again from
  * their standings, as they are at a start. */
 #include "shipper/internal.h"
+#include "shipper/links.h"
 
 #include <stdlib.h>
 
-static void unlink_keyspace(struct keyspace *keyspace, struct standings *standings)
+static void note_standings(const struct keyspace *keyspace, struct standings *standings)
 {
     struct buffer annex = {0};
     struct sites sites = {0};
@@ -12,26 +13,28 @@ static void unlink_keyspace(struct keyspace *keyspace, struct standings *standin
     annex_decode(buffer_slice(&annex), &sites, standings);
     sites_free(&sites);
     buffer_free(&annex);
-
-    keyspace_free_links(keyspace);
 }
 
-void shipper_reload(struct shipper *shipper, struct transport *const *transports,
-                    callback_fn change, void *context)
+void shipper_reload(struct shipper *shipper, callback_fn change, void *context)
 {
     size_t count = shipper->config->namespace_count;
     struct standings *standings = memory_new(count, sizeof *standings);
-
-    shipper_end_sessions(shipper);
+    struct line_list old_lines = shipper->lines;
+    shipper->lines = (struct line_list){0};
     for (size_t i = 0; i < count; i++) {
-        unlink_keyspace(&shipper->keyspaces[i], &standings[i]);
+        note_standings(&shipper->keyspaces[i], &standings[i]);
+        links_close(&shipper->keyspaces[i]);
     }
 
     change(context);
-    shipper_take_destinations(shipper, transports);
+    shipper_take_destinations(shipper);
     for (size_t i = 0; i < count; i++) {
         keyspace_link_again(&shipper->keyspaces[i], &standings[i]);
         standings_free(&standings[i]);
     }
     free(standings);
+
+    /* Last, since closing a transport lets other work run, which must find the streams there. */
+    lines_close_unused(&old_lines);
+    free((void *)old_lines.items);
 }

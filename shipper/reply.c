@@ -14,6 +14,8 @@
 /* After this many, the flight may be too large for the link, and the session begins again. */
 #define FAILURES_PER_FLIGHT_MAX 6
 
+#define QUIET_RELINKS_MAX 40
+
 /* The weight of the old value when the round trip is smoothed. */
 #define SMOOTHING 8
 
@@ -47,8 +49,16 @@ static void fail(struct stream *stream, bool is_stalled, const char *problem)
 
 static void fail_session(struct stream *stream, bool is_stalled, const char *problem)
 {
+    if (!is_stalled) {
+        line_note_failure(stream->line);
+    }
     fail(stream, is_stalled, problem);
     stream_reset(stream);
+}
+
+void reply_note_no_line(struct stream *stream, const char *problem)
+{
+    fail_session(stream, false, problem);
 }
 
 static void fail_flight(struct flight *flight, bool is_stalled, const char *problem)
@@ -65,20 +75,21 @@ static void recover(struct stream *stream)
     if (stream->is_logged_down) {
         stream_log(stream, LOG_INFO, "the link is up");
     }
+    line_note_success(stream->line);
     stream->is_logged_down = false;
     stream->problem[0] = '\0';
     stream->is_stalled = false;
     stream->failures = 0;
+    stream->relinks = 0;
     stream->retry_at = 0;
 }
 
 /* The time up to which the destination reflects this disk's history. Only what the history still
  * reflects itself counts: after a restore, the destination is ahead on a branch that is gone. */
-static uint64_t position_of(const struct stream *stream)
+static uint64_t position_of(const struct stream *stream, const struct key_filter *filter)
 {
     struct store_history history = store_history(stream->keyspace->store);
     const struct marks *marks = &stream->peer.marks;
-    const struct set_filter *filter = &stream->standing.filter;
     enum mark_kind kind = stream->standing.ships_deletes ? MARK_HELD : MARK_HELD_WRITES;
 
     uint64_t position =
@@ -91,15 +102,44 @@ static uint64_t position_of(const struct stream *stream)
     return position;
 }
 
+/* A node of this cluster that has lost data leaves the awaited copies by itself. */
+static void settle_delivered(struct stream *stream, bool is_same_start)
+{
+    struct key_filter awaited = key_filter_of(duty_awaited_partitions(stream));
+    key_filter_narrow(&awaited, &stream->standing.filter);
+    bool keeps = is_same_start || stream->destination == &stream->keyspace->shipper->home;
+    uint64_t position =
+        position_of(stream, key_filter_passes_none(&awaited) ? &stream->standing.filter : &awaited);
+    stream->delivered = MAX(position, keeps ? stream->delivered : 0);
+    key_filter_free(&awaited);
+}
+
+/* Where a task will close a gap, the lanes still go on from what was delivered if they can, since
+ * clients may be waiting for the changes after it. */
+static uint64_t time_to_read_from(const struct stream *stream, uint64_t position)
+{
+    const struct keyspace *keyspace = stream->keyspace;
+    struct store_history history = store_history(keyspace->store);
+    if (position != 0 && position >= keyspace_log_start(keyspace) &&
+        position >= history.reaped_through) {
+        return position;
+    }
+    if (stream->delivered > position && stream->delivered >= digestlog_start(keyspace->log)) {
+        return stream->delivered;
+    }
+    return MAX(history.durable_clock, keyspace->log_floor);
+}
+
 static void open_session(struct stream *stream, const Ship__Reply *reply)
 {
     struct keyspace *keyspace = stream->keyspace;
+    settle_delivered(stream, stream->peer.origin == reply->origin);
     stream->peer.ticket = reply->ticket;
     stream->peer.origin = reply->origin;
     stream->peer.max_record_size = reply->max_record_size;
     keyspace_hear(keyspace, stream->site->id);
 
-    uint64_t position = position_of(stream);
+    uint64_t position = position_of(stream, &stream->standing.filter);
     if (position < stream->durable_ship_time) {
         stream_log(stream, LOG_WARNING,
                    "it lacks changes that it had, or this node has lost track");
@@ -111,10 +151,7 @@ static void open_session(struct stream *stream, const Ship__Reply *reply)
     stream->own_acknowledged = position;
     stream->all_acknowledged = position;
 
-    struct store_history history = store_history(keyspace->store);
-    bool log_serves = position != 0 && position >= keyspace_log_start(keyspace) &&
-                      position >= history.reaped_through;
-    lanes_open(stream, log_serves ? position : MAX(history.durable_clock, keyspace->log_floor));
+    lanes_open(stream, time_to_read_from(stream, position));
     readiness_hear(stream, reply->has_records, reply->last_ship_time);
     stream->was_greeted = true;
 }
@@ -129,6 +166,7 @@ static void take_refused_records(struct flight *flight, const Ship__Reply *reply
     for (struct flight *later = flight; later != NULL; later = later->next) {
         later->vouches = false;
         later->ends_task = false;
+        later->delivers = false;
     }
 }
 
@@ -190,6 +228,10 @@ static bool take_marks(struct flight *flight, struct slice bytes, uint64_t horiz
     struct stream *stream = flight->stream;
     struct marks marks = {0};
     bool ok = bytes.size == 0 || (marks_decode(&marks, bytes) && marks_newest(&marks) <= horizon);
+    if (ok && !partitions_are_all(stream->partitions)) {
+        struct key_filter shared = key_filter_of(stream->partitions);
+        marks_restrict(&marks, &shared, true);
+    }
     if (ok && flight->is_greeting) {
         marks_copy(&stream->peer.marks, &marks);
     } else if (ok) {
@@ -255,21 +297,37 @@ static void make_plain(char *text)
     }
 }
 
+/* Nodes learn of a new layout some moments apart, so a few refusals are no failure. */
+static void follow_layouts(struct stream *stream, const Ship__Reply *reply)
+{
+    struct keyspace *keyspace = stream->keyspace;
+    keyspace_merge_sites(keyspace, wire_slice(reply->sites),
+                         store_hear_clock(keyspace->store, reply->wall));
+    if (++stream->relinks > QUIET_RELINKS_MAX || stream->failures > 0) {
+        fail_session(stream, false, reply->problem);
+        return;
+    }
+    stream->retry_at = shipper_steady(keyspace->shipper) + BACKOFF_FIRST;
+    stream_reset(stream);
+}
+
 static void take_parsed(struct flight *flight, Ship__Reply *reply)
 {
     struct stream *stream = flight->stream;
     char problem[ERROR_MESSAGE_SIZE];
-    if (strcmp(reply->site, stream->site->name) != 0) {
-        (void)snprintf(
-            problem, sizeof problem, "%s is the address of the site '%s'; correct the url",
-            stream->destination->config->url, slice_printable(slice_of_text(reply->site)).text);
+    if (!node_is_of_site(reply->site, stream->site->home)) {
+        (void)snprintf(problem, sizeof problem,
+                       "%s is the address of the site '%s'; correct the url", stream->line->url,
+                       slice_printable(slice_of_text(reply->site)).text);
         fail_session(stream, true, problem);
         return;
     }
 
     make_plain(reply->problem);
 
-    if (reply->refusal == SHIP__REFUSAL__VOID_TICKET && stream->failures == 0) {
+    if (reply->refusal == SHIP__REFUSAL__RELINK) {
+        follow_layouts(stream, reply);
+    } else if (reply->refusal == SHIP__REFUSAL__VOID_TICKET && stream->failures == 0) {
         stream->failures = 1;
         stream_reset(stream);
     } else if (reply->refusal == SHIP__REFUSAL__NOT_NOW) {
@@ -329,7 +387,7 @@ void reply_take(struct flight *flight)
         take_parsed(flight, reply);
         wire_free(reply);
     } else {
-        error_wrap(&error, "the reply from %s", stream->destination->config->url);
+        error_wrap(&error, "the reply from %s", stream->line->url);
         fail_flight(flight, true, error.message);
     }
     buffer_free(&message);
@@ -338,13 +396,16 @@ void reply_take(struct flight *flight)
 void reply_retire_flights(struct stream *stream)
 {
     struct shipper *shipper = stream->keyspace->shipper;
-    uint64_t before = stream->own_acknowledged;
+    uint64_t before = stream->delivered;
     while (stream->flights != NULL && stream->flights->state == FLIGHT_DONE) {
         struct flight *flight = stream->flights;
         stream->flights = flight->next;
         if (flight->vouches) {
             stream->own_acknowledged = MAX(stream->own_acknowledged, flight->own_through);
             stream->all_acknowledged = MAX(stream->all_acknowledged, flight->all_through);
+        }
+        if (flight->vouches || flight->delivers) {
+            stream->delivered = MAX(stream->delivered, flight->own_through);
         }
         if (flight->vouches || flight->ends_task) {
             stream->owed_after = MAX(stream->owed_after, flight->reached.time);
@@ -353,7 +414,12 @@ void reply_retire_flights(struct stream *stream)
         flight_abandon(flight);
     }
 
-    if (stream->own_acknowledged != before && shipper->progress != NULL) {
+    if (stream->delivered == before) {
+        return;
+    }
+    stream->delivered_at = shipper_steady(shipper);
+    duty_confirm(stream->keyspace);
+    if (shipper->progress != NULL) {
         shipper->progress(shipper->progress_context);
     }
 }

@@ -19,8 +19,7 @@ struct shipper_options {
     struct env *env;
     struct disk *disk;           /* the one that holds the data folder */
     const struct config *config; /* must outlive the shipper */
-    /* One for each destination, in their order; NULL for Kafka. The shipper closes them. */
-    struct transport *const *transports;
+    struct dialer dialer;
     struct kafka_driver *kafka; /* needed only for Kafka; must outlive the shipper */
 };
 
@@ -42,10 +41,8 @@ void shipper_start(struct shipper *shipper);
 void shipper_close(struct shipper *shipper);
 
 /* Ends every stream, calls `change`, which replaces the configuration's destinations, and starts
- * streams to those from where they were. `transports` is as in shipper_options, for the new
- * destinations. Call it from a timer: it waits for jobs. */
-void shipper_reload(struct shipper *shipper, struct transport *const *transports,
-                    callback_fn change, void *context);
+ * streams to those from where they were. Call it from a timer. */
+void shipper_reload(struct shipper *shipper, callback_fn change, void *context);
 
 /* False while the node first asks its destinations, and while one of them refills it. Clients get
  * LOADING until then; shipper_receive must be served. Once true it stays so. It is cheap. */
@@ -56,17 +53,13 @@ bool shipper_is_ready(const struct shipper *shipper);
 /* The largest request that can be valid. */
 size_t shipper_request_size_max(const struct config *config);
 
-/* Takes the body of a request, which it copies and does not trust. `done` gets the body of the
- * reply, exactly once, and perhaps before this returns. Refusals travel in that body. `understood`
- * is false if the request was not a well-formed message; over HTTP that is a 400. */
-void shipper_receive(struct shipper *shipper, struct slice request,
+/* Takes the body of a request, which it copies and does not trust. `site` is the only one that the
+ * sender's login may speak for, or "" for any. `done` gets the body of the reply, exactly once, and
+ * perhaps before this returns. Refusals travel in that body. `understood` is false if the request
+ * was not a well-formed message; over HTTP that is a 400. */
+void shipper_receive(struct shipper *shipper, const char *site, struct slice request,
                      void (*done)(void *context, struct slice reply, bool understood),
                      void *context);
-
-/* The same, for a login that is tied to `site`: a request from another is refused. "" is any. */
-void shipper_receive_from(struct shipper *shipper, const char *site, struct slice request,
-                          void (*done)(void *context, struct slice reply, bool understood),
-                          void *context);
 
 /* ---- Steering ---- */
 
@@ -150,6 +143,10 @@ struct stream_stats {
 /* False if the destination does not receive the namespace. */
 bool shipper_get_stream_stats(const struct shipper *shipper, size_t namespace_index,
                               size_t destination_index, struct stream_stats *stats);
+
+/* The same for the streams to the other nodes of this cluster. */
+void shipper_get_copy_stats(const struct shipper *shipper, size_t namespace_index,
+                            struct stream_stats *stats);
 
 struct shipper_stats {
     uint64_t digest_log_bytes;

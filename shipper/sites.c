@@ -1,5 +1,6 @@
 #include "shipper/sites.h"
 
+#include "shipper/layouts.h"
 #include "store/version.h"
 
 #include <stdio.h>
@@ -8,7 +9,7 @@
 void site_clear_links(struct site *site)
 {
     for (size_t i = 0; i < site->links.count; i++) {
-        set_filter_free(&site->links.items[i].filter);
+        key_filter_free(&site->links.items[i].filter);
     }
     site->links.count = 0;
 }
@@ -20,10 +21,14 @@ void sites_free(struct sites *sites)
         site_clear_links(site);
         free(site->links.items);
         free(site->known_origins.items);
-        set_filter_free(&site->reach);
-        set_filter_free(&site->delete_reach);
+        key_filter_free(&site->reach);
+        key_filter_free(&site->delete_reach);
         free(site);
     }
+    for (size_t i = 0; i < sites->layouts.count; i++) {
+        layout_free(&sites->layouts.items[i]);
+    }
+    free(sites->layouts.items);
     free(sites->rows.items);
     buffer_free(&sites->encoded);
     *sites = (struct sites){0};
@@ -31,12 +36,18 @@ void sites_free(struct sites *sites)
 
 struct site *sites_find(const struct sites *sites, uint32_t id)
 {
-    for (size_t i = 0; i < sites->rows.count; i++) {
-        if (sites->rows.items[i]->id == id) {
-            return sites->rows.items[i];
+    size_t low = 0;
+    size_t high = sites->rows.count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (sites->rows.items[middle]->id < id) {
+            low = middle + 1;
+        } else {
+            high = middle;
         }
     }
-    return NULL;
+    bool found = low < sites->rows.count && sites->rows.items[low]->id == id;
+    return found ? sites->rows.items[low] : NULL;
 }
 
 struct site *sites_find_or_add(struct sites *sites, const char *name)
@@ -49,8 +60,10 @@ struct site *sites_find_or_add(struct sites *sites, const char *name)
 
     site = memory_new(1, sizeof *site);
     site->id = id;
-    site->reach.only = true;
-    site->delete_reach.only = true;
+    site->held = sites_held_by(sites, name);
+    site->reach = KEY_FILTER_NONE;
+    site->delete_reach = KEY_FILTER_NONE;
+    memcpy(site->home, node_site(name).text, NAME_SIZE);
     (void)snprintf(site->name, sizeof site->name, "%s", name);
     LIST_PUSH(sites->rows, site);
 
@@ -64,15 +77,15 @@ struct site *sites_find_or_add(struct sites *sites, const char *name)
 
 struct site *sites_admit(struct sites *sites, const char *name)
 {
-    bool has_room = sites->rows.count + DESTINATIONS_MAX + 1 < SITES_MAX;
+    bool has_room = sites->rows.count < SITES_FROM_PEERS_MAX;
     return has_room ? sites_find_or_add(sites, name) : sites_find(sites, site_id(name));
 }
 
-void site_add_link(struct site *site, uint32_t to, const struct set_filter *filter,
+void site_add_link(struct site *site, uint32_t to, const struct key_filter *filter,
                    bool ships_deletes)
 {
     struct site_link link = {.to = to, .ships_deletes = ships_deletes};
-    set_filter_copy(&link.filter, filter);
+    key_filter_copy(&link.filter, filter);
     LIST_PUSH(site->links, link);
 }
 
@@ -101,10 +114,11 @@ static void encode_row(const struct site *site, struct buffer *into)
     buffer_put_sized(into, slice_of_text(site->name));
     buffer_put_u64(into, site->origin);
     buffer_put_u64(into, site->as_of);
+    buffer_put_varint(into, site->placement);
     buffer_put_varint(into, site->links.count);
     for (size_t i = 0; i < site->links.count; i++) {
         buffer_put_u32(into, site->links.items[i].to);
-        set_filter_encode(&site->links.items[i].filter, into);
+        key_filter_encode(&site->links.items[i].filter, into);
         buffer_put_u8(into, site->links.items[i].ships_deletes);
     }
     buffer_put_varint(into, site->known_origins.count);
@@ -113,22 +127,10 @@ static void encode_row(const struct site *site, struct buffer *into)
     }
 }
 
-bool site_read_name(struct reader *reader, char name[NAME_SIZE])
-{
-    struct slice text = reader_sized(reader);
-    if (text.data == NULL || !config_is_name(text)) {
-        reader_fail(reader);
-        return false;
-    }
-    memcpy(name, text.data, text.size);
-    name[text.size] = '\0';
-    return true;
-}
-
 static bool decode_row(struct sites *sites, struct reader *reader)
 {
     char name[NAME_SIZE];
-    if (!site_read_name(reader, name)) {
+    if (!node_read_name(reader, name)) {
         return false;
     }
 
@@ -138,9 +140,10 @@ static bool decode_row(struct sites *sites, struct reader *reader)
     }
     site->origin = reader_u64(reader);
     site->as_of = reader_u64(reader);
+    site->placement = reader_varint(reader);
     for (uint64_t left = reader_count(reader, SITES_MAX); left > 0; left--) {
         struct site_link link = {.to = reader_u32(reader)};
-        set_filter_decode(&link.filter, reader);
+        key_filter_decode(&link.filter, reader);
         link.ships_deletes = reader_u8(reader) != 0;
         LIST_PUSH(site->links, link);
     }
@@ -175,6 +178,10 @@ void sites_publish(struct sites *sites, struct site *own, uint64_t origin, uint6
     }
 
     sites->encoded.size = 0;
+    buffer_put_varint(&sites->encoded, sites->layouts.count);
+    for (size_t i = 0; i < sites->layouts.count; i++) {
+        layout_encode(&sites->layouts.items[i], &sites->encoded);
+    }
     for (size_t i = 0; i < sites->rows.count; i++) {
         if (sites->rows.items[i]->origin != 0) {
             encode_row(sites->rows.items[i], &sites->encoded);
@@ -189,6 +196,7 @@ static void take_row(struct site *into, struct site *from)
     struct site old = *into;
     into->origin = from->origin;
     into->as_of = from->as_of;
+    into->placement = from->placement;
     into->links = from->links;
     into->known_origins = from->known_origins;
     from->links = old.links;
@@ -197,18 +205,18 @@ static void take_row(struct site *into, struct site *from)
 
 /* Adds the names in a table's filters to `named`, for as long as they are few enough. */
 static bool gather_set_names(const struct sites *sites, const struct sites *superseding,
-                             struct set_filter *named, size_t *count)
+                             struct key_filter *named, size_t *count)
 {
     for (size_t i = 0; i < sites->rows.count; i++) {
         const struct site *site = sites->rows.items[i];
         const struct site *rival = sites_find(superseding, site->id);
         for (size_t l = 0; (rival == NULL || rival->as_of <= site->as_of) && l < site->links.count;
              l++) {
-            struct slice set;
-            struct reader names = set_filter_names(&site->links.items[l].filter);
-            while (*count <= SITES_SET_NAMES_MAX && set_filter_next(&names, &set)) {
-                if (!set_filter_passes(named, set)) {
-                    set_filter_add_name(named, set);
+            struct named_set set;
+            struct reader names = key_filter_names(&site->links.items[l].filter);
+            while (*count <= SITES_SET_NAMES_MAX && key_filter_next(&names, &set)) {
+                if (!key_filter_passes(named, (struct key_group){set.name, 0})) {
+                    key_filter_add_name(named, set.name);
                     ++*count;
                 }
             }
@@ -219,11 +227,11 @@ static bool gather_set_names(const struct sites *sites, const struct sites *supe
 
 static bool name_few_sets(const struct sites *mine, const struct sites *theirs)
 {
-    struct set_filter named = {.only = true};
+    struct key_filter named = KEY_FILTER_NONE;
     size_t count = 0;
     bool are_few = gather_set_names(mine, theirs, &named, &count) &&
                    gather_set_names(theirs, mine, &named, &count);
-    set_filter_free(&named);
+    key_filter_free(&named);
     return are_few;
 }
 
@@ -232,12 +240,13 @@ bool sites_merge(struct sites *sites, struct site *own, struct slice encoded, ui
 {
     struct sites theirs = {0};
     struct reader reader = reader_of(encoded);
-    bool ok = true;
+    bool ok = encoded.size == 0 || layouts_decode(&theirs, &reader);
     while (ok && reader.rest.size > 0) {
         ok = decode_row(&theirs, &reader);
     }
     bool is_from_peer = own != NULL;
-    ok = ok && (!is_from_peer || name_few_sets(sites, &theirs));
+    ok = ok && (!is_from_peer || name_few_sets(sites, &theirs)) &&
+         layouts_merge(sites, own, &theirs);
 
     for (size_t i = 0; ok && i < theirs.rows.count; i++) {
         struct site *row = theirs.rows.items[i];
@@ -263,58 +272,4 @@ bool sites_merge(struct sites *sites, struct site *own, struct slice encoded, ui
     }
     sites_free(&theirs);
     return ok;
-}
-
-/* Adds what passes a link and then reaches here from its far end, which is NULL if that is here.
- * Returns whether that is anything new. */
-static bool extend(struct set_filter *reach, const struct site_link *link,
-                   const struct set_filter *onward)
-{
-    struct set_filter path = {0};
-    set_filter_copy(&path, &link->filter);
-    if (onward != NULL) {
-        set_filter_narrow(&path, onward);
-    }
-
-    bool is_new = !set_filter_contains(reach, &path);
-    if (is_new) {
-        set_filter_widen(reach, &path);
-    }
-    set_filter_free(&path);
-    return is_new;
-}
-
-static bool follow_links(const struct sites *sites, struct site *site, uint32_t own_id)
-{
-    bool grown = false;
-    for (size_t i = 0; i < site->links.count; i++) {
-        const struct site_link *link = &site->links.items[i];
-        const struct site *next = link->to == own_id ? NULL : sites_find(sites, link->to);
-        if (link->to != own_id && next == NULL) {
-            continue;
-        }
-        grown |= extend(&site->reach, link, next == NULL ? NULL : &next->reach);
-        grown |= link->ships_deletes &&
-                 extend(&site->delete_reach, link, next == NULL ? NULL : &next->delete_reach);
-    }
-    return grown;
-}
-
-void sites_trace_paths(struct sites *sites, uint32_t own_id)
-{
-    const struct set_filter none = {.only = true};
-    for (size_t i = 0; i < sites->rows.count; i++) {
-        set_filter_copy(&sites->rows.items[i]->reach, &none);
-        set_filter_copy(&sites->rows.items[i]->delete_reach, &none);
-    }
-
-    for (bool grown = true; grown;) {
-        grown = false;
-        for (size_t i = 0; i < sites->rows.count; i++) {
-            struct site *site = sites->rows.items[i];
-            if (site->id != own_id && site->retired_at == 0 && follow_links(sites, site, own_id)) {
-                grown = true;
-            }
-        }
-    }
 }

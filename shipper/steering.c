@@ -146,11 +146,14 @@ static void restore(struct keyspace *keyspace, struct slice annex)
     }
     for (size_t i = 0; i < standings.list.count; i++) {
         const struct standing *standing = &standings.list.items[i];
-        struct stream *stream = keyspace_stream_to(keyspace, site_id(standing->name));
+        for (size_t s = 0; s < keyspace->streams.count; s++) {
+            struct stream *stream = keyspace->streams.items[s];
+            if (node_is_of_site(standing->name, stream->site->home)) {
+                stream->standing.paused = standing->paused;
+            }
+        }
         struct feed *feed = keyspace_feed_to(keyspace, standing->name);
-        if (stream != NULL) {
-            stream->standing.paused = standing->paused;
-        } else if (feed != NULL) {
+        if (feed != NULL) {
             feed_set_paused(feed, standing->paused);
         }
     }
@@ -226,15 +229,19 @@ static void steer_stream(struct stream *stream, enum steering order, uint64_t ti
     stream_wake(stream);
 }
 
-static bool can_refill(const struct shipper *shipper, uint32_t site, struct error *error)
+static bool can_refill(const struct shipper *shipper, const char *site, struct error *error)
 {
     for (size_t i = 0; i < shipper->config->namespace_count; i++) {
-        const struct stream *stream = keyspace_stream_to(&shipper->keyspaces[i], site);
-        if (stream != NULL && awaits_operator(stream) &&
-            set_filter_passes_none(&stream->site->reach)) {
-            return error_set(error, ERROR_INVALID,
-                             "%s does not ship namespace %s here, so it cannot refill this site",
-                             stream->site->name, stream->keyspace->config->name);
+        const struct keyspace *keyspace = &shipper->keyspaces[i];
+        for (size_t s = 0; s < keyspace->streams.count; s++) {
+            const struct stream *stream = keyspace->streams.items[s];
+            if (strcmp(stream->site->home, site) == 0 && awaits_operator(stream) &&
+                key_filter_passes_none(&stream->site->reach)) {
+                return error_set(
+                    error, ERROR_INVALID,
+                    "%s does not ship namespace %s here, so it cannot refill this site", site,
+                    keyspace->config->name);
+            }
         }
     }
     return true;
@@ -270,20 +277,17 @@ static bool steer_keyspace(struct keyspace *keyspace, enum steering order, const
         return true;
     }
 
-    struct site *site = sites_find(&keyspace->sites, site_id(name));
-    if (site == NULL || site == keyspace->own || strcmp(site->name, name) != 0) {
-        return false;
-    }
+    const struct destination *destination = keyspace_destination(keyspace, name);
     if (order == STEER_RETIRE) {
-        keyspace_retire(keyspace, site);
-        return true;
+        return strcmp(name, keyspace->own->home) != 0 &&
+               (keyspace_retire(keyspace, name) || destination != NULL);
     }
-
-    struct stream *stream = keyspace_stream_to(keyspace, site->id);
-    if (stream != NULL) {
-        steer_stream(stream, order, time);
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        if (keyspace->streams.items[i]->destination == destination) {
+            steer_stream(keyspace->streams.items[i], order, time);
+        }
     }
-    return stream != NULL;
+    return destination != NULL;
 }
 
 void shipper_steer(struct shipper *shipper, enum steering order, const char *name, uint64_t time,
@@ -293,7 +297,7 @@ void shipper_steer(struct shipper *shipper, enum steering order, const char *nam
                                               "subtract", "refill", "retire"};
     struct error error;
     if (!suits_kafka(shipper, order, name, &error) ||
-        (order == STEER_REFILL && !can_refill(shipper, site_id(name), &error))) {
+        (order == STEER_REFILL && !can_refill(shipper, name, &error))) {
         done(context, &error);
         return;
     }

@@ -23,20 +23,32 @@ struct census {
     struct flight *first_failed;
 };
 
-struct stream *stream_new(struct keyspace *keyspace, struct destination *destination,
-                          struct site *site, const struct standing *standing)
+void stream_take_standing(struct stream *stream, const struct standing *standing)
+{
+    key_filter_free(&stream->standing.filter);
+    stream->standing = *standing;
+    stream->durable_ship_time = MIN(stream->durable_ship_time, standing->last_ship_time);
+    stream->saving_ship_time = MIN(stream->saving_ship_time, standing->last_ship_time);
+    stream->own_acknowledged = standing->last_ship_time;
+    stream->all_acknowledged = standing->last_ship_time;
+    stream->encoded_filter.size = 0;
+    key_filter_encode(&standing->filter, &stream->encoded_filter);
+}
+
+struct stream *stream_new(struct keyspace *keyspace, struct line *line, struct site *site,
+                          const struct standing *standing)
 {
     struct stream *stream = memory_new(1, sizeof *stream);
     stream->keyspace = keyspace;
-    stream->destination = destination;
+    stream->destination = line->destination;
+    stream->line = line;
     stream->site = site;
-    stream->standing = *standing;
     stream->durable_ship_time = standing->last_ship_time;
-    stream->own_acknowledged = standing->last_ship_time;
-    stream->all_acknowledged = standing->last_ship_time;
+    stream->saving_ship_time = standing->last_ship_time;
+    stream->delivered = standing->last_ship_time;
     stream->batch_bytes = BATCH_BYTES_FIRST;
     stream->request_size_max = SIZE_MAX;
-    set_filter_encode(&standing->filter, &stream->encoded_filter);
+    stream_take_standing(stream, standing);
     return stream;
 }
 
@@ -91,12 +103,20 @@ void stream_reset_soon(struct stream *stream)
     stream_wake(stream);
 }
 
-void stream_free(struct stream *stream)
+void stream_close(struct stream *stream)
 {
+    stream_reset(stream);
     if (stream->timer != NULL) {
         stream->keyspace->env->timer_free(stream->timer);
+        stream->timer = NULL;
     }
-    set_filter_free(&stream->standing.filter);
+    line_release(stream->line);
+}
+
+void stream_free(struct stream *stream)
+{
+    buffer_free(&stream->encoded_lazy);
+    key_filter_free(&stream->standing.filter);
     buffer_free(&stream->encoded_filter);
     marks_free(&stream->peer.marks);
     columns_free(&stream->columns);
@@ -112,7 +132,7 @@ bool stream_has_gap(const struct stream *stream)
            stream->owed_after < reaped_through;
 }
 
-uint64_t stream_log_need(const struct stream *stream)
+static uint64_t log_need_of_marks(const struct stream *stream)
 {
     uint64_t time = stream->standing.last_ship_time;
     if (stream->site->retired_at == 0 && time != 0 &&
@@ -121,6 +141,13 @@ uint64_t stream_log_need(const struct stream *stream)
     }
     /* Without a session it will need a task, and not the log. */
     return stream->peer.ticket != 0 ? stream->lanes.relay.through : UINT64_MAX;
+}
+
+uint64_t stream_log_need(const struct stream *stream)
+{
+    bool is_home = stream->destination == &stream->keyspace->shipper->home;
+    bool resumes = is_home && stream->delivered >= digestlog_start(stream->keyspace->log);
+    return MIN(log_need_of_marks(stream), resumes ? MAX(stream->delivered, 1) : UINT64_MAX);
 }
 
 static struct census take_census(const struct stream *stream)
@@ -161,6 +188,10 @@ static void greet(struct stream *stream)
 {
     struct flight *flight = flight_new(stream);
     flight->is_greeting = true;
+    stream->encoded_lazy.size = 0;
+    if (!partitions_are_none(stream->lazy)) {
+        partitions_encode(stream->lazy, &stream->encoded_lazy);
+    }
     Ship__Request request = flight_request(flight);
     flight_launch(flight, &request);
 }
@@ -198,15 +229,23 @@ static void step(void *context)
         stream_reset(stream);
     }
     reply_retire_flights(stream);
-    if (!shipper->running || stream->standing.paused) {
+    if (!shipper->running || !shipper->is_on_duty || stream->standing.paused) {
         return;
     }
 
     uint64_t now = shipper_steady(shipper);
-    struct census census = take_census(stream);
+    struct error error;
     if (now < stream->retry_at) {
         wake_at(stream, stream->retry_at);
-    } else if (stream->peer.ticket == 0) {
+        return;
+    }
+    if (!line_open(stream->line, &error)) {
+        reply_note_no_line(stream, error.message);
+        return;
+    }
+
+    struct census census = take_census(stream);
+    if (stream->peer.ticket == 0) {
         if (census.all == 0) {
             greet(stream);
         }
@@ -225,6 +264,7 @@ void stream_start(struct stream *stream)
 {
     struct env *env = stream->keyspace->env;
     stream->timer = env->timer_new(env, step, stream);
+    stream->delivered_at = env->steady_ns(env);
     stream->started_wall = env->wall_ns(env);
     stream->was_greeted = stream->standing.paused;
 }

@@ -1,4 +1,4 @@
-/* One namespace on its way to one destination.
+/* One namespace on its way to one node.
  *
  * A *session* begins with a greeting, whose reply brings a ticket and the destination's marks.
  * Those say where to go on from. It ends whenever something is in doubt, and all below is
@@ -14,6 +14,7 @@
 
 #include "shipper/flight.h"
 #include "shipper/keyspace.h"
+#include "shipper/line.h"
 #include "shipper/shipper.h"
 #include "shipper/task.h"
 
@@ -43,6 +44,7 @@ struct lanes {
     struct track own;
     struct track relay;
     uint64_t opened_at;        /* the log has served without a break since */
+    bool continues_delivered;  /* they began at or before what had been delivered */
     struct cut passed;         /* the last cut that both have passed */
     uint64_t waiting_since;    /* steady time at which the relay lane stopped; 0: it runs */
     uint64_t waiting_through;  /* the clock then */
@@ -65,11 +67,20 @@ struct stuck {
 struct stream {
     struct keyspace *keyspace;
     struct destination *destination;
+    struct line *line;
     struct site *site;
+    struct partitions partitions; /* that both ends hold */
+    struct partitions lazy;       /* of those: the far end gets them from its own master */
+    struct buffer encoded_lazy;
+    size_t flight_count; /* with the abandoned ones that are still out */
     struct standing standing;
     struct buffer encoded_filter;
     uint64_t durable_ship_time;
     uint64_t saving_ship_time;
+    /* It has this node's own changes to the awaited partitions up to here. Unlike the marks, that
+     * goes on rising while a task fills it with others. */
+    uint64_t delivered;
+    uint64_t delivered_at; /* steady time of the last rise */
 
     /* The session. */
     struct peer peer;
@@ -90,7 +101,8 @@ struct stream {
 
     /* The link. */
     unsigned failures; /* in a row */
-    bool is_stalled;   /* the last failure was an answer */
+    unsigned relinks;
+    bool is_stalled; /* the last failure was an answer */
     char problem[ERROR_MESSAGE_SIZE];
     bool is_logged_down;
     uint64_t stall_logged_at;
@@ -125,10 +137,16 @@ struct stream {
 
 /* ---- stream.c: when to send ---- */
 
-/* Takes over the standing. */
-struct stream *stream_new(struct keyspace *keyspace, struct destination *destination,
-                          struct site *site, const struct standing *standing);
+/* Takes over the standing, and a hold on the line. */
+struct stream *stream_new(struct keyspace *keyspace, struct line *line, struct site *site,
+                          const struct standing *standing);
 void stream_start(struct stream *stream);
+
+/* Takes over another standing. The session must end. */
+void stream_take_standing(struct stream *stream, const struct standing *standing);
+
+/* A closed stream does nothing more, and may be freed once it has no flight. */
+void stream_close(struct stream *stream);
 void stream_free(struct stream *stream);
 
 /* Has the stream look for work, soon. */
@@ -150,6 +168,9 @@ uint64_t stream_log_need(const struct stream *stream);
 /* ---- reply.c: what an answer means ---- */
 
 void reply_take(struct flight *flight);
+
+/* No request can be sent at all. */
+void reply_note_no_line(struct stream *stream, const char *problem);
 
 /* Counts the acknowledged flights at the front, and frees them. */
 void reply_retire_flights(struct stream *stream);

@@ -1,6 +1,7 @@
 #include "shipper/succession.h"
 
 #include "shipper/internal.h"
+#include "shipper/placement.h"
 
 #define ORIGINS_BEFORE_FOLDING 8
 
@@ -11,18 +12,19 @@ struct settling {
     bool has_closed;
     bool has_folded;
     bool awaits_writer;
+    bool is_newly_placed;
 };
 
 /* Each site that can send this set must have made a cut after it learnt of a site's present start,
  * since from then on it takes nothing from an earlier one. */
-static bool has_heard_from_all(const struct settling *settling, struct slice set,
+static bool has_heard_from_all(const struct settling *settling, struct key_group group,
                                const struct site *successor)
 {
     const struct sites *sites = &settling->keyspace->sites;
-    const struct mark_row *row = marks_row(settling->history.durable_marks, set);
+    const struct mark_row *row = marks_row(settling->history.durable_marks, group);
     for (size_t i = 0; i < sites->rows.count; i++) {
         const struct site *site = sites->rows.items[i];
-        if (!set_filter_passes(&site->reach, set)) {
+        if (!key_filter_passes(&site->reach, group)) {
             continue;
         }
         bool has_learnt = site == successor || site_knows_origin(site, successor->origin);
@@ -39,20 +41,60 @@ static bool is_earlier_start(const struct site *site, uint64_t origin)
            origin != site->origin;
 }
 
-static void close_origins(struct settling *settling, struct slice set, const struct site *site)
+static void close_origins(struct settling *settling, struct key_group group,
+                          const struct site *site)
 {
-    const struct mark_row *row = marks_row(settling->history.durable_marks, set);
+    const struct mark_row *row = marks_row(settling->history.durable_marks, group);
     bool has_deletes =
-        site == settling->keyspace->own || set_filter_passes(&site->delete_reach, set);
+        site == settling->keyspace->own || key_filter_passes(&site->delete_reach, group);
     for (size_t i = 0; i < row->marks.count; i++) {
         uint64_t origin = row->marks.items[i].origin;
         uint64_t seen = row->marks.items[i].stamps[MARK_SEEN];
         if (is_earlier_start(site, origin) && seen > mark_row_get(row, origin, MARK_WRITES)) {
-            marks_raise(&settling->raised, set, origin, MARK_WRITES, seen);
-            marks_raise(&settling->raised, set, origin, MARK_CHANGES, has_deletes ? seen : 0);
+            marks_raise(&settling->raised, group, origin, MARK_WRITES, seen);
+            marks_raise(&settling->raised, group, origin, MARK_CHANGES, has_deletes ? seen : 0);
             settling->has_closed = true;
         }
     }
+}
+
+/* Whether a node of the same site can still pass on the writes of a former holder, and its deletes.
+ */
+static bool has_heir(const struct keyspace *keyspace, const struct site *former,
+                     struct key_group group, bool *with_deletes)
+{
+    bool has_any = strcmp(former->home, keyspace->own->home) == 0;
+    *with_deletes = has_any;
+    for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
+        const struct site *site = keyspace->sites.rows.items[i];
+        if (strcmp(site->home, former->home) == 0) {
+            has_any = has_any || key_filter_passes(&site->reach, group);
+            *with_deletes = *with_deletes || key_filter_passes(&site->delete_reach, group);
+        }
+    }
+    return has_any;
+}
+
+/* All that a node wrote while it held a partition is closed, and folded under its floor. */
+static void close_former_holder(struct settling *settling, struct key_group group,
+                                const struct site *site)
+{
+    const struct mark_row *row = marks_row(settling->history.durable_marks, group);
+    uint64_t seen = mark_row_of_site(row, site->id, MARK_SEEN);
+    bool with_deletes;
+    if (seen == 0 || !has_heir(settling->keyspace, site, group, &with_deletes)) {
+        return;
+    }
+
+    for (size_t i = 0; i < row->marks.count; i++) {
+        const struct mark *mark = &row->marks.items[i];
+        settling->has_closed |=
+            origin_site(mark->origin) == site->id &&
+            mark->stamps[MARK_SEEN] > mark_row_get(row, mark->origin, MARK_WRITES);
+    }
+    uint64_t floor = floor_origin(site->id);
+    marks_raise(&settling->raised, group, floor, MARK_CHANGES, with_deletes ? seen : 0);
+    settling->has_folded |= marks_raise(&settling->raised, group, floor, MARK_WRITES, seen);
 }
 
 /* The floor stays below any stamp that a node of this site could still give, after a wipe and with
@@ -71,9 +113,9 @@ static uint64_t highest_floor(const struct settling *settling)
     return now <= margin ? 0 : MIN(settling->history.born - 1, now - margin);
 }
 
-static void fold_origins(struct settling *settling, struct slice set)
+static void fold_origins(struct settling *settling, struct key_group group)
 {
-    const struct mark_row *row = marks_row(&settling->raised, set);
+    const struct mark_row *row = marks_row(&settling->raised, group);
     uint64_t floor = highest_floor(settling);
     size_t count = 0;
     bool drops_any = false;
@@ -86,20 +128,21 @@ static void fold_origins(struct settling *settling, struct slice set)
 
     if (count > ORIGINS_BEFORE_FOLDING && drops_any) {
         uint64_t origin = floor_origin(settling->keyspace->own->id);
-        marks_raise(&settling->raised, set, origin, MARK_CHANGES, floor);
-        settling->has_folded |= marks_raise(&settling->raised, set, origin, MARK_WRITES, floor);
+        marks_raise(&settling->raised, group, origin, MARK_CHANGES, floor);
+        settling->has_folded |= marks_raise(&settling->raised, group, origin, MARK_WRITES, floor);
     }
 }
 
 /* A destination with no path back may hold writes that this node lacks, and now claims to
  * reflect. They must not be taken for deleted. A path without deletes is not enough: it also drops
  * the writes that were deleted along it. */
-static void protect_lost_writes(struct settling *settling, struct stream *stream, struct slice set)
+static void protect_lost_writes(struct settling *settling, struct stream *stream,
+                                struct key_group group)
 {
-    const struct mark_row *theirs = marks_row(&stream->peer.marks, set);
-    const struct mark_row *before = marks_row(settling->history.durable_marks, set);
-    const struct mark_row *after = marks_row(&settling->raised, set);
-    if (set_filter_passes(&stream->site->delete_reach, set)) {
+    const struct mark_row *theirs = marks_row(&stream->peer.marks, group);
+    const struct mark_row *before = marks_row(settling->history.durable_marks, group);
+    const struct mark_row *after = marks_row(&settling->raised, group);
+    if (key_filter_passes(&stream->site->delete_reach, group)) {
         return;
     }
 
@@ -114,27 +157,31 @@ static void protect_lost_writes(struct settling *settling, struct stream *stream
     }
 }
 
-static void settle_set(struct settling *settling, struct slice set)
+static void settle_group(struct settling *settling, struct key_group group)
 {
     struct keyspace *keyspace = settling->keyspace;
     for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
         const struct site *site = keyspace->sites.rows.items[i];
         bool is_own = site == keyspace->own;
-        if (!is_own && !set_filter_passes(&site->reach, set)) {
+        if (!is_own && settling->is_newly_placed &&
+            !partitions_have(&site->held, group.partition)) {
+            close_former_holder(settling, group, site);
+        }
+        if (!is_own && !key_filter_passes(&site->reach, group)) {
             continue;
         }
-        if (!has_heard_from_all(settling, set, site)) {
+        if (!has_heard_from_all(settling, group, site)) {
             settling->awaits_writer |= is_own;
             continue;
         }
-        close_origins(settling, set, site);
+        close_origins(settling, group, site);
         if (is_own) {
-            fold_origins(settling, set);
+            fold_origins(settling, group);
         }
     }
 
     for (size_t i = 0; i < keyspace->streams.count; i++) {
-        protect_lost_writes(settling, keyspace->streams.items[i], set);
+        protect_lost_writes(settling, keyspace->streams.items[i], group);
     }
 }
 
@@ -181,12 +228,21 @@ static void become_settled(struct keyspace *keyspace)
 void succession_settle(struct keyspace *keyspace)
 {
     struct settling settling = {.keyspace = keyspace, .history = store_history(keyspace->store)};
+    settling.is_newly_placed = !placement_is_followed(keyspace);
+    if (settling.is_newly_placed && !placement_check(keyspace)) {
+        return;
+    }
     if (!knows_every_destination(keyspace)) {
         return;
     }
+    placement_note_followed(keyspace);
 
+    struct key_filter held = key_filter_of(store_held(keyspace->store));
     marks_copy(&settling.raised, settling.history.durable_marks);
+    marks_split(&settling.raised, &held);
     for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
+        struct key_filter theirs = key_filter_of(keyspace->sites.rows.items[i]->held);
+        marks_split(&settling.raised, &theirs);
         marks_split(&settling.raised, &keyspace->sites.rows.items[i]->reach);
         marks_split(&settling.raised, &keyspace->sites.rows.items[i]->delete_reach);
     }
@@ -194,8 +250,10 @@ void succession_settle(struct keyspace *keyspace)
         marks_split(&settling.raised, &keyspace->streams.items[i]->standing.filter);
     }
 
-    for (size_t i = 0; i < marks_row_count(&settling.raised); i++) {
-        settle_set(&settling, marks_row_set(&settling.raised, i));
+    for (struct mark_walk walk = {0}; marks_next(&settling.raised, &walk);) {
+        if (key_filter_passes(&held, walk.group)) {
+            settle_group(&settling, walk.group);
+        }
     }
     if (settling.has_closed || settling.has_folded) {
         claim(&settling);

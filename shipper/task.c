@@ -13,6 +13,7 @@ static void clear(struct task *task)
 {
     cut_clear(&task->cut);
     marks_free(&task->marks);
+    key_filter_free(&task->filter);
     free(task->to_compare.list.items);
     free(task->to_list.list.items);
     free(task->wanted.items);
@@ -59,7 +60,7 @@ static bool follows_late_write(const struct stream *stream, const struct marks *
 {
     uint64_t time = stream->peer.late_write_at;
     return time > stream->standing.late_write_handled &&
-           (set_filter_passes_none(&stream->site->reach) ||
+           (key_filter_passes_none(&stream->site->reach) ||
             marks_of_site(marks, stream->site->id, MARK_HELD_WRITES) >= time);
 }
 
@@ -98,7 +99,9 @@ static void begin(struct stream *stream, int kind, const struct store_history *h
     while (history->entries >> task->first_bits > FIRST_RANGE_ENTRIES) {
         task->first_bits++;
     }
+    key_filter_copy(&task->filter, &standing->filter);
     if (kind == TASK_VERIFY) {
+        key_filter_keep(&task->filter, duty_awaited_partitions(stream));
         for (size_t i = 0; i < stream->verifications.list.count; i++) {
             stream->verifications.list.items[i].is_served = true;
         }
@@ -151,8 +154,7 @@ static bool walk_ships(const struct stream *stream, const struct store_item *ite
     if (task->rewind_to != 0 && item->version.stamp >= task->rewind_to) {
         return batch_passes(stream, item);
     }
-    bool is_compared =
-        task->kind == TASK_RECONCILE && scope_has(task_scope(task, &stream->standing.filter), item);
+    bool is_compared = task->kind == TASK_RECONCILE && scope_has(task_scope(task), item);
     return !is_compared && batch_owes(stream, item);
 }
 
@@ -216,8 +218,8 @@ static void end_reconcile(struct stream *stream)
     bool only_counted = task->mode == SHIP__MODE__WITHHOLD;
     uint64_t withheld = task->doubtful + (only_counted && standing->withholds ? only_there : 0);
     if (withheld > 0 && withheld != stream->stats.withheld) {
-        stream_log(stream, LOG_WARNING, WITHHELD_PROBLEM, withheld, stream->site->name,
-                   stream->site->name);
+        stream_log(stream, LOG_WARNING, WITHHELD_PROBLEM, withheld, stream->site->home,
+                   stream->site->home);
     } else if (only_there > 0 && !only_counted) {
         stream_log(stream, LOG_INFO, "a reconcile removed %" PRIu64 " deleted records there",
                    only_there);

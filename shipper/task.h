@@ -26,7 +26,8 @@ struct task {
         TASK_VERIFY,
     } kind;
     struct cut cut;
-    struct marks marks; /* the cut's, as the stream's filter leaves them */
+    struct key_filter filter; /* the stream's, or for a verification a part of it */
+    struct marks marks;       /* the cut's, as the stream's filter leaves them */
     Ship__Mode mode;
     uint64_t rewind_to;
 
@@ -67,9 +68,9 @@ bool task_fill(struct flight *flight);
 /* If the task has no work left, it ends with this flight, which gets its cut if `is_whole`. */
 void task_hand_over(struct flight *flight, bool is_whole);
 
-static inline struct scope task_scope(const struct task *task, const struct set_filter *filter)
+static inline struct scope task_scope(const struct task *task)
 {
-    return (struct scope){filter, task->kind == TASK_VERIFY ? NULL : &task->marks};
+    return (struct scope){&task->filter, task->kind == TASK_VERIFY ? NULL : &task->marks};
 }
 
 /* ---- reconcile.c ---- */

@@ -24,3 +24,12 @@ struct transport {
     /* Ends every exchange at once, calls their `done`, and frees the transport. */
     void (*close)(struct transport *transport);
 };
+
+struct destination_config;
+
+/* Makes the transport to one URL of a destination. It keeps no pointer to either. */
+struct dialer {
+    struct transport *(*dial)(void *context, const struct destination_config *destination,
+                              const char *url, struct error *error);
+    void *context;
+};

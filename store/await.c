@@ -31,6 +31,39 @@ bool journal_has_failed(const struct journal *journal, uint64_t commit)
     return commit >= journal->failed_from && commit <= journal->failed_through && commit != 0;
 }
 
+static bool is_due(struct store *store, struct store_waiter *waiter, bool holds)
+{
+    const struct portion *portion = &store->portion;
+    if (waiter->commit > store->journal.settled) {
+        return false;
+    }
+    if (!waiter->is_reply || !portion->is_shared) {
+        return !holds || waiter == &store->rewrite.waiter;
+    }
+
+    if (waiter->is_disowned || journal_has_failed(&store->journal, waiter->commit) ||
+        !store->running) {
+        return true;
+    }
+    if (waiter->awaited_stamp == 0) {
+        waiter->awaited_stamp = portion->durable_own;
+    }
+    return !holds && waiter->awaited_stamp <= portion->confirmed;
+}
+
+static const struct error *outcome_of(struct store *store, const struct store_waiter *waiter)
+{
+    struct portion *portion = &store->portion;
+    if (journal_has_failed(&store->journal, waiter->commit)) {
+        return &store->journal.failure;
+    }
+    if (waiter->is_reply && !store->running && portion_awaits_copies(portion)) {
+        error_set(&portion->disowning, ERROR_BUSY, "the node is stopping");
+        return &portion->disowning;
+    }
+    return waiter->is_disowned ? &portion->disowning : NULL;
+}
+
 void journal_call_waiters(struct store *store)
 {
     struct journal *journal = &store->journal;
@@ -38,7 +71,7 @@ void journal_call_waiters(struct store *store)
     struct store_waiter *due = NULL;
     for (struct store_waiter *waiter = journal->waiters, *next; waiter != NULL; waiter = next) {
         next = waiter->next;
-        if (waiter->commit <= journal->settled && (!holds || waiter == &store->rewrite.waiter)) {
+        if (is_due(store, waiter, holds)) {
             store_cancel_wait(waiter);
             link_waiter(&due, waiter);
         }
@@ -47,8 +80,7 @@ void journal_call_waiters(struct store *store)
     while (due != NULL) {
         struct store_waiter *waiter = due;
         store_cancel_wait(waiter);
-        waiter->done(waiter->context,
-                     journal_has_failed(journal, waiter->commit) ? &journal->failure : NULL);
+        waiter->done(waiter->context, outcome_of(store, waiter));
     }
 }
 
@@ -56,19 +88,30 @@ void store_await(struct store *store, struct store_waiter *waiter, uint64_t comm
 {
     store_cancel_wait(waiter);
     waiter->commit = commit;
+    waiter->is_reply = false;
+    waiter->is_disowned = false;
+    waiter->awaited_stamp = 0;
     link_waiter(&store->journal.waiters, waiter);
     if (commit <= store->journal.settled) {
         store_schedule(store, store->journal.timer, 0);
     }
 }
 
+void store_await_reply(struct store *store, struct store_waiter *waiter, uint64_t commit)
+{
+    store_await(store, waiter, commit);
+    waiter->is_reply = true;
+}
+
 bool store_may_reply(const struct store *store, uint64_t commit)
 {
     const struct journal *journal = &store->journal;
     if (commit <= journal->settled) {
-        return !journal_has_failed(journal, commit);
+        return !journal_has_failed(journal, commit) &&
+               (commit == 0 || !portion_awaits_copies(&store->portion));
     }
-    if (store->config->commit != COMMIT_ASYNC || journal->is_failing || pace_is_overrun(store)) {
+    if (store->config->commit != COMMIT_ASYNC || store->portion.is_shared || journal->is_failing ||
+        pace_is_overrun(store)) {
         return false;
     }
 

@@ -15,8 +15,8 @@ void history_free(struct history *history)
 
 static bool is_known_origin(const struct history *history, uint64_t origin)
 {
-    for (size_t i = 0; i < marks_row_count(&history->marks); i++) {
-        if (mark_row_get(marks_row_at(&history->marks, i), origin, MARK_SEEN) != 0) {
+    for (struct mark_walk walk = {0}; marks_next(&history->marks, &walk);) {
+        if (mark_row_get(walk.row, origin, MARK_SEEN) != 0) {
             return true;
         }
     }
@@ -48,7 +48,7 @@ void history_mark_own(struct history *history, uint64_t origin, uint64_t clock)
     for (int kind = MARK_SEEN; kind <= MARK_HELD; kind++) {
         mark.stamps[kind] = clock;
     }
-    marks_raise_all(&history->marks, &(struct set_filter){0}, &mark);
+    marks_raise_all(&history->marks, &(struct key_filter){.blocked = history->dropped}, &mark);
 }
 
 void history_withdraw(struct store *store)
@@ -102,6 +102,7 @@ void checkpoint_encode(struct store *store, struct buffer *into)
     buffer_put_varint(into, history->reaped_stamp);
     buffer_put_varint(into, history->late_write_at);
     buffer_put_varint(into, store->defrag.unerased_since);
+    partitions_encode(history->dropped, into);
 
     drop_folded_ancestors(history);
     buffer_put_varint(into, history->ancestors.count);
@@ -128,6 +129,7 @@ bool checkpoint_decode(struct store *store, struct slice bytes, struct manifest 
     history->reaped_stamp = reader_varint(&reader);
     history->late_write_at = reader_varint(&reader);
     store->defrag.unerased_since = reader_varint(&reader);
+    history->dropped = partitions_decode(&reader);
 
     for (uint64_t left = reader_count(&reader, ANCESTORS_MAX); left > 0; left--) {
         struct ancestor ancestor = {.origin = reader_u64(&reader)};

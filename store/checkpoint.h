@@ -4,8 +4,9 @@
  *
  * The body of a state frame, in varints unless it says otherwise: the number of segments, the sum
  * of their ids, and the id of one that is being removed and is not counted (0: none); the times
- * `reaped_through`, `reaped_stamp`, `late_write_at` and `unerased_since`; the number of ancestors,
- * and for each its origin in 8 bytes and its time; the listener's annex, with its size. */
+ * `reaped_through`, `reaped_stamp`, `late_write_at` and `unerased_since`; the dropped partitions;
+ * the number of ancestors, and for each its origin in 8 bytes and its time; the listener's annex,
+ * with its size. */
 #pragma once
 
 #include "store/replica.h"
@@ -20,6 +21,7 @@ struct history {
     uint64_t reaped_through;
     uint64_t reaped_stamp; /* the newest stamp among the reaped tombstones */
     uint64_t late_write_at;
+    struct partitions dropped; /* whatever the disk has of these does not count */
     struct buffer annex;
     bool state_changed; /* since the last frame of each kind */
     bool marks_changed;

@@ -234,6 +234,7 @@ static void conclude(struct starting *starting, uint64_t unerased_since)
         defrag_stain_garbage(store, unerased_since);
     }
 
+    portion_drop_now(store);
     sweep_now(store);
     store->defrag.started_at = hybrid_clock_trusted(&store->clock);
     store->rewrite.doomed_id = 0;

@@ -113,6 +113,8 @@ static void commit_succeeded(struct store *store)
     }
     journal->is_failing = false;
     journal->settled = commit->number;
+    journal->last_durable = commit->number;
+    store->portion.durable_own = commit->last_own;
     journal->lacks_witness = commit->undos.count > 0;
     if (commit->undos.count > 0) {
         journal->last_record_at = store_steady(store);
@@ -224,6 +226,7 @@ static void start_commit(struct store *store)
     struct commit emptied = journal->flushing;
     journal->flushing = journal->filling;
     journal->flushing.clock = store->clock.last;
+    journal->flushing.last_own = store->portion.last_own;
     journal->filling = emptied;
     journal->filling.number = journal->flushing.number + 1;
 

@@ -99,9 +99,9 @@ bool damage_lose_record(struct store *store, uint32_t number, const struct slice
         key != NULL ? slice_printable(*key).text : "an unknown key", key != NULL ? "'" : "");
 
     struct version version = frame.record.version;
-    bool claimed =
-        version.origin == store->history.origin ||
-        marks_cover(&store->history.marks, ledger_set(&store->ledger, entry), RECORD_BINS, version);
+    bool claimed = version.origin == store->history.origin ||
+                   marks_cover(&store->history.marks, ledger_group(&store->ledger, entry),
+                               RECORD_BINS, version);
     struct digest digest = entry->digest;
     journal_append(store, number, &digest, &frame, APPEND_MOVE);
 

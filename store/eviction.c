@@ -110,11 +110,13 @@ static void evict_fetched(void *context)
     }
 }
 
-static void gather_page(struct eviction *eviction, const struct index_page *page)
+static void gather_page(struct store *store, const struct index_page *page)
 {
+    struct eviction *eviction = &store->eviction;
     for (size_t i = 0; i < INDEX_PAGE_ENTRIES; i++) {
         const struct entry *entry = &page->entries[i];
-        if (entry_is_live(entry) && entry->time != 0 && entry->time < eviction->latest_ms) {
+        if (entry_is_live(entry) && entry->time != 0 && entry->time < eviction->latest_ms &&
+            portion_counts(&store->portion, entry)) {
             LIST_PUSH(eviction->victims, (struct victim){entry->time, entry->digest});
         }
     }
@@ -137,7 +139,7 @@ static void gather_slice(void *context)
             store_schedule(store, eviction->timer, 0);
             return;
         }
-        gather_page(eviction, page);
+        gather_page(store, page);
     }
 
     keep_soonest(eviction);

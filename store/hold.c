@@ -57,41 +57,39 @@ static uint64_t settled_in_row(const struct mark_row *row, uint32_t site, bool i
     return settled;
 }
 
-static uint64_t settled_in_set(const struct check *check, const struct reap_writer *writer,
-                               struct slice set)
+static uint64_t settled_in_group(const struct check *check, const struct reap_writer *writer,
+                                 struct key_group group)
 {
-    const struct set_filter *sets = check->subject->sets;
-    if (!set_filter_passes(writer->reach, set) || (sets != NULL && !set_filter_passes(sets, set))) {
+    if (!key_filter_passes(writer->reach, group)) {
         return UINT64_MAX;
     }
-    return settled_in_row(marks_row(check->rule->marks, set), writer->site,
+    return settled_in_row(marks_row(check->rule->marks, group), writer->site,
                           writer->site == check->rule->own_site);
 }
 
-/* A truncation spans sets. Those that no row and no filter names are all alike. */
-static uint64_t settled_in_sets(const struct check *check, const struct reap_writer *writer)
+/* A truncation spans groups. Those that no row and no filter tells apart are all alike. */
+static uint64_t settled_in_reach(const struct check *check, const struct reap_writer *writer)
 {
-    const struct marks *marks = check->rule->marks;
-    uint64_t settled = UINT64_MAX;
-    for (size_t i = 0; i < marks_row_count(marks); i++) {
-        settled = MIN(settled, settled_in_set(check, writer, marks_row_set(marks, i)));
-    }
+    struct marks marks = {0};
+    marks_copy(&marks, check->rule->marks);
+    marks_split(&marks, check->subject->reach);
+    marks_split(&marks, writer->reach);
 
-    const struct set_filter *filters[] = {check->subject->sets, writer->reach};
-    for (size_t i = 0; i < COUNT_OF(filters); i++) {
-        struct slice set;
-        for (struct reader names = set_filter_names(filters[i]); set_filter_next(&names, &set);) {
-            settled = MIN(settled, settled_in_set(check, writer, set));
+    uint64_t settled = UINT64_MAX;
+    for (struct mark_walk walk = {0}; marks_next(&marks, &walk);) {
+        if (key_filter_passes(check->subject->reach, walk.group)) {
+            settled = MIN(settled, settled_in_group(check, writer, walk.group));
         }
     }
+    marks_free(&marks);
     return settled;
 }
 
 static void check_writer(struct check *check, const struct reap_writer *writer)
 {
     const struct hold_subject *subject = check->subject;
-    uint64_t settled = subject->sets != NULL ? settled_in_sets(check, writer)
-                                             : settled_in_set(check, writer, subject->set);
+    uint64_t settled = subject->reach != NULL ? settled_in_reach(check, writer)
+                                              : settled_in_group(check, writer, subject->group);
 
     /* An expiry has the stamp of its write, and counts from when it took effect. */
     uint64_t deleted_at = subject->cause == RECORD_EXPIRED ? subject->applied : subject->stamp;
@@ -108,7 +106,7 @@ static void check_writers(struct check *check)
     }
 
     /* A node that lost its disk waits for what its own site wrote before. */
-    const struct set_filter all = {0};
+    const struct key_filter all = {0};
     check_writer(check, &(struct reap_writer){rule->own_name, rule->own_site, &all});
 }
 

@@ -13,7 +13,7 @@ struct reap_destination {
 struct reap_writer {
     const char *name;
     uint32_t site;
-    const struct set_filter *reach; /* the sets that can come from it */
+    const struct key_filter *reach; /* the keys that can come from it */
 };
 
 /* What the rest of the node asks of the raider. Retired sites are left out. */
@@ -38,8 +38,8 @@ struct hold_subject {
     enum record_kind cause;
     uint64_t stamp;
     uint64_t applied;
-    struct slice set;
-    const struct set_filter *sets; /* of a truncation, in place of `set` */
+    struct key_group group;
+    const struct key_filter *reach; /* of a truncation, in place of `group` */
     bool hides_copy;
 };
 

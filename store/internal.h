@@ -11,6 +11,7 @@
 #include "store/ledger.h"
 #include "store/load.h"
 #include "store/pace.h"
+#include "store/portion.h"
 #include "store/quarantine.h"
 #include "store/raider.h"
 #include "store/rewrite.h"
@@ -39,6 +40,7 @@ struct store {
     struct ledger ledger;
     struct journal journal;
     struct loader loader;
+    struct portion portion;
 
     struct sweep sweep;
     struct defrag defrag;

@@ -17,7 +17,8 @@ struct undo {
 struct commit {
     uint64_t number;
     uint64_t clock;
-    uint64_t began; /* steady time of its first frame; 0 while it is not wanted */
+    uint64_t last_own; /* the stamp of this node's last change up to here */
+    uint64_t began;    /* steady time of its first frame; 0 while it is not wanted */
     uint64_t bytes;
     bool adds_data; /* it has a live record that is not just being moved */
     LIST(struct undo) undos;
@@ -44,7 +45,8 @@ struct journal {
     struct commit filling;
     struct commit flushing;
     struct marks marks_in_flight;
-    uint64_t settled;     /* every commit up to this is durable, or has failed */
+    uint64_t settled; /* every commit up to this is durable, or has failed */
+    uint64_t last_durable;
     uint64_t failed_from; /* the commits that failed last */
     uint64_t failed_through;
     bool is_failing;       /* no commit has succeeded since */

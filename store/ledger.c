@@ -69,6 +69,17 @@ static uint64_t needed_size(const struct entry *entry)
     return SUMMARY_LINE_SIZE + (shrinks ? MIN(size, TOMBSTONE_SIZE_GUESS) : size);
 }
 
+static void count_in_partition(struct ledger *ledger, const struct entry *entry, uint32_t one)
+{
+    struct partition_tally *tally = &ledger->partitions[digest_partition(&entry->digest)];
+    if (entry->state != RECORD_TRUNCATION) {
+        tally->entries += one;
+        tally->needing_record += entry->state != ENTRY_TRUNCATED_AWAY ? one : 0;
+        tally->live += entry_is_live(entry) ? one : 0;
+        tally->tombstones += entry_is_tombstone(entry) ? one : 0;
+    }
+}
+
 /* Adds an entry to the counts, or with a `sign` of -1 takes it out. Unsigned sums wrap to suit. */
 static void count_entry(struct store *store, uint32_t number, int sign)
 {
@@ -76,6 +87,7 @@ static void count_entry(struct store *store, uint32_t number, int sign)
     struct index_page *page = index_page_of(&ledger->index, number);
     const struct entry *entry = index_at(&ledger->index, number);
     uint64_t one = (uint64_t)(int64_t)sign;
+    count_in_partition(ledger, entry, (uint32_t)one);
 
     struct segment *segment = ledger_segment(store, entry);
     if (segment != NULL) {

@@ -5,10 +5,19 @@
 #pragma once
 
 #include "store/index.h"
+#include "store/key_filter.h"
 #include "store/names.h"
 #include "store/segment.h"
 
 struct store;
+
+/* A truncation belongs to none. */
+struct partition_tally {
+    uint32_t entries;
+    uint32_t needing_record;
+    uint32_t live;
+    uint32_t tombstones;
+};
 
 struct ledger {
     struct index index;
@@ -17,6 +26,7 @@ struct ledger {
     uint64_t last_origin;
     uint32_t last_origin_number;
 
+    struct partition_tally partitions[PARTITION_COUNT];
     uint64_t live;
     uint64_t live_bytes; /* on disk */
     uint64_t expiring;
@@ -36,6 +46,11 @@ uint64_t ledger_origin(const struct ledger *ledger, uint32_t number);
 static inline struct slice ledger_set(const struct ledger *ledger, const struct entry *entry)
 {
     return names_text(&ledger->sets, entry->set);
+}
+
+static inline struct key_group ledger_group(const struct ledger *ledger, const struct entry *entry)
+{
+    return (struct key_group){ledger_set(ledger, entry), digest_partition(&entry->digest)};
 }
 
 /* The kind of record that the entry stands for, whatever is on disk. */

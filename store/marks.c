@@ -1,236 +1,125 @@
 #include "store/marks.h"
 
-#include "config/config.h"
+#include "store/mark_sheet.h"
 
 #include <stdlib.h>
 
-#define MARKS_PER_ROW_MAX 65536
-
 /* What peers may grow marks to. It leaves room for the node's own filters and starts. */
-#define ROWS_FROM_PEERS_MAX 512
+#define ROWS_PER_SHEET_MAX 512
 #define MARKS_FROM_PEERS_MAX 8192
 
-static void row_free(struct mark_row *row)
+/* Marks that might come to more than this are not even worked out. */
+#define MARKS_TRIED_MAX (64 * (size_t)MARKS_FROM_PEERS_MAX)
+
+static size_t sheet_count(const struct marks *marks)
 {
-    buffer_free(&row->set);
-    free(row->marks.items);
-    *row = (struct mark_row){0};
+    return 1 + marks->more.count;
 }
 
-static void row_copy_marks(struct mark_row *into, const struct mark_row *from)
+static struct mark_sheet *sheet_at(const struct marks *marks, size_t number)
 {
-    into->marks.count = 0;
-    for (size_t i = 0; i < from->marks.count; i++) {
-        LIST_PUSH(into->marks, from->marks.items[i]);
-    }
+    return number == 0 ? (struct mark_sheet *)&marks->first : &marks->more.items[number - 1];
 }
 
-/* The place of an origin in a row, or the place where it belongs. */
-static size_t row_search(const struct mark_row *row, uint64_t origin)
+static struct mark_sheet *sheet_of(const struct marks *marks, unsigned partition)
 {
-    size_t low = 0;
-    size_t high = row->marks.count;
-    while (low < high) {
-        size_t middle = low + (high - low) / 2;
-        if (row->marks.items[middle].origin < origin) {
-            low = middle + 1;
-        } else {
-            high = middle;
+    return sheet_at(marks, marks->sheet_numbers[partition]);
+}
+
+static void number_sheets(struct marks *marks)
+{
+    memset(marks->sheet_numbers, 0, sizeof marks->sheet_numbers);
+    for (size_t i = 1; i < sheet_count(marks); i++) {
+        for (unsigned partition = 0; partition < PARTITION_COUNT; partition++) {
+            if (!partitions_have(&sheet_at(marks, i)->others, partition)) {
+                marks->sheet_numbers[partition] = (uint8_t)i;
+            }
         }
     }
-    return low;
 }
 
-static struct mark *row_find(const struct mark_row *row, uint64_t origin)
+static void keep_sheets(struct marks *marks, size_t count)
 {
-    size_t place = row_search(row, origin);
-    bool found = place < row->marks.count && row->marks.items[place].origin == origin;
-    return found ? &row->marks.items[place] : NULL;
-}
-
-static struct mark *row_find_or_add(struct mark_row *row, uint64_t origin)
-{
-    struct mark *found = row_find(row, origin);
-    if (found != NULL) {
-        return found;
+    while (sheet_count(marks) > count) {
+        sheet_free(&marks->more.items[--marks->more.count]);
     }
-
-    size_t place = row_search(row, origin);
-    struct mark fresh = {.origin = origin};
-    LIST_PUSH(row->marks, fresh);
-    struct mark *at = &row->marks.items[place];
-    memmove(at + 1, at, (row->marks.count - 1 - place) * sizeof *at);
-    *at = fresh;
-    return at;
-}
-
-static void row_raise(struct mark_row *row, const struct mark *mark)
-{
-    struct mark *mine = row_find_or_add(row, mark->origin);
-    for (int kind = 0; kind < MARK_KIND_COUNT; kind++) {
-        mine->stamps[kind] = MAX(mine->stamps[kind], mark->stamps[kind]);
+    while (sheet_count(marks) < count) {
+        LIST_PUSH(marks->more, (struct mark_sheet){0});
     }
-}
-
-static bool floor_has_passed(const struct mark *floor, const struct mark *mark)
-{
-    uint64_t writes = floor->stamps[MARK_WRITES];
-    return mark->stamps[MARK_SEEN] <= writes && mark->stamps[MARK_WRITES] <= writes &&
-           mark->stamps[MARK_HELD_WRITES] <= writes &&
-           mark->stamps[MARK_CHANGES] <= floor->stamps[MARK_CHANGES];
-}
-
-/* Drops the origins that their floor has passed. A floor sorts first among its site's marks. */
-static void row_fold(struct mark_row *row)
-{
-    struct mark *floor = NULL;
-    size_t kept = 0;
-    for (size_t i = 0; i < row->marks.count; i++) {
-        struct mark mark = row->marks.items[i];
-        uint64_t floor_of_site = floor_origin(origin_site(mark.origin));
-        if (floor != NULL && floor->origin == floor_of_site && floor_has_passed(floor, &mark)) {
-            floor->stamps[MARK_FORGOTTEN] =
-                MAX(floor->stamps[MARK_FORGOTTEN], mark.stamps[MARK_FORGOTTEN]);
-            continue;
-        }
-
-        row->marks.items[kept] = mark;
-        if (mark.origin == floor_of_site) {
-            floor = &row->marks.items[kept];
-        }
-        kept++;
-    }
-    row->marks.count = kept;
-}
-
-static void row_clear_kind(struct mark_row *row, enum mark_kind kind)
-{
-    for (size_t i = 0; i < row->marks.count; i++) {
-        row->marks.items[i].stamps[kind] = 0;
-    }
-}
-
-uint64_t mark_row_get(const struct mark_row *row, uint64_t origin, enum mark_kind kind)
-{
-    const struct mark *mark = row_find(row, origin);
-    uint64_t stamp = mark == NULL ? 0 : mark->stamps[kind];
-    if (kind != MARK_WRITES && kind != MARK_CHANGES) {
-        return stamp;
-    }
-
-    const struct mark *floor = row_find(row, floor_origin(origin_site(origin)));
-    return floor == NULL ? stamp : MAX(stamp, floor->stamps[kind]);
-}
-
-uint64_t mark_row_of_site(const struct mark_row *row, uint32_t site, enum mark_kind kind)
-{
-    uint64_t highest = 0;
-    for (size_t i = row_search(row, floor_origin(site));
-         i < row->marks.count && origin_site(row->marks.items[i].origin) == site; i++) {
-        highest = MAX(highest, row->marks.items[i].stamps[kind]);
-    }
-    return highest;
-}
-
-size_t marks_row_count(const struct marks *marks)
-{
-    return 1 + marks->named.count;
-}
-
-const struct mark_row *marks_row_at(const struct marks *marks, size_t number)
-{
-    return number == 0 ? &marks->unnamed : &marks->named.items[number - 1];
-}
-
-static struct mark_row *row_to_change(struct marks *marks, size_t number)
-{
-    return number == 0 ? &marks->unnamed : &marks->named.items[number - 1];
-}
-
-struct slice marks_row_set(const struct marks *marks, size_t number)
-{
-    return number == 0 ? UNNAMED_SETS : buffer_slice(&marks->named.items[number - 1].set);
-}
-
-static size_t row_number(const struct marks *marks, struct slice set)
-{
-    for (size_t i = 0; i < marks->named.count; i++) {
-        if (slice_equal(buffer_slice(&marks->named.items[i].set), set)) {
-            return i + 1;
-        }
-    }
-    return 0;
-}
-
-const struct mark_row *marks_row(const struct marks *marks, struct slice set)
-{
-    return marks_row_at(marks, row_number(marks, set));
-}
-
-static struct mark_row *add_row(struct marks *marks, struct slice set, const struct mark_row *like)
-{
-    struct mark_row row = {0};
-    buffer_put_slice(&row.set, set);
-    row_copy_marks(&row, like);
-    LIST_PUSH(marks->named, row);
-    return &marks->named.items[marks->named.count - 1];
-}
-
-static void split_off(struct marks *marks, struct slice set)
-{
-    if (row_number(marks, set) == 0) {
-        add_row(marks, set, &marks->unnamed);
-    }
-}
-
-static void drop_named_rows(struct marks *marks)
-{
-    for (size_t i = 0; i < marks->named.count; i++) {
-        row_free(&marks->named.items[i]);
-    }
-    marks->named.count = 0;
 }
 
 void marks_free(struct marks *marks)
 {
-    drop_named_rows(marks);
-    free(marks->named.items);
-    row_free(&marks->unnamed);
+    keep_sheets(marks, 1);
+    free(marks->more.items);
+    sheet_free(&marks->first);
     *marks = (struct marks){0};
 }
 
 void marks_copy(struct marks *into, const struct marks *from)
 {
-    drop_named_rows(into);
-    row_copy_marks(&into->unnamed, &from->unnamed);
-    for (size_t i = 1; i < marks_row_count(from); i++) {
-        add_row(into, marks_row_set(from, i), marks_row_at(from, i));
+    keep_sheets(into, sheet_count(from));
+    for (size_t i = 0; i < sheet_count(from); i++) {
+        sheet_copy(sheet_at(into, i), sheet_at(from, i));
     }
+    memcpy(into->sheet_numbers, from->sheet_numbers, sizeof into->sheet_numbers);
+}
+
+bool marks_next(const struct marks *marks, struct mark_walk *walk)
+{
+    if (walk->next_row == sheet_row_count(sheet_at(marks, walk->sheet))) {
+        walk->next_row = 0;
+        walk->sheet++;
+    }
+    if (walk->sheet == sheet_count(marks)) {
+        return false;
+    }
+
+    const struct mark_sheet *sheet = sheet_at(marks, walk->sheet);
+    walk->group.partition = partitions_first(sheet_partitions(sheet));
+    walk->group.set = sheet_set_at(sheet, walk->next_row);
+    walk->row = sheet_row_at(sheet, walk->next_row++);
+    return true;
+}
+
+const struct mark_row *marks_row(const struct marks *marks, struct key_group group)
+{
+    return sheet_row(sheet_of(marks, group.partition), group.set);
+}
+
+static struct mark_row *row_to_change(struct marks *marks, struct key_group group)
+{
+    return sheet_row(sheet_of(marks, group.partition), group.set);
 }
 
 uint64_t marks_of_site(const struct marks *marks, uint32_t site, enum mark_kind kind)
 {
     uint64_t highest = 0;
-    for (size_t i = 0; i < marks_row_count(marks); i++) {
-        highest = MAX(highest, mark_row_of_site(marks_row_at(marks, i), site, kind));
+    for (struct mark_walk walk = {0}; marks_next(marks, &walk);) {
+        highest = MAX(highest, mark_row_of_site(walk.row, site, kind));
     }
     return highest;
 }
 
-uint64_t marks_least(const struct marks *marks, const struct set_filter *filter, uint64_t origin,
+uint64_t marks_least(const struct marks *marks, const struct key_filter *filter, uint64_t origin,
                      enum mark_kind kind)
 {
     uint64_t least = UINT64_MAX;
-    for (size_t i = 0; i < marks_row_count(marks); i++) {
-        if (set_filter_passes(filter, marks_row_set(marks, i))) {
-            least = MIN(least, mark_row_get(marks_row_at(marks, i), origin, kind));
+    for (struct mark_walk walk = {0}; marks_next(marks, &walk);) {
+        struct partitions passing = key_filter_partitions_of(filter, walk.group.set);
+        if (partitions_meet(passing, sheet_partitions(sheet_at(marks, walk.sheet)))) {
+            least = MIN(least, mark_row_get(walk.row, origin, kind));
         }
     }
 
-    struct slice set;
-    struct reader names = set_filter_names(filter);
-    while (filter->only && set_filter_next(&names, &set)) {
-        least = MIN(least, mark_row_get(marks_row(marks, set), origin, kind));
+    struct named_set set;
+    for (struct reader names = key_filter_names(filter); key_filter_next(&names, &set);) {
+        for (size_t i = 0; i < sheet_count(marks); i++) {
+            const struct mark_sheet *sheet = sheet_at(marks, i);
+            if (partitions_meet(set.passing, sheet_partitions(sheet))) {
+                least = MIN(least, mark_row_get(sheet_row(sheet, set.name), origin, kind));
+            }
+        }
     }
     return least;
 }
@@ -238,70 +127,157 @@ uint64_t marks_least(const struct marks *marks, const struct set_filter *filter,
 uint64_t marks_newest(const struct marks *marks)
 {
     uint64_t newest = 0;
-    for (size_t i = 0; i < marks_row_count(marks); i++) {
-        const struct mark_row *row = marks_row_at(marks, i);
-        for (size_t m = 0; m < row->marks.count; m++) {
+    for (struct mark_walk walk = {0}; marks_next(marks, &walk);) {
+        for (size_t m = 0; m < walk.row->marks.count; m++) {
             for (int kind = 0; kind < MARK_KIND_COUNT; kind++) {
-                newest = MAX(newest, row->marks.items[m].stamps[kind]);
+                newest = MAX(newest, walk.row->marks.items[m].stamps[kind]);
             }
         }
     }
     return newest;
 }
 
-bool marks_cover(const struct marks *marks, struct slice set, enum record_kind kind,
+bool marks_cover(const struct marks *marks, struct key_group group, enum record_kind kind,
                  struct version version)
 {
     /* Whoever reflects a write with an expiry lets it expire unaided. */
     bool is_write = record_is_live(kind) || kind == RECORD_EXPIRED;
     enum mark_kind needed = is_write ? MARK_WRITES : MARK_CHANGES;
-    return version.stamp <= mark_row_get(marks_row(marks, set), version.origin, needed);
+    return version.stamp <= mark_row_get(marks_row(marks, group), version.origin, needed);
 }
 
-static size_t merged_width(const struct mark_row *mine, const struct mark_row *theirs)
+/* Leaves each sheet wholly inside or outside a choice of partitions. */
+static void split_sheets(struct marks *marks, struct partitions choice)
 {
-    size_t width = mine->marks.count;
-    for (size_t i = 0; i < theirs->marks.count; i++) {
-        width += row_find(mine, theirs->marks.items[i].origin) == NULL ? 1 : 0;
-    }
-    return width;
-}
-
-bool marks_have_room(const struct marks *marks, const struct set_filter *filter,
-                     const struct marks *more, size_t new_origins)
-{
-    size_t rows = marks_row_count(marks);
-    size_t widest = 0;
-    for (size_t i = 0; i < marks_row_count(marks); i++) {
-        const struct mark_row *theirs = marks_row(more, marks_row_set(marks, i));
-        widest = MAX(widest, merged_width(marks_row_at(marks, i), theirs));
-    }
-    for (size_t i = 1; i < marks_row_count(more); i++) {
-        if (row_number(marks, marks_row_set(more, i)) == 0) {
-            widest = MAX(widest, merged_width(&marks->unnamed, marks_row_at(more, i)));
-            rows++;
+    size_t count = sheet_count(marks);
+    for (size_t i = 0; i < count; i++) {
+        struct partitions all = sheet_partitions(sheet_at(marks, i));
+        if (partitions_meet(all, choice) && !partitions_contain(choice, all)) {
+            struct mark_sheet inside = {0};
+            sheet_copy(&inside, sheet_at(marks, i));
+            inside.others = partitions_not(partitions_both(all, choice));
+            sheet_at(marks, i)->others = partitions_not(partitions_without(all, choice));
+            LIST_PUSH(marks->more, inside);
         }
     }
-
-    struct slice set;
-    for (struct reader names = set_filter_names(filter); set_filter_next(&names, &set);) {
-        rows += row_number(marks, set) == 0 && row_number(more, set) == 0 ? 1 : 0;
+    if (sheet_count(marks) > count) {
+        number_sheets(marks);
     }
-    return rows <= ROWS_FROM_PEERS_MAX && rows * (widest + new_origins) <= MARKS_FROM_PEERS_MAX;
 }
 
-void marks_split(struct marks *marks, const struct set_filter *filter)
+void marks_split(struct marks *marks, const struct key_filter *filter)
 {
-    struct slice set;
-    for (struct reader names = set_filter_names(filter); set_filter_next(&names, &set);) {
-        split_off(marks, set);
+    split_sheets(marks, filter->blocked);
+
+    struct named_set set;
+    for (struct reader names = key_filter_names(filter); key_filter_next(&names, &set);) {
+        split_sheets(marks, set.passing);
+        for (size_t i = 0; i < sheet_count(marks); i++) {
+            sheet_split(sheet_at(marks, i), set.name);
+        }
     }
 }
 
-bool marks_raise(struct marks *marks, struct slice set, uint64_t origin, enum mark_kind kind,
+/* What no filter tells apart any more comes to have equal marks, and shares them again. */
+static void join_equals(struct marks *marks)
+{
+    size_t count = sheet_count(marks);
+    for (size_t i = 0; i < sheet_count(marks); i++) {
+        struct mark_sheet *sheet = sheet_at(marks, i);
+        sheet_join_rows(sheet);
+        for (size_t later = sheet_count(marks) - 1; later > i; later--) {
+            struct mark_sheet *twin = sheet_at(marks, later);
+            if (sheet_equals(sheet, twin)) {
+                sheet->others = partitions_both(sheet->others, twin->others);
+                sheet_free(twin);
+                *twin = marks->more.items[--marks->more.count];
+            }
+        }
+    }
+    if (sheet_count(marks) < count) {
+        number_sheets(marks);
+    }
+}
+
+void marks_merge(struct marks *into, const struct marks *from)
+{
+    for (size_t i = 1; i < sheet_count(from); i++) {
+        split_sheets(into, sheet_at(from, i)->others);
+    }
+    for (size_t i = 0; i < sheet_count(into); i++) {
+        struct mark_sheet *sheet = sheet_at(into, i);
+        sheet_merge(sheet, sheet_of(from, partitions_first(sheet_partitions(sheet))));
+    }
+    join_equals(into);
+}
+
+struct extent {
+    size_t sheets;
+    size_t rows;  /* of the sheet with the most */
+    size_t width; /* of the longest row */
+};
+
+static struct extent extent_of(const struct marks *marks)
+{
+    struct extent extent = {.sheets = sheet_count(marks)};
+    for (struct mark_walk walk = {0}; marks_next(marks, &walk);) {
+        extent.rows = MAX(extent.rows, walk.next_row);
+        extent.width = MAX(extent.width, walk.row->marks.count);
+    }
+    return extent;
+}
+
+static struct extent extent_at_most(const struct marks *marks, const struct key_filter *filter,
+                                    const struct marks *more)
+{
+    struct extent mine = extent_of(marks);
+    struct extent theirs = extent_of(more);
+    struct extent most = {mine.sheets * theirs.sheets, mine.rows + theirs.rows - 1,
+                          mine.width + theirs.width};
+
+    struct named_set set = {.passing = filter->blocked};
+    struct reader names = key_filter_names(filter);
+    do {
+        bool splits = !partitions_are_all(set.passing) && !partitions_are_none(set.passing);
+        most.sheets = MIN(most.sheets * (splits ? 2 : 1), PARTITION_COUNT);
+        most.rows += set.name.data != NULL ? 1 : 0;
+    } while (key_filter_next(&names, &set));
+    return most;
+}
+
+static size_t size_of(struct extent extent, size_t new_origins)
+{
+    return extent.sheets * extent.rows * (extent.width + new_origins);
+}
+
+bool marks_have_room(const struct marks *marks, const struct key_filter *filter,
+                     const struct marks *more, size_t new_origins)
+{
+    struct extent most = extent_at_most(marks, filter, more);
+    if (most.rows <= ROWS_PER_SHEET_MAX && size_of(most, new_origins) <= MARKS_FROM_PEERS_MAX) {
+        return true;
+    }
+    if (size_of(most, 1) > MARKS_TRIED_MAX) {
+        return false;
+    }
+
+    struct marks trial = {0};
+    marks_copy(&trial, marks);
+    marks_merge(&trial, more);
+    marks_split(&trial, filter);
+    size_t size = 0;
+    for (struct mark_walk walk = {0}; marks_next(&trial, &walk);) {
+        size += walk.row->marks.count + (key_filter_passes(filter, walk.group) ? new_origins : 0);
+    }
+    bool has_room = extent_of(&trial).rows <= ROWS_PER_SHEET_MAX && size <= MARKS_FROM_PEERS_MAX;
+    marks_free(&trial);
+    return has_room;
+}
+
+bool marks_raise(struct marks *marks, struct key_group group, uint64_t origin, enum mark_kind kind,
                  uint64_t stamp)
 {
-    struct mark *mark = row_find_or_add(row_to_change(marks, row_number(marks, set)), origin);
+    struct mark *mark = row_find_or_add(row_to_change(marks, group), origin);
     if (mark->stamps[kind] >= stamp) {
         return false;
     }
@@ -309,59 +285,23 @@ bool marks_raise(struct marks *marks, struct slice set, uint64_t origin, enum ma
     return true;
 }
 
-void marks_raise_all(struct marks *marks, const struct set_filter *filter, const struct mark *mark)
+void marks_raise_all(struct marks *marks, const struct key_filter *filter, const struct mark *mark)
 {
     marks_split(marks, filter);
-    for (size_t i = 0; i < marks_row_count(marks); i++) {
-        if (set_filter_passes(filter, marks_row_set(marks, i))) {
-            row_raise(row_to_change(marks, i), mark);
-            row_fold(row_to_change(marks, i));
+    for (struct mark_walk walk = {0}; marks_next(marks, &walk);) {
+        if (key_filter_passes(filter, walk.group)) {
+            row_raise(row_to_change(marks, walk.group), mark);
+            row_fold(row_to_change(marks, walk.group));
         }
     }
 }
 
-/* A set that no filter names any more comes to have the marks of all others, and loses its row. */
-static void join_equal_rows(struct marks *marks)
-{
-    const struct mark_row *unnamed = &marks->unnamed;
-    size_t kept = 0;
-    for (size_t i = 0; i < marks->named.count; i++) {
-        struct mark_row *row = &marks->named.items[i];
-        size_t size = row->marks.count * sizeof(struct mark);
-        if (slice_equal(
-                slice_of(row->marks.items, size),
-                slice_of(unnamed->marks.items, unnamed->marks.count * sizeof(struct mark)))) {
-            row_free(row);
-        } else {
-            marks->named.items[kept++] = *row;
-        }
-    }
-    marks->named.count = kept;
-}
-
-void marks_merge(struct marks *into, const struct marks *from)
-{
-    for (size_t i = 1; i < marks_row_count(from); i++) {
-        split_off(into, marks_row_set(from, i));
-    }
-
-    for (size_t i = 0; i < marks_row_count(into); i++) {
-        struct mark_row *mine = row_to_change(into, i);
-        const struct mark_row *theirs = marks_row(from, marks_row_set(into, i));
-        for (size_t m = 0; m < theirs->marks.count; m++) {
-            row_raise(mine, &theirs->marks.items[m]);
-        }
-        row_fold(mine);
-    }
-    join_equal_rows(into);
-}
-
-void marks_restrict(struct marks *marks, const struct set_filter *filter, bool ships_deletes)
+void marks_restrict(struct marks *marks, const struct key_filter *filter, bool ships_deletes)
 {
     marks_split(marks, filter);
-    for (size_t i = 0; i < marks_row_count(marks); i++) {
-        struct mark_row *row = row_to_change(marks, i);
-        if (!set_filter_passes(filter, marks_row_set(marks, i))) {
+    for (struct mark_walk walk = {0}; marks_next(marks, &walk);) {
+        struct mark_row *row = row_to_change(marks, walk.group);
+        if (!key_filter_passes(filter, walk.group)) {
             row->marks.count = 0;
         }
         if (!ships_deletes) {
@@ -369,14 +309,15 @@ void marks_restrict(struct marks *marks, const struct set_filter *filter, bool s
             row_clear_kind(row, MARK_HELD);
         }
     }
+    join_equals(marks);
 }
 
-void marks_require_deletes(struct marks *marks, uint32_t site, const struct set_filter *filter)
+void marks_require_deletes(struct marks *marks, uint32_t site, const struct key_filter *filter)
 {
     marks_split(marks, filter);
-    for (size_t i = 0; i < marks_row_count(marks); i++) {
-        struct mark_row *row = row_to_change(marks, i);
-        bool passes = set_filter_passes(filter, marks_row_set(marks, i));
+    for (struct mark_walk walk = {0}; marks_next(marks, &walk);) {
+        struct mark_row *row = row_to_change(marks, walk.group);
+        bool passes = key_filter_passes(filter, walk.group);
         for (size_t m = 0; passes && m < row->marks.count; m++) {
             struct mark *mark = &row->marks.items[m];
             if (origin_site(mark->origin) == site) {
@@ -389,8 +330,8 @@ void marks_require_deletes(struct marks *marks, uint32_t site, const struct set_
 
 void marks_withdraw(struct marks *marks)
 {
-    for (size_t i = 0; i < marks_row_count(marks); i++) {
-        struct mark_row *row = row_to_change(marks, i);
+    for (struct mark_walk walk = {0}; marks_next(marks, &walk);) {
+        struct mark_row *row = row_to_change(marks, walk.group);
         row_clear_kind(row, MARK_WRITES);
         row_clear_kind(row, MARK_CHANGES);
         row_clear_kind(row, MARK_HELD_WRITES);
@@ -398,26 +339,14 @@ void marks_withdraw(struct marks *marks)
     }
 }
 
-static bool row_skips_deletes(const struct mark_row *mine, const struct mark_row *theirs)
-{
-    for (size_t i = 0; i < theirs->marks.count; i++) {
-        const struct mark *mark = &theirs->marks.items[i];
-        uint64_t reflected = mark_row_get(theirs, mark->origin, MARK_CHANGES);
-        uint64_t forgotten = MIN(mark->stamps[MARK_FORGOTTEN], reflected);
-        if (forgotten > mark_row_get(mine, mark->origin, MARK_CHANGES)) {
-            return true;
-        }
-    }
-    return false;
-}
-
 bool marks_skip_deletes(const struct marks *mine, const struct marks *theirs)
 {
-    const struct marks *both[] = {mine, theirs};
-    for (size_t side = 0; side < COUNT_OF(both); side++) {
-        for (size_t i = 0; i < marks_row_count(both[side]); i++) {
-            struct slice set = marks_row_set(both[side], i);
-            if (row_skips_deletes(marks_row(mine, set), marks_row(theirs, set))) {
+    for (size_t m = 0; m < sheet_count(mine); m++) {
+        for (size_t t = 0; t < sheet_count(theirs); t++) {
+            const struct mark_sheet *one = sheet_at(mine, m);
+            const struct mark_sheet *other = sheet_at(theirs, t);
+            if (partitions_meet(sheet_partitions(one), sheet_partitions(other)) &&
+                sheet_skips_deletes(one, other)) {
                 return true;
             }
         }
@@ -425,59 +354,36 @@ bool marks_skip_deletes(const struct marks *mine, const struct marks *theirs)
     return false;
 }
 
-static void row_encode(const struct mark_row *row, struct buffer *into)
-{
-    buffer_put_varint(into, row->marks.count);
-    for (size_t i = 0; i < row->marks.count; i++) {
-        const struct mark *mark = &row->marks.items[i];
-        buffer_put_u64(into, mark->origin);
-        for (int kind = 0; kind < MARK_KIND_COUNT; kind++) {
-            buffer_put_delta(into, mark->stamps[kind], kind == 0 ? 0 : mark->stamps[kind - 1]);
-        }
-    }
-}
-
+/* The first sheet has the partitions that no later one names. */
 void marks_encode(const struct marks *marks, struct buffer *into)
 {
-    row_encode(&marks->unnamed, into);
-    buffer_put_varint(into, marks->named.count);
-    for (size_t i = 1; i < marks_row_count(marks); i++) {
-        buffer_put_sized(into, marks_row_set(marks, i));
-        row_encode(marks_row_at(marks, i), into);
-    }
-}
-
-static void row_decode(struct mark_row *row, struct reader *reader)
-{
-    row->marks.count = 0;
-    uint64_t previous = 0;
-    for (uint64_t left = reader_count(reader, MARKS_PER_ROW_MAX); left > 0; left--) {
-        struct mark mark = {.origin = reader_u64(reader)};
-        for (int kind = 0; kind < MARK_KIND_COUNT; kind++) {
-            mark.stamps[kind] = reader_delta(reader, kind == 0 ? 0 : mark.stamps[kind - 1]);
-        }
-        if (mark.origin <= previous || origin_site(mark.origin) == 0) {
-            reader_fail(reader);
-            return;
-        }
-        previous = mark.origin;
-        LIST_PUSH(row->marks, mark);
+    sheet_encode(&marks->first, into);
+    buffer_put_varint(into, marks->more.count);
+    for (size_t i = 1; i < sheet_count(marks); i++) {
+        partitions_encode(sheet_partitions(sheet_at(marks, i)), into);
+        sheet_encode(sheet_at(marks, i), into);
     }
 }
 
 bool marks_decode(struct marks *marks, struct slice bytes)
 {
     struct reader reader = reader_of(bytes);
-    drop_named_rows(marks);
-    row_decode(&marks->unnamed, &reader);
+    struct mark_sheet *first = &marks->first;
+    keep_sheets(marks, 1);
+    first->others = PARTITIONS_NONE;
+    bool ok = sheet_decode(first, &reader);
 
-    for (uint64_t left = reader_count(&reader, FILTER_NAMES_MAX); left > 0; left--) {
-        struct slice set = reader_sized(&reader);
-        if (reader.failed || set.size > SET_NAME_SIZE_MAX || row_number(marks, set) != 0 ||
-            slice_equal(set, UNNAMED_SETS)) {
-            return false;
+    for (uint64_t left = reader_count(&reader, PARTITION_COUNT - 1); ok && left > 0; left--) {
+        struct partitions named = partitions_decode(&reader);
+        struct partitions taken = partitions_either(first->others, named);
+        ok = !partitions_are_none(named) && !partitions_meet(first->others, named) &&
+             !partitions_are_all(taken);
+        if (ok) {
+            first->others = taken;
+            LIST_PUSH(marks->more, (struct mark_sheet){.others = partitions_not(named)});
+            ok = sheet_decode(sheet_at(marks, marks->more.count), &reader);
         }
-        row_decode(add_row(marks, set, &(struct mark_row){0}), &reader);
     }
-    return reader_finished(&reader);
+    number_sheets(marks);
+    return ok && reader_finished(&reader);
 }

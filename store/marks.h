@@ -1,7 +1,7 @@
 /* Marks: how far a node has caught up with each origin.
  *
- * They are a function from set, origin and kind to a stamp, and merge by taking the maximum at
- * every point. Only the sets that some filter names have a row of their own; all others share one.
+ * They are a function from key group, origin and kind to a stamp, and merge by taking the maximum
+ * at every point. Groups share a row until a filter tells them apart.
  *
  * So that marks do not grow with restarts, a site has a floor: a mark under the origin whose lower
  * half is 0. It covers every origin of that site, and the origins that it has passed are dropped.
@@ -10,8 +10,8 @@
 #pragma once
 
 #include "base/memory.h"
+#include "store/key_filter.h"
 #include "store/record.h"
-#include "store/set_filter.h"
 
 /* To reflect a change is to hold it, or a newer version, or to have forgotten its tombstone. A link
  * that ships no deletes carries only the kinds that speak of writes. In this order on the wire. */
@@ -35,9 +35,16 @@ struct mark_row {
     LIST(struct mark) marks; /* by origin */
 };
 
-struct marks {
+struct mark_sheet {
+    struct partitions others; /* those that it does not speak of */
     struct mark_row unnamed;
     LIST(struct mark_row) named;
+};
+
+struct marks {
+    struct mark_sheet first;
+    LIST(struct mark_sheet) more;
+    uint8_t sheet_numbers[PARTITION_COUNT];
 };
 
 static inline uint64_t floor_origin(uint32_t site)
@@ -48,53 +55,58 @@ static inline uint64_t floor_origin(uint32_t site)
 void marks_free(struct marks *marks);
 void marks_copy(struct marks *into, const struct marks *from);
 
-/* Rows by number. Row 0 is that of UNNAMED_SETS. */
-size_t marks_row_count(const struct marks *marks);
-const struct mark_row *marks_row_at(const struct marks *marks, size_t number);
-struct slice marks_row_set(const struct marks *marks, size_t number);
+/* Walks the rows: `for (struct mark_walk walk = {0}; marks_next(marks, &walk);)`. */
+struct mark_walk {
+    const struct mark_row *row;
+    struct key_group group; /* one of the row's; it stands for all under a filter that split them */
+    size_t sheet;
+    size_t next_row;
+};
 
-const struct mark_row *marks_row(const struct marks *marks, struct slice set);
+bool marks_next(const struct marks *marks, struct mark_walk *walk);
+
+const struct mark_row *marks_row(const struct marks *marks, struct key_group group);
 uint64_t mark_row_get(const struct mark_row *row, uint64_t origin, enum mark_kind kind);
 
 /* The highest stamp among the origins of a site. */
 uint64_t mark_row_of_site(const struct mark_row *row, uint32_t site, enum mark_kind kind);
 
-/* The same, over every set. */
+/* The same, over every row. */
 uint64_t marks_of_site(const struct marks *marks, uint32_t site, enum mark_kind kind);
 
-/* The lowest stamp among the sets that pass a filter. */
-uint64_t marks_least(const struct marks *marks, const struct set_filter *filter, uint64_t origin,
+/* The lowest stamp among the groups that pass a filter. */
+uint64_t marks_least(const struct marks *marks, const struct key_filter *filter, uint64_t origin,
                      enum mark_kind kind);
 
 /* The highest stamp of all. */
 uint64_t marks_newest(const struct marks *marks);
 
 /* Whether the marks reflect a version of this kind of record. Not for a truncation. */
-bool marks_cover(const struct marks *marks, struct slice set, enum record_kind kind,
+bool marks_cover(const struct marks *marks, struct key_group group, enum record_kind kind,
                  struct version version);
 
 /* Whether the marks stay within their bounds if they are split by a filter, merged with `more`, and
  * given `new_origins` others. A peer must not grow them past what can be saved and sent. */
-bool marks_have_room(const struct marks *marks, const struct set_filter *filter,
+bool marks_have_room(const struct marks *marks, const struct key_filter *filter,
                      const struct marks *more, size_t new_origins);
 
-/* Gives each set that the filter names a row of its own. The function stays the same. */
-void marks_split(struct marks *marks, const struct set_filter *filter);
+/* Leaves each row wholly inside or outside the filter. The function stays the same. */
+void marks_split(struct marks *marks, const struct key_filter *filter);
 
-/* Raises a stamp in the row of a set. Returns whether it was lower. */
-bool marks_raise(struct marks *marks, struct slice set, uint64_t origin, enum mark_kind kind,
+/* Raises a stamp in the row of a group. Returns whether it was lower. */
+bool marks_raise(struct marks *marks, struct key_group group, uint64_t origin, enum mark_kind kind,
                  uint64_t stamp);
 
-/* Raises the stamps of a mark for every set that passes a filter. */
-void marks_raise_all(struct marks *marks, const struct set_filter *filter, const struct mark *mark);
+/* Raises the stamps of a mark for every group that passes a filter. */
+void marks_raise_all(struct marks *marks, const struct key_filter *filter, const struct mark *mark);
 
 void marks_merge(struct marks *into, const struct marks *from);
 
 /* Leaves what a link can vouch for. */
-void marks_restrict(struct marks *marks, const struct set_filter *filter, bool ships_deletes);
+void marks_restrict(struct marks *marks, const struct key_filter *filter, bool ships_deletes);
 
-/* For one site and the sets that pass a filter, leaves only the claims that include deletes. */
-void marks_require_deletes(struct marks *marks, uint32_t site, const struct set_filter *filter);
+/* For one site and the groups that pass a filter, leaves only the claims that include deletes. */
+void marks_require_deletes(struct marks *marks, uint32_t site, const struct key_filter *filter);
 
 /* Takes back every claim to reflect something. What was seen and forgotten stays. */
 void marks_withdraw(struct marks *marks);

@@ -17,6 +17,9 @@ static enum record_kind present_kind(struct store *store, const struct entry *en
                                      struct store_access *access)
 {
     depend_on(access, MIN(journal_commit_of(store, entry), journal_last_change(store)));
+    if (portion_awaits_copies(&store->portion) && entry->stamp > store->portion.confirmed) {
+        depend_on(access, store->journal.last_durable);
+    }
     if (!entry_is_live(entry)) {
         return entry_kind(entry);
     }
@@ -131,14 +134,13 @@ bool store_would_put(struct store *store, const struct store_key *key, const str
     return journal_can_append(store, size, error) && space_admits(store, size, error);
 }
 
-/* Writes `record` as this node's change after `previous`. */
+/* Writes `record`, which has its stamp, as this node's change after `previous`. */
 static uint32_t write_change(struct store *store, uint32_t number, const struct digest *digest,
                              uint32_t previous_generation, struct record *record,
                              struct store_access *access)
 {
     record->generation = previous_generation == UINT32_MAX ? 1 : previous_generation + 1;
     record->version.origin = store->history.origin;
-    record->version.stamp = hybrid_clock_tick(&store->clock);
 
     struct frame frame = {.record = *record, .applied = record->version.stamp};
     number = journal_append(store, number, digest, &frame, APPEND_CHANGE);
@@ -162,10 +164,22 @@ enum store_result store_put(struct store *store, const struct store_key *key,
                      hybrid_clock_trusted(&store->clock));
     }
 
+    if (!portion_stamps(store, digest_partition(&key->digest), &record->version.stamp,
+                        &access->error)) {
+        return STORE_FAILED;
+    }
+
     bool goes_on = found && old.kind != RECORD_EXPUNGED;
     record->key = key->text;
     write_change(store, number, &key->digest, goes_on ? old.generation : 0, record, access);
     return STORE_OK;
+}
+
+/* A record that only an unconfirmed clock hides would outlive a delete that wrote nothing. */
+static bool is_only_hidden(struct store *store, uint32_t number)
+{
+    const struct entry *entry = index_at(&store->ledger.index, number);
+    return entry_is_live(entry) && entry->time > hybrid_clock_trusted(&store->clock) / MILLISECOND;
 }
 
 enum store_result store_delete(struct store *store, const struct store_key *key,
@@ -179,18 +193,18 @@ enum store_result store_delete(struct store *store, const struct store_key *key,
     struct record old;
     bool found;
     uint32_t number = look_up(store, &key->digest, access, &old, &found);
-    if (!found) {
+    unsigned partition = digest_partition(&key->digest);
+    bool was_live = found && record_is_live(old.kind);
+    if (!was_live && !(found && is_only_hidden(store, number)) &&
+        !partitions_have(&store->portion.service.doubtful, partition)) {
         return STORE_ABSENT;
     }
 
-    /* A record that only an unconfirmed clock hides would otherwise outlive its delete. */
-    const struct entry *entry = index_at(&store->ledger.index, number);
-    bool was_live = record_is_live(old.kind);
-    if (was_live ||
-        (entry_is_live(entry) && entry->time > hybrid_clock_trusted(&store->clock) / MILLISECOND)) {
-        struct record tombstone = {.kind = cause, .key = key->text};
-        write_change(store, number, &key->digest, old.generation, &tombstone, access);
+    struct record tombstone = {.kind = cause, .key = key->text};
+    if (!portion_stamps(store, partition, &tombstone.version.stamp, &access->error)) {
+        return STORE_FAILED;
     }
+    write_change(store, number, &key->digest, found ? old.generation : 0, &tombstone, access);
     return was_live ? STORE_OK : STORE_ABSENT;
 }
 
@@ -203,10 +217,9 @@ static void add_heard_sites(struct store *store, struct truncation *truncation)
     }
 
     const struct marks *marks = &store->history.marks;
-    for (size_t number = 0; number < marks_row_count(marks); number++) {
-        const struct mark_row *row = marks_row_at(marks, number);
-        for (size_t i = 0; i < row->marks.count; i++) {
-            truncation_add_site(truncation, origin_site(row->marks.items[i].origin));
+    for (struct mark_walk walk = {0}; marks_next(marks, &walk);) {
+        for (size_t i = 0; i < walk.row->marks.count; i++) {
+            truncation_add_site(truncation, origin_site(walk.row->marks.items[i].origin));
         }
     }
 
@@ -227,7 +240,19 @@ enum store_result store_truncate(struct store *store, const struct slice *set, u
         return STORE_FAILED;
     }
 
-    uint64_t now = hybrid_clock_tick(&store->clock);
+    const struct service *service = &store->portion.service;
+    if (partitions_are_none(service->counted)) {
+        return STORE_OK;
+    }
+    if (!partitions_contain(service->writable, service->counted)) {
+        error_set(error, ERROR_BUSY, "some of this node's partitions take no writes now");
+        return STORE_FAILED;
+    }
+
+    uint64_t now;
+    if (!portion_stamps(store, partitions_first(service->counted), &now, error)) {
+        return STORE_FAILED;
+    }
     if (cutoff > now + MILLISECOND) {
         error_set(error, ERROR_INVALID, "the cutoff %s is in the future", format_time(cutoff).text);
         return STORE_FAILED;
@@ -238,14 +263,16 @@ enum store_result store_truncate(struct store *store, const struct slice *set, u
 
     struct truncation truncation = {.cutoff = cutoff == 0 ? now : MIN(cutoff, now)};
     if (set != NULL) {
-        truncation.filter.only = true;
-        set_filter_add_name(&truncation.filter, *set);
+        truncation.filter = KEY_FILTER_NONE;
+        key_filter_add_name(&truncation.filter, *set);
     }
+    key_filter_keep(&truncation.filter, service->counted);
     add_heard_sites(store, &truncation);
 
     struct buffer key = {0};
     truncation_encode(&truncation, &key);
-    struct record record = {.kind = RECORD_TRUNCATION, .key = buffer_slice(&key)};
+    struct record record = {
+        .kind = RECORD_TRUNCATION, .key = buffer_slice(&key), .version.stamp = now};
     struct digest digest = record_digest(&record);
     uint32_t number = index_find(&store->ledger.index, &digest);
     number = write_change(store, number, &digest, 0, &record, access);
@@ -261,7 +288,8 @@ static uint64_t count_by_walking(struct store *store, const struct slice *set,
     uint64_t count = 0;
     for (uint32_t number = 1; number < ledger->index.end; number++) {
         const struct entry *entry = index_at(&ledger->index, number);
-        count += entry_is_live(entry) && record_is_live(present_kind(store, entry, access)) &&
+        count += entry_is_live(entry) && portion_counts(&store->portion, entry) &&
+                 record_is_live(present_kind(store, entry, access)) &&
                  (set == NULL || slice_equal(*set, ledger_set(ledger, entry)));
     }
     return count;
@@ -279,10 +307,10 @@ enum store_result store_count(struct store *store, const struct slice *set,
     }
 
     depend_on(access, journal_last_change(store));
-    if (!is_swept) {
+    if (!is_swept || (set != NULL && store->portion.is_shared)) {
         *count = count_by_walking(store, set, access);
     } else if (set == NULL) {
-        *count = ledger->live;
+        *count = store_count_partitions(store, store->portion.service.counted).records;
     } else {
         uint32_t number = names_find(&ledger->sets, *set);
         *count = number == 0 ? 0 : ledger->sets.all.items[number].live_records;
@@ -304,7 +332,8 @@ uint64_t store_scan(struct store *store, uint64_t cursor, const struct slice *se
             return cursor;
         }
         const struct entry *entry = index_at(&ledger->index, (uint32_t)cursor);
-        if (entry_is_live(entry) && (set == NULL || slice_equal(*set, ledger_set(ledger, entry))) &&
+        if (entry_is_live(entry) && portion_counts(&store->portion, entry) &&
+            (set == NULL || slice_equal(*set, ledger_set(ledger, entry))) &&
             record_is_live(present_kind(store, entry, access))) {
             digests[(*count)++] = entry->digest;
         }

@@ -36,14 +36,14 @@ static struct hold_subject subject_of(struct store *store, uint32_t number)
         .cause = entry_kind(entry),
         .stamp = entry->stamp,
         .applied = entry->time,
-        .set = ledger_set(&store->ledger, entry),
+        .group = ledger_group(&store->ledger, entry),
         .hides_copy = entry->copies > 0,
     };
 
     const struct known_truncation *known =
         entry->state == RECORD_TRUNCATION ? sweep_find_truncation(store, number) : NULL;
     if (known != NULL) {
-        subject.sets = &known->truncation.filter;
+        subject.reach = &known->truncation.filter;
         subject.hides_copy = sweep_truncation_is_needed(store, known);
     }
     return subject;
@@ -68,12 +68,12 @@ static void note_forgotten(struct store *store, const struct entry *entry,
     history->state_changed = true;
     history->marks_changed = true;
 
-    if (subject->sets == NULL) {
-        marks_raise(&history->marks, subject->set, version.origin, MARK_FORGOTTEN, version.stamp);
+    if (subject->reach == NULL) {
+        marks_raise(&history->marks, subject->group, version.origin, MARK_FORGOTTEN, version.stamp);
         return;
     }
     struct mark mark = {.origin = version.origin, .stamps[MARK_FORGOTTEN] = version.stamp};
-    marks_raise_all(&history->marks, &(struct set_filter){0}, &mark);
+    marks_raise_all(&history->marks, &(struct key_filter){.blocked = history->dropped}, &mark);
 }
 
 /* The tombstone's key is still on disk, and is due for erasure from here on. */
@@ -95,6 +95,10 @@ static void raid_entry(struct store *store, const struct hold_rule *rule, uint32
     struct raid_report *report = &store->raider.report;
     const struct entry *entry = index_at(&store->ledger.index, number);
     bool is_durable = journal_commit_of(store, entry) == 0;
+    if (entry->state != RECORD_TRUNCATION && entry->state != ENTRY_TRUNCATED_AWAY &&
+        partitions_have(&store->history.dropped, digest_partition(&entry->digest))) {
+        return;
+    }
     if (!entry_is_tombstone(entry)) {
         if (entry->copies == 0 && is_durable) {
             remove_entry(store, number, rule->now);

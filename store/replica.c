@@ -59,6 +59,33 @@ struct store_history store_history(const struct store *store)
     };
 }
 
+struct ancestor store_durable_point(const struct store *store)
+{
+    const struct history *history = &store->history;
+    if (history->durable_clock >= history->born) {
+        return (struct ancestor){history->origin, history->durable_clock};
+    }
+
+    struct ancestor point = {0};
+    for (size_t i = 0; i < history->ancestors.count; i++) {
+        point = history->ancestors.items[i].until <= history->durable_clock
+                    ? history->ancestors.items[i]
+                    : point;
+    }
+    return point;
+}
+
+bool store_descends_from(const struct store *store, struct ancestor point)
+{
+    const struct history *history = &store->history;
+    bool descends = point.origin == history->origin;
+    for (size_t i = 0; i < history->ancestors.count; i++) {
+        const struct ancestor *ancestor = &history->ancestors.items[i];
+        descends = descends || (ancestor->origin == point.origin && ancestor->until >= point.until);
+    }
+    return descends;
+}
+
 /* False for an entry that only counts copies. A truncated record counts as live until it is swept,
  * since the truncation may not be durable. */
 static bool describe(const struct store *store, const struct entry *entry, uint32_t number,
@@ -71,7 +98,7 @@ static bool describe(const struct store *store, const struct entry *entry, uint3
         .digest = &entry->digest,
         .version = ledger_version(&store->ledger, entry),
         .kind = entry_kind(entry),
-        .set = ledger_set(&store->ledger, entry),
+        .group = ledger_group(&store->ledger, entry),
         .lost = entry->state == ENTRY_LOST,
         .slot = number,
         .died = entry_is_live(entry) || entry_lacks_notice(entry) ? 0 : entry->time,
@@ -145,7 +172,7 @@ uint64_t store_hear_clock(struct store *store, uint64_t peer_wall)
     return hybrid_clock_horizon(&store->clock);
 }
 
-bool store_expect(struct store *store, const struct set_filter *filter, const struct marks *cut,
+bool store_expect(struct store *store, const struct key_filter *filter, const struct marks *cut,
                   size_t origin_count)
 {
     if (!marks_have_room(&store->history.marks, filter, cut, origin_count)) {
@@ -199,7 +226,8 @@ static enum verdict judge(const struct store *store, uint32_t number, const stru
 bool store_wants(struct store *store, const struct digest *digest, struct slice set,
                  enum record_kind kind, struct version version)
 {
-    bool covered = marks_cover(&store->history.marks, set, kind, version);
+    struct key_group group = {set, digest_partition(digest)};
+    bool covered = marks_cover(&store->history.marks, group, kind, version);
     struct record record = {.kind = kind, .version = version};
     return judge(store, index_find(&store->ledger.index, digest), &record, covered) == VERDICT_KEEP;
 }
@@ -279,14 +307,14 @@ bool store_apply(struct store *store, const struct record *record, const struct 
     }
 
     struct history *history = &store->history;
-    struct slice set = key_set(record->key);
+    struct key_group group = {key_set(record->key), digest_partition(digest)};
     struct version version = record->version;
     uint32_t number = index_find(&store->ledger.index, digest);
-    bool covered = marks_cover(&history->marks, set, record->kind, version);
+    bool covered = marks_cover(&history->marks, group, record->kind, version);
     enum verdict verdict = judge(store, number, record, covered);
     store->stats.fenced += verdict == VERDICT_FENCED ? 1 : 0;
     store->stats.conflicts += verdict == VERDICT_LOSES ? 1 : 0;
-    if (!covered && marks_raise(&history->marks, set, version.origin, MARK_SEEN, version.stamp)) {
+    if (!covered && marks_raise(&history->marks, group, version.origin, MARK_SEEN, version.stamp)) {
         history->marks_changed = true;
     }
     if (verdict != VERDICT_KEEP) {
@@ -295,7 +323,7 @@ bool store_apply(struct store *store, const struct record *record, const struct 
 
     /* A truncated write still beats what is here, which the truncation may not reach. */
     struct record kept = *record;
-    if (record_is_live(record->kind) && sweep_is_truncated(store, set, version)) {
+    if (record_is_live(record->kind) && sweep_is_truncated(store, group, version)) {
         kept = (struct record){RECORD_TRUNCATED, record->key, {0}, version, record->generation, 0};
     }
     if (!has_room_for(store, &kept, error)) {
@@ -333,7 +361,7 @@ bool store_merge_marks(struct store *store, const struct marks *marks, bool by_r
     return true;
 }
 
-void store_extend_marks(struct store *store, const struct set_filter *filter, uint64_t origin,
+void store_extend_marks(struct store *store, const struct key_filter *filter, uint64_t origin,
                         bool with_deletes, uint64_t through)
 {
     struct history *history = &store->history;

@@ -69,6 +69,12 @@ struct store_history {
 /* It lasts until the next change. */
 struct store_history store_history(const struct store *store);
 
+/* The origin of the last commit, and its time; zeroed if there was none. */
+struct ancestor store_durable_point(const struct store *store);
+
+/* Whether the data still reflects all that it did at such a point. */
+bool store_descends_from(const struct store *store, struct ancestor point);
+
 /* ---- Reading ---- */
 
 /* What the index knows of a record or a tombstone. */
@@ -76,7 +82,7 @@ struct store_item {
     const struct digest *digest;
     struct version version;
     enum record_kind kind;
-    struct slice set;
+    struct key_group group;
     bool lost;      /* live, but damaged here */
     uint32_t slot;  /* the cursor at which store_next_item finds it */
     uint64_t died;  /* the applied time of a tombstone that is on disk as one; else 0 */
@@ -113,7 +119,7 @@ uint64_t store_hear_clock(struct store *store, uint64_t peer_wall);
 
 /* Prepares for a cut, and for records of some origins, that come through a filter. False if the
  * marks have no room for them. */
-bool store_expect(struct store *store, const struct set_filter *filter, const struct marks *cut,
+bool store_expect(struct store *store, const struct key_filter *filter, const struct marks *cut,
                   size_t origin_count);
 
 /* Whether store_apply would keep a version. */
@@ -131,7 +137,7 @@ bool store_merge_marks(struct store *store, const struct marks *marks, bool by_r
                        struct error *error);
 
 /* Raises the marks for an origin's own changes to `through`. */
-void store_extend_marks(struct store *store, const struct set_filter *filter, uint64_t origin,
+void store_extend_marks(struct store *store, const struct key_filter *filter, uint64_t origin,
                         bool with_deletes, uint64_t through);
 
 /* Takes back the marks and begins a new origin, so that other sites refill this one. */

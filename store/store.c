@@ -44,6 +44,8 @@ struct store *store_open(const struct store_options *options, struct error *erro
     store->clock.env = options->env;
     store->clock.skew_max = options->max_clock_skew_ns;
     store->clock.has_witness = options->has_peers;
+    store->portion.service = (struct service){
+        .counted = PARTITIONS_ALL, .writable = PARTITIONS_ALL, .stamp_ceiling = UINT64_MAX};
     store->ledger.sets.seed = store_steady(store);
     store->ledger.soonest_expiry_ms = UINT64_MAX;
     store->journal.flush.disk = store->disk;
@@ -74,6 +76,7 @@ static void upkeep(void *context)
     watch_clock(store);
     journal_upkeep(store);
     space_upkeep(store);
+    portion_upkeep(store);
     sweep_upkeep(store);
     eviction_upkeep(store);
     defrag_upkeep(store);
@@ -89,6 +92,7 @@ void store_start(struct store *store)
     store->journal.last_record_at = store_steady(store);
     history_begin(store);
     journal_start(store);
+    portion_start(store);
     sweep_start(store);
     rewrite_start(store);
     eviction_start(store);
@@ -109,7 +113,8 @@ bool store_close(struct store *store)
         raider_stop(store);
 
         struct timer *timers[] = {store->upkeep_timer,  store->journal.timer,  store->sweep.timer,
-                                  store->rewrite.timer, store->eviction.timer, store->raider.timer};
+                                  store->rewrite.timer, store->eviction.timer, store->raider.timer,
+                                  store->portion.timer};
         for (size_t i = 0; i < COUNT_OF(timers); i++) {
             store->env->timer_free(timers[i]);
         }

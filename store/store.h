@@ -7,8 +7,9 @@
  *
  * A write is visible at once, and durable with the next commit. So that no reply shows a write
  * that could still be lost, every operation notes in its `store_access` the commit that its result
- * depends on. The caller holds the reply back until store_await says that this commit is durable.
- * If it fails, every write that was not durable is undone, and the held replies must be errors. */
+ * depends on. The caller holds the reply back until store_await_reply says that it may go.
+ * If the commit fails, every write that was not durable is undone, and the held replies must be
+ * errors. */
 #pragma once
 
 #include "base/disk.h"
@@ -191,6 +192,9 @@ struct store_waiter {
     void (*done)(void *context, const struct error *error); /* NULL: the commit is durable */
     void *context;
     uint64_t commit;
+    bool is_reply;
+    bool is_disowned;
+    uint64_t awaited_stamp; /* of a reply whose commit is durable: what must be confirmed */
     struct store_waiter *next;
     struct store_waiter **link;
 };
@@ -202,6 +206,9 @@ bool store_may_reply(const struct store *store, uint64_t commit);
 /* Waits for a commit that is not durable yet, and a little longer while writes outrun defrag. Call
  * it in the same turn of the loop as the operations that depend on the commit. */
 void store_await(struct store *store, struct store_waiter *waiter, uint64_t commit);
+
+/* The same for a reply to a client. In a cluster it waits for the other copies too (`share.h`). */
+void store_await_reply(struct store *store, struct store_waiter *waiter, uint64_t commit);
 
 /* Does nothing if the waiter does not wait. */
 void store_cancel_wait(struct store_waiter *waiter);

@@ -72,11 +72,11 @@ bool sweep_truncation_is_needed(const struct store *store, const struct known_tr
            could_restore_truncated(&store->journal.flushing, cutoff);
 }
 
-bool sweep_is_truncated(const struct store *store, struct slice set, struct version version)
+bool sweep_is_truncated(const struct store *store, struct key_group group, struct version version)
 {
     const struct sweep *sweep = &store->sweep;
     for (size_t i = sweep->truncations.count; version.stamp <= sweep->latest_cutoff && i-- > 0;) {
-        if (truncation_reaches(&sweep->truncations.items[i].truncation, set, version)) {
+        if (truncation_reaches(&sweep->truncations.items[i].truncation, group, version)) {
             return true;
         }
     }
@@ -87,7 +87,7 @@ bool sweep_will_truncate(const struct store *store, const struct entry *entry)
 {
     const struct ledger *ledger = &store->ledger;
     return store->sweep.unswept_count > 0 &&
-           sweep_is_truncated(store, ledger_set(ledger, entry), ledger_version(ledger, entry));
+           sweep_is_truncated(store, ledger_group(ledger, entry), ledger_version(ledger, entry));
 }
 
 static bool reaches_every_copy(const struct store *store, const struct truncation *truncation)
@@ -101,9 +101,9 @@ static bool reaches_every_copy(const struct store *store, const struct truncatio
 }
 
 static bool reaches_every_other_site(const struct store *store, const struct truncation *truncation,
-                                     struct slice set)
+                                     struct key_group group)
 {
-    const struct mark_row *row = marks_row(&store->history.marks, set);
+    const struct mark_row *row = marks_row(&store->history.marks, group);
     for (size_t i = 0; i < row->marks.count; i++) {
         uint32_t site = origin_site(row->marks.items[i].origin);
         if (site != store->site && !truncation_has_site(truncation, site)) {
@@ -121,7 +121,7 @@ static void truncate_entry(struct store *store, uint32_t number)
     for (size_t i = sweep->truncations.count; entry->stamp <= sweep->latest_cutoff && i-- > 0;) {
         const struct known_truncation *known = &sweep->truncations.items[i];
         if (known->progress == TRUNCATION_SWEPT || known->commit > store->journal.settled ||
-            !truncation_reaches(&known->truncation, ledger_set(ledger, entry),
+            !truncation_reaches(&known->truncation, ledger_group(ledger, entry),
                                 ledger_version(ledger, entry))) {
             continue;
         }
@@ -131,7 +131,7 @@ static void truncate_entry(struct store *store, uint32_t number)
         bool hides_all =
             !store->has_feeds &&
             (entry->copies == 1 || reaches_every_copy(store, &known->truncation)) &&
-            reaches_every_other_site(store, &known->truncation, ledger_set(ledger, entry));
+            reaches_every_other_site(store, &known->truncation, ledger_group(ledger, entry));
         uint64_t applied = index_at(&ledger->index, known->number)->time;
         defrag_stain(store, entry, MIN(applied, hybrid_clock_trusted(&store->clock)));
         ledger_set_state(store, number, hides_all ? ENTRY_TRUNCATED_AWAY : ENTRY_TRUNCATED_VALUE,

@@ -46,7 +46,7 @@ const struct known_truncation *sweep_find_truncation(const struct store *store, 
 bool sweep_truncation_is_needed(const struct store *store, const struct known_truncation *known);
 
 /* Whether any truncation reaches a version, swept or not. */
-bool sweep_is_truncated(const struct store *store, struct slice set, struct version version);
+bool sweep_is_truncated(const struct store *store, struct key_group group, struct version version);
 
 /* Whether a truncation that is not swept yet reaches a live entry. */
 bool sweep_will_truncate(const struct store *store, const struct entry *entry);

@@ -6,7 +6,7 @@
 
 void truncation_free(struct truncation *truncation)
 {
-    set_filter_free(&truncation->filter);
+    key_filter_free(&truncation->filter);
     free(truncation->sites.items);
     *truncation = (struct truncation){0};
 }
@@ -28,17 +28,17 @@ void truncation_add_site(struct truncation *truncation, uint32_t site)
     }
 }
 
-bool truncation_reaches(const struct truncation *truncation, struct slice set,
+bool truncation_reaches(const struct truncation *truncation, struct key_group group,
                         struct version version)
 {
-    return version.stamp <= truncation->cutoff && set_filter_passes(&truncation->filter, set) &&
+    return version.stamp <= truncation->cutoff && key_filter_passes(&truncation->filter, group) &&
            truncation_has_site(truncation, origin_site(version.origin));
 }
 
 void truncation_encode(const struct truncation *truncation, struct buffer *key)
 {
     buffer_put_u64(key, truncation->cutoff);
-    set_filter_encode(&truncation->filter, key);
+    key_filter_encode(&truncation->filter, key);
     buffer_put_varint(key, truncation->sites.count);
     for (size_t i = 0; i < truncation->sites.count; i++) {
         buffer_put_u32(key, truncation->sites.items[i]);
@@ -49,7 +49,7 @@ bool truncation_decode(struct truncation *truncation, struct slice key)
 {
     struct reader reader = reader_of(key);
     *truncation = (struct truncation){.cutoff = reader_u64(&reader)};
-    set_filter_decode(&truncation->filter, &reader);
+    key_filter_decode(&truncation->filter, &reader);
     for (uint64_t left = reader_count(&reader, SITES_MAX); left > 0; left--) {
         truncation_add_site(truncation, reader_u32(&reader));
     }

@@ -1,4 +1,4 @@
-/* A truncation: one tombstone over many records. It reaches a record whose set passes its filter,
+/* A truncation: one tombstone over many records. It reaches a record that passes its filter,
  * that one of its sites wrote, and whose stamp is at or before its cutoff.
  *
  * All of that is in the record's key: the cutoff in 8 bytes, the filter, a varint count, and the
@@ -7,21 +7,21 @@
 #pragma once
 
 #include "base/memory.h"
+#include "store/key_filter.h"
 #include "store/record.h"
-#include "store/set_filter.h"
 
 #define TRUNCATION_KEY_SIZE_MAX 65535
 
 struct truncation {
     uint64_t cutoff;
-    struct set_filter filter;
+    struct key_filter filter;
     LIST(uint32_t) sites;
 };
 
 void truncation_free(struct truncation *truncation);
 void truncation_add_site(struct truncation *truncation, uint32_t site);
 bool truncation_has_site(const struct truncation *truncation, uint32_t site);
-bool truncation_reaches(const struct truncation *truncation, struct slice set,
+bool truncation_reaches(const struct truncation *truncation, struct key_group group,
                         struct version version);
 
 void truncation_encode(const struct truncation *truncation, struct buffer *key);

@@ -116,7 +116,7 @@ void http_await(struct http_request *request, uint64_t commit, http_handler_fn r
     struct call *call = call_of(request);
     call->resume = resume;
     call->waiter = (struct store_waiter){.done = go_on_after_commit, .context = call};
-    store_await(request->store, &call->waiter, commit);
+    store_await_reply(request->store, &call->waiter, commit);
 }
 
 static void when_durable(struct http_request *request, uint64_t commit, http_handler_fn next)

@@ -16,8 +16,8 @@ static void reply_to_sender(void *context, struct slice reply, bool understood)
 
 void route_ship(struct http_request *request)
 {
-    shipper_receive_from(node_shipper(request->node), request->site, request->body, reply_to_sender,
-                         request);
+    shipper_receive(node_shipper(request->node), request->site, request->body, reply_to_sender,
+                    request);
 }
 
 /* ---- Steering ---- */

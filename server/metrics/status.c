@@ -68,7 +68,7 @@ static json_t *stream_to_json(const struct stream_sample *stream)
         json_object_set_new(object, "topic", json_text(destination->kafka.topic));
     } else {
         json_object_set_new(object, "kind", json_text("site"));
-        json_object_set_new(object, "url", json_text(destination->url));
+        json_object_set_new(object, "url", json_text(destination->urls.names[0]));
     }
     json_object_set_new(object, "state", json_text(stream_state_name(stream->stats.state)));
     json_object_set_new(object, "problem", json_text(stream->stats.problem));

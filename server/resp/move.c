@@ -111,7 +111,8 @@ static void on_copied(void *context, const struct error *error)
     }
 
     move->waiter.done = on_deleted;
-    store_await(node_store(move->node, move->source.namespace_index), &move->waiter, access.commit);
+    store_await_reply(node_store(move->node, move->source.namespace_index), &move->waiter,
+                      access.commit);
 }
 
 /* The call is in the namespace of the copy, which it has just written. */
@@ -129,7 +130,7 @@ static void await_copy(struct call *call, struct place source, struct version co
     move->key = (struct store_key){slice_of(move->key_bytes, key.size), call->key->digest};
 
     move->waiter = (struct store_waiter){.done = on_copied, .context = move};
-    store_await(call->store, &move->waiter, call->access.commit);
+    store_await_reply(call->store, &move->waiter, call->access.commit);
     call_note_write(call);
     call->session->progress.move = move;
     call->outcome = CALL_SUSPEND;

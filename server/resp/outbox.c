@@ -85,7 +85,7 @@ static struct commit_wait *wait_for(struct outbox *outbox, struct store *store, 
     wait->started_ns = outbox->started_ns;
     wait->next = outbox->waits;
     outbox->waits = wait;
-    store_await(store, &wait->waiter, commit);
+    store_await_reply(store, &wait->waiter, commit);
     return wait;
 }
 

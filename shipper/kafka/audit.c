@@ -113,7 +113,7 @@ static bool is_ours(const struct feed *feed, const char *topic, struct slice key
 {
     const struct kafka_config *config = feed_config(feed);
     struct slice set = key_set(key);
-    if (key.size > KEY_SIZE_MAX || !set_filter_passes(&feed->standing.filter, set)) {
+    if (key.size > KEY_SIZE_MAX || !key_filter_passes(&feed->standing.filter, key_group_of(key))) {
         return false;
     }
     return !kafka_has_topic_for_each_set(config) ||
@@ -216,7 +216,7 @@ static void walk_on(struct audit *audit, struct parcel *parcel)
     }
     if (result != STORE_OK || !record_is_live(item.kind) ||
         !digest_range_contains(audit->tally.range, item.digest) ||
-        !set_filter_passes(&audit->feed->standing.filter, item.set)) {
+        !key_filter_passes(&audit->feed->standing.filter, item.group)) {
         return;
     }
 

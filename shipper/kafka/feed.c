@@ -229,7 +229,7 @@ void feed_free(struct feed *feed)
     }
 
     topics_free(&feed->topics);
-    set_filter_free(&feed->standing.filter);
+    key_filter_free(&feed->standing.filter);
     free(feed->stuck.digests.items);
     free(feed->verifications.list.items);
     free(feed);

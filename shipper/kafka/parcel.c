@@ -24,9 +24,9 @@ void parcel_pick(struct parcel *parcel, const struct store_item *item, uint64_t 
 {
     struct feed *feed = parcel->feed;
     if (!item->lost && item->kind != RECORD_TRUNCATION &&
-        set_filter_passes(&feed->standing.filter, item->set)) {
+        key_filter_passes(&feed->standing.filter, item->group)) {
         LIST_PUSH(parcel->picks,
-                  (struct pick){*item->digest, after, topics_of_set(feed, item->set)});
+                  (struct pick){*item->digest, after, topics_of_set(feed, item->group.set)});
         parcel->picked_bytes += item->size;
     }
 }
@@ -69,7 +69,7 @@ static struct kafka_message encode(struct parcel *parcel, const struct record *r
     const struct feed *feed = parcel->feed;
     const struct keyspace *keyspace = feed->keyspace;
     const struct site *site = sites_find(&keyspace->sites, origin_site(record->version.origin));
-    struct change change = {record, keyspace->config->name, site == NULL ? NULL : site->name,
+    struct change change = {record, keyspace->config->name, site == NULL ? NULL : site->home,
                             feed->standing.name, parcel->made_at_ms};
 
     struct buffer *bytes = &parcel->batch.bytes;

@@ -11,18 +11,18 @@ static bool is_ahead_of_store(const struct difference *difference)
 }
 
 /* A site's floor also covers the origins that a wipe has made it forget, so it is not enough. */
-static bool has_had(const struct store *store, struct slice set, struct version version)
+static bool has_had(const struct store *store, struct key_group group, struct version version)
 {
     const struct marks *marks = store_history(store).durable_marks;
-    return version.stamp != 0 && marks_cover(marks, set, RECORD_BINS, version) &&
-           version.stamp <= mark_row_get(marks_row(marks, set), version.origin, MARK_SEEN);
+    return version.stamp != 0 && marks_cover(marks, group, RECORD_BINS, version) &&
+           version.stamp <= mark_row_get(marks_row(marks, group), version.origin, MARK_SEEN);
 }
 
 static bool is_plainly_outdated(const struct store *store, const struct difference *difference)
 {
     return difference->has_item
                ? !is_ahead_of_store(difference)
-               : has_had(store, key_set(difference->key), difference->there.version);
+               : has_had(store, key_group_of(difference->key), difference->there.version);
 }
 
 /* A write that the store is behind is taken back at its own version, so that a consumer which goes

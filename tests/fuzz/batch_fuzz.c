@@ -74,7 +74,7 @@ static void deliver(struct east *east, struct slice part)
     }
 
     east->has_answered = false;
-    shipper_receive(east->site.shipper, part, check_reply, east);
+    shipper_receive(east->site.shipper, "", part, check_reply, east);
     buffer_free(&sealed);
     FUZZ_REQUIRE(scheduler_run_until(east->site.scheduler, &east->has_answered, MINUTE));
 }
@@ -133,7 +133,7 @@ static void pass_request(struct transport *transport, struct exchange *exchange)
     struct east *east = (struct east *)transport;
     record(east, buffer_slice(&exchange->message));
     envelope_seal(east->codec, buffer_slice(&exchange->message), &exchange->request);
-    shipper_receive(east->site.shipper, buffer_slice(&exchange->request), pass_reply, exchange);
+    shipper_receive(east->site.shipper, "", buffer_slice(&exchange->request), pass_reply, exchange);
 }
 
 static void close_transport(struct transport *transport)

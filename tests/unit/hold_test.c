@@ -13,7 +13,7 @@
 /* A tombstone that nothing holds, but only just. */
 struct scene {
     struct reap_destination destinations[2];
-    struct set_filter reach;
+    struct key_filter reach;
     struct reap_writer writer;
     struct reap_limits limits;
     struct marks marks;
@@ -47,7 +47,7 @@ static void set_up(struct scene *scene)
 static void tear_down(struct scene *scene)
 {
     marks_free(&scene->marks);
-    set_filter_free(&scene->reach);
+    key_filter_free(&scene->reach);
 }
 
 static bool note_hold(void *context, const struct hold *hold)
@@ -103,7 +103,7 @@ START_TEST(a_writer_holds_until_it_is_heard_but_only_the_sets_that_it_reaches)
     scene.subject.stamp++;
     assert_held_by(&scene, HOLD_AWAITING_WRITER, "west", STAMP);
 
-    set_filter_add_name(&scene.reach, scene.subject.set);
+    key_filter_add_name(&scene.reach, scene.subject.set);
     ck_assert_uint_eq(reasons_of(&scene), 0);
     tear_down(&scene);
 }
@@ -139,27 +139,27 @@ END_TEST
 
 START_TEST(a_truncation_waits_for_the_slowest_set_that_it_spans)
 {
-    struct set_filter spanned = {0};
-    struct set_filter cart = {.only = true};
+    struct key_filter spanned = {0};
+    struct key_filter cart = {.only = true};
     struct scene scene;
     set_up(&scene);
-    set_filter_add_name(&cart, slice_of_text("cart"));
+    key_filter_add_name(&cart, slice_of_text("cart"));
     marks_split(&scene.marks, &cart);
     raise_mark(&scene, "", ORIGIN(WEST, 1), MARK_HELD_WRITES, APPLIED);
     scene.subject = (struct hold_subject){RECORD_TRUNCATION, APPLIED, APPLIED, .sets = &spanned};
     assert_held_by(&scene, HOLD_AWAITING_WRITER, "west", STAMP);
 
-    set_filter_add_name(&spanned, slice_of_text("cart"));
+    key_filter_add_name(&spanned, slice_of_text("cart"));
     ck_assert_uint_eq(reasons_of(&scene), 0);
 
     /* A set that only the writer's reach names has no row. */
     scene.subject.stamp++;
     scene.reach.only = true;
-    set_filter_add_name(&scene.reach, slice_of_text("user"));
+    key_filter_add_name(&scene.reach, slice_of_text("user"));
     assert_held_by(&scene, HOLD_AWAITING_WRITER, "west", APPLIED);
 
-    set_filter_free(&spanned);
-    set_filter_free(&cart);
+    key_filter_free(&spanned);
+    key_filter_free(&cart);
     tear_down(&scene);
 }
 END_TEST

@@ -10,18 +10,18 @@
 #define ROUNDS 300
 #define STARTS 3
 
-static const struct set_filter all = {0};
+static const struct key_filter all = {0};
 static const char *const sets[] = {"user", "cart", "", "never-named"};
 
-static struct set_filter filter_of(bool only, const char *set)
+static struct key_filter filter_of(bool only, const char *set)
 {
-    struct set_filter filter = {.only = only};
-    set_filter_add_name(&filter, slice_of_text(set));
+    struct key_filter filter = {.only = only};
+    key_filter_add_name(&filter, slice_of_text(set));
     return filter;
 }
 
 /* Reflects all of an origin up to a stamp. */
-static void catch_up(struct marks *marks, const struct set_filter *filter, uint64_t origin,
+static void catch_up(struct marks *marks, const struct key_filter *filter, uint64_t origin,
                      uint64_t stamp)
 {
     struct mark mark = {.origin = origin};
@@ -47,13 +47,13 @@ static struct marks random_marks(struct sim_random *random)
     struct marks marks = {0};
     for (uint64_t left = sim_random_below(random, 8); left > 0; left--) {
         const char *set = sets[sim_random_below(random, COUNT_OF(sets) - 1)];
-        struct set_filter filter = filter_of(sim_random_chance(random, 50), set);
+        struct key_filter filter = filter_of(sim_random_chance(random, 50), set);
         struct mark mark = {.origin = ORIGIN(EAST, sim_random_below(random, STARTS))};
         for (int kind = 0; kind < MARK_KIND_COUNT; kind++) {
             mark.stamps[kind] = sim_random_next(random);
         }
         marks_raise_all(&marks, &filter, &mark);
-        set_filter_free(&filter);
+        key_filter_free(&filter);
     }
     return marks;
 }
@@ -94,7 +94,7 @@ END_TEST
 START_TEST(marks_through_a_filter_hold_only_for_what_passes)
 {
     bool only = _i == 1;
-    struct set_filter filter = filter_of(only, "user");
+    struct key_filter filter = filter_of(only, "user");
     struct marks theirs = {0};
     struct marks mine = {0};
     catch_up(&theirs, &all, WRITER, 100);
@@ -108,7 +108,7 @@ START_TEST(marks_through_a_filter_hold_only_for_what_passes)
 
     marks_free(&theirs);
     marks_free(&mine);
-    set_filter_free(&filter);
+    key_filter_free(&filter);
 }
 END_TEST
 

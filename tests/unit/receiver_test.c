@@ -58,7 +58,7 @@ static void put_marks(struct draft *draft, uint64_t stamp)
 {
     struct marks marks = {0};
     struct mark mark = {WEST_ORIGIN, {stamp, stamp, stamp, stamp, stamp}};
-    marks_raise_all(&marks, &(struct set_filter){0}, &mark);
+    marks_raise_all(&marks, &(struct key_filter){0}, &mark);
     draft->marks.size = 0;
     marks_encode(&marks, &draft->marks);
     draft->request.cut = wire_bytes(buffer_slice(&draft->marks));
@@ -66,7 +66,7 @@ static void put_marks(struct draft *draft, uint64_t stamp)
     marks_free(&marks);
 }
 
-static void put_records(struct draft *draft, const struct set_filter *filter, uint64_t stamp)
+static void put_records(struct draft *draft, const struct key_filter *filter, uint64_t stamp)
 {
     struct buffer bins = {0};
     bins_put(&bins, &(struct bin){slice_of_text("a"), BIN_BOOLEAN, .boolean = true});
@@ -74,7 +74,7 @@ static void put_records(struct draft *draft, const struct set_filter *filter, ui
 
     struct buffer key = {0};
     struct truncation truncation = {.cutoff = 1};
-    set_filter_copy(&truncation.filter, filter);
+    key_filter_copy(&truncation.filter, filter);
     truncation_add_site(&truncation, site_id("west"));
     truncation_encode(&truncation, &key);
 
@@ -105,16 +105,16 @@ static void draft_begin(struct draft *draft, const struct node *node)
 {
     uint64_t now = SIM_EPOCH_NS + scheduler_now(node->scheduler);
     *draft = (struct draft){.request = SHIP__REQUEST__INIT, .comparison = SHIP__COMPARISON__INIT};
-    struct set_filter filter = {0};
-    set_filter_add_name(&filter, slice_of_text("cart"));
-    set_filter_encode(&filter, &draft->filter);
+    struct key_filter filter = {0};
+    key_filter_add_name(&filter, slice_of_text("cart"));
+    key_filter_encode(&filter, &draft->filter);
     put_records(draft, &filter, now);
     put_marks(draft, now);
 
     struct site *west = sites_find_or_add(&draft->sites, "west");
     site_add_link(west, site_id("east"), &filter, true);
     sites_publish(&draft->sites, west, WEST_ORIGIN, now);
-    set_filter_free(&filter);
+    key_filter_free(&filter);
 
     draft->range = WHOLE_RANGE;
     draft->comparison.n_ranges = 1;
@@ -170,7 +170,7 @@ static Ship__Refusal deliver(struct node *node, struct buffer message)
     struct buffer sealed = {0};
     envelope_seal(node->codec, buffer_slice(&message), &sealed);
     node->has_answered = false;
-    shipper_receive(node->shipper, buffer_slice(&sealed), take_reply, node);
+    shipper_receive(node->shipper, "", buffer_slice(&sealed), take_reply, node);
     buffer_free(&sealed);
     buffer_free(&message);
     ck_assert(scheduler_run_until(node->scheduler, &node->has_answered, MINUTE));

@@ -54,12 +54,12 @@ static struct site *row(struct view *view, const char *name)
 static void add_link(struct view *view, const char *from, const char *to, const char *only_set,
                      bool ships_deletes)
 {
-    struct set_filter filter = {.only = only_set != NULL};
+    struct key_filter filter = {.only = only_set != NULL};
     if (only_set != NULL) {
-        set_filter_add_name(&filter, slice_of_text(only_set));
+        key_filter_add_name(&filter, slice_of_text(only_set));
     }
     site_add_link(row(view, from), site_id(to), &filter, ships_deletes);
-    set_filter_free(&filter);
+    key_filter_free(&filter);
 }
 
 START_TEST(two_tables_agree_after_a_few_exchanges_and_then_rest)
@@ -80,8 +80,8 @@ START_TEST(two_tables_agree_after_a_few_exchanges_and_then_rest)
 
     const struct site_link *link = site_link_to(row(&east, "west"), east.own->id);
     ck_assert(link != NULL && !link->ships_deletes);
-    ck_assert(set_filter_passes(&link->filter, slice_of_text("user")));
-    ck_assert(!set_filter_passes(&link->filter, slice_of_text("cart")));
+    ck_assert(key_filter_passes(&link->filter, slice_of_text("user")));
+    ck_assert(!key_filter_passes(&link->filter, slice_of_text("cart")));
     sites_free(&east.sites);
     sites_free(&west.sites);
 }
@@ -178,13 +178,13 @@ START_TEST(reach_narrows_along_a_path_and_widens_over_paths)
     sites_trace_paths(&view.sites, view.own->id);
 
     const struct site *far = row(&view, "far");
-    ck_assert(set_filter_passes(&far->reach, slice_of_text("user")));
-    ck_assert(set_filter_passes(&far->reach, slice_of_text("cart")));
-    ck_assert(!set_filter_passes(&far->reach, UNNAMED_SETS));
-    ck_assert(set_filter_passes(&far->delete_reach, slice_of_text("user")));
-    ck_assert(!set_filter_passes(&far->delete_reach, slice_of_text("cart")));
-    ck_assert(set_filter_passes_none(&row(&view, "blocked")->reach));
-    ck_assert(set_filter_passes_none(&row(&view, "sink")->reach));
+    ck_assert(key_filter_passes(&far->reach, slice_of_text("user")));
+    ck_assert(key_filter_passes(&far->reach, slice_of_text("cart")));
+    ck_assert(!key_filter_passes(&far->reach, UNNAMED_SETS));
+    ck_assert(key_filter_passes(&far->delete_reach, slice_of_text("user")));
+    ck_assert(!key_filter_passes(&far->delete_reach, slice_of_text("cart")));
+    ck_assert(key_filter_passes_none(&row(&view, "blocked")->reach));
+    ck_assert(key_filter_passes_none(&row(&view, "sink")->reach));
     sites_free(&view.sites);
 }
 END_TEST
@@ -196,13 +196,13 @@ START_TEST(a_ring_reaches_here_until_a_site_on_the_way_is_retired)
     add_link(&view, "far", "near", NULL, true);
     add_link(&view, "near", "here", NULL, true);
     sites_trace_paths(&view.sites, view.own->id);
-    ck_assert(set_filter_passes_all(&row(&view, "far")->reach));
-    ck_assert(set_filter_passes_none(&view.own->reach));
+    ck_assert(key_filter_passes_all(&row(&view, "far")->reach));
+    ck_assert(key_filter_passes_none(&view.own->reach));
 
     row(&view, "near")->retired_at = 1;
     sites_trace_paths(&view.sites, view.own->id);
-    ck_assert(set_filter_passes_none(&row(&view, "near")->reach));
-    ck_assert(set_filter_passes_none(&row(&view, "far")->reach));
+    ck_assert(key_filter_passes_none(&row(&view, "near")->reach));
+    ck_assert(key_filter_passes_none(&row(&view, "far")->reach));
     sites_free(&view.sites);
 }
 END_TEST

@@ -187,7 +187,7 @@ static void deliver_request(void *context)
     struct shipper *receiver = packet->network->receivers[packet->to];
 
     if (receiver != NULL) {
-        shipper_receive(receiver, buffer_slice(&packet->bytes), send_reply, packet);
+        shipper_receive(receiver, "", buffer_slice(&packet->bytes), send_reply, packet);
         return;
     }
 

@@ -36,28 +36,23 @@ static struct config *make_config(const struct site *site)
     return config;
 }
 
-static void connect_links(const struct site *site, struct transport **transports)
+static struct transport *dial(void *context, const struct destination_config *destination,
+                              const char *url, struct error *error)
 {
-    const struct world *world = site->world;
-    size_t count = 0;
-
-    for (int to = 0; to < world->plan.site_count; to++) {
-        if (world->plan.links[site->number][to].sets != 0) {
-            transports[count++] = network_connect(world->network, site->number, to);
-        }
-    }
+    (void)url;
+    (void)error;
+    const struct site *site = context;
+    return network_connect(site->world->network, site->number,
+                           destination->name[0] - site_name(0)[0]);
 }
 
-static struct shipper *make_shipper(const struct site *site)
+static struct shipper *make_shipper(struct site *site)
 {
-    struct transport *transports[SITES_MAX];
-
-    connect_links(site, transports);
     return shipper_new(&(struct shipper_options){
         .env = sim_process_env(site->process),
         .disk = sim_disk_interface(site->disk),
         .config = site->config,
-        .transports = transports,
+        .dialer = {dial, site},
     });
 }
 
@@ -201,14 +196,11 @@ static void take_destinations(void *context)
 
 void site_reload(struct site *site)
 {
-    struct transport *transports[SITES_MAX];
-
     if (site->shipper == NULL) {
         return;
     }
     tell(site, "reloads");
-    connect_links(site, transports);
-    shipper_reload(site->shipper, transports, take_destinations, site);
+    shipper_reload(site->shipper, take_destinations, site);
     network_attach(site->world->network, site->number, site->shipper);
     world_watch(site);
 }

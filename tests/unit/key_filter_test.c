@@ -1,6 +1,6 @@
 /* A choice is a mask: a bit for each of a few sets, and one for all the others. */
 #include "base/memory.h"
-#include "store/set_filter.h"
+#include "store/key_filter.h"
 #include "tests/unit/unit.h"
 
 #include <stdio.h>
@@ -10,32 +10,32 @@ static const char *const sets[] = {"user", "", "cart", "use"};
 #define OTHERS (1U << COUNT_OF(sets))
 #define CHOICE_COUNT (2 * OTHERS)
 
-static struct set_filter filter_of(unsigned choice)
+static struct key_filter filter_of(unsigned choice)
 {
-    struct set_filter filter = {.only = (choice & OTHERS) == 0};
+    struct key_filter filter = {.only = (choice & OTHERS) == 0};
     for (size_t i = 0; i < 2 * COUNT_OF(sets); i++) {
         size_t set = i % COUNT_OF(sets);
         if (((choice >> set & 1) != 0) == filter.only) {
-            set_filter_add_name(&filter, slice_of_text(sets[set]));
+            key_filter_add_name(&filter, slice_of_text(sets[set]));
         }
     }
     return filter;
 }
 
 /* Frees the filter. */
-static void assert_is(struct set_filter *filter, unsigned choice)
+static void assert_is(struct key_filter *filter, unsigned choice)
 {
     for (size_t i = 0; i < COUNT_OF(sets); i++) {
-        ck_assert_int_eq(set_filter_passes(filter, slice_of_text(sets[i])), choice >> i & 1);
+        ck_assert_int_eq(key_filter_passes(filter, slice_of_text(sets[i])), choice >> i & 1);
     }
-    ck_assert_int_eq(set_filter_passes(filter, UNNAMED_SETS), (choice & OTHERS) != 0);
-    ck_assert_int_eq(set_filter_passes_all(filter), choice == CHOICE_COUNT - 1);
-    ck_assert_int_eq(set_filter_passes_none(filter), choice == 0);
+    ck_assert_int_eq(key_filter_passes(filter, UNNAMED_SETS), (choice & OTHERS) != 0);
+    ck_assert_int_eq(key_filter_passes_all(filter), choice == CHOICE_COUNT - 1);
+    ck_assert_int_eq(key_filter_passes_none(filter), choice == 0);
 
-    struct set_filter canonical = filter_of(choice);
+    struct key_filter canonical = filter_of(choice);
     ck_assert(slice_equal(buffer_slice(&filter->names), buffer_slice(&canonical.names)));
-    set_filter_free(&canonical);
-    set_filter_free(filter);
+    key_filter_free(&canonical);
+    key_filter_free(filter);
 }
 
 START_TEST(every_pair_of_choices_combines_like_sets)
@@ -43,14 +43,14 @@ START_TEST(every_pair_of_choices_combines_like_sets)
     for (unsigned pair = 0; pair < CHOICE_COUNT * CHOICE_COUNT; pair++) {
         unsigned a = pair / CHOICE_COUNT;
         unsigned b = pair % CHOICE_COUNT;
-        struct set_filter narrowed = filter_of(a);
-        struct set_filter other = filter_of(b);
-        struct set_filter widened = {0};
-        set_filter_copy(&widened, &narrowed);
-        ck_assert_int_eq(set_filter_contains(&narrowed, &other), (a & b) == b);
+        struct key_filter narrowed = filter_of(a);
+        struct key_filter other = filter_of(b);
+        struct key_filter widened = {0};
+        key_filter_copy(&widened, &narrowed);
+        ck_assert_int_eq(key_filter_contains(&narrowed, &other), (a & b) == b);
 
-        set_filter_narrow(&narrowed, &other);
-        set_filter_widen(&widened, &other);
+        key_filter_narrow(&narrowed, &other);
+        key_filter_widen(&widened, &other);
         assert_is(&narrowed, a & b);
         assert_is(&widened, a | b);
         assert_is(&other, b);
@@ -58,10 +58,10 @@ START_TEST(every_pair_of_choices_combines_like_sets)
 }
 
 /* Frees the bytes. */
-static bool decodes(struct set_filter *into, struct buffer *encoded)
+static bool decodes(struct key_filter *into, struct buffer *encoded)
 {
     struct reader reader = reader_of(buffer_slice(encoded));
-    set_filter_decode(into, &reader);
+    key_filter_decode(into, &reader);
     buffer_free(encoded);
     return reader_finished(&reader);
 }
@@ -69,11 +69,11 @@ static bool decodes(struct set_filter *into, struct buffer *encoded)
 START_TEST(every_choice_survives_its_encoding)
 {
     for (unsigned choice = 0; choice < CHOICE_COUNT; choice++) {
-        struct set_filter filter = filter_of(choice);
+        struct key_filter filter = filter_of(choice);
         struct buffer encoded = {0};
-        set_filter_encode(&filter, &encoded);
+        key_filter_encode(&filter, &encoded);
 
-        set_filter_add_name(&filter, slice_of_text("replaced"));
+        key_filter_add_name(&filter, slice_of_text("replaced"));
         ck_assert(decodes(&filter, &encoded));
         assert_is(&filter, choice);
     }
@@ -85,7 +85,7 @@ static const char *const malformed[] = {
 
 START_TEST(malformed_bytes_fail_the_reader)
 {
-    struct set_filter filter = {0};
+    struct key_filter filter = {0};
     struct buffer encoded = {0};
     buffer_put_slice(&encoded, slice_of_text(malformed[_i]));
     ck_assert(!decodes(&filter, &encoded));
@@ -93,18 +93,18 @@ START_TEST(malformed_bytes_fail_the_reader)
 
 START_TEST(too_many_names_fail_the_reader)
 {
-    struct set_filter filter = {0};
-    struct set_filter decoded = {0};
+    struct key_filter filter = {0};
+    struct key_filter decoded = {0};
     for (int count = 1; count <= FILTER_NAMES_MAX + 1; count++) {
         char name[16];
         (void)snprintf(name, sizeof name, "%d", count);
-        set_filter_add_name(&filter, slice_of_text(name));
+        key_filter_add_name(&filter, slice_of_text(name));
 
         struct buffer encoded = {0};
-        set_filter_encode(&filter, &encoded);
+        key_filter_encode(&filter, &encoded);
         ck_assert_int_eq(decodes(&decoded, &encoded), count <= FILTER_NAMES_MAX);
     }
-    set_filter_free(&filter);
+    key_filter_free(&filter);
 }
 
 void unit_add_tests(TCase *tests)

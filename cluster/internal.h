@@ -1,0 +1,143 @@
+/* The state that the files of cluster/ share. Nothing outside that folder includes this.
+ *
+ * A node goes round: it calls the registry (`visit.c`), saves a new map to its disk, takes up its
+ * duty by it (`serving.c`), and works out what to ask for with the next call (`joining.c`,
+ * `leading.c`, `orders.c`). */
+#pragma once
+
+#include "cluster/cluster.h"
+#include "cluster/steps.h"
+#include "shipper/duty.h"
+
+struct cluster_request {
+    enum cluster_order order;
+    char member[NAME_SIZE];
+    void (*done)(void *context, const struct error *error);
+    void *context;
+    uint64_t deadline; /* steady time */
+    bool was_tried;
+};
+
+struct cluster {
+    struct env *env;
+    struct disk *disk;
+    const struct config *config;
+    struct shipper *shipper;
+    struct registry *registry;
+    struct timer *timer;
+    struct timer *lapse_timer;
+
+    /* The visit. */
+    struct registry_call call;
+    enum {
+        VISIT_RESTING,
+        VISIT_CALLING,
+        VISIT_ANSWERED,
+        VISIT_SAVING,
+        VISIT_SAVED,
+    } phase;
+    uint64_t called_at; /* steady times */
+    uint64_t renewed_at;
+    uint64_t called_ceiling; /* in the report that the call carries */
+    uint64_t reported_version;
+    struct job saving;
+    struct buffer file;
+    struct error saving_error;
+
+    /* What the registry has shown. */
+    struct map found; /* no map if it has none that this node can use */
+    uint64_t found_revision;
+    struct roll roll;
+    uint64_t lease;
+    uint64_t leased_at; /* steady time */
+
+    /* What this node acts on. */
+    struct map map;
+    bool is_joined;       /* that map is the registry's, and has this node under its lease */
+    bool was_joined;      /* at any time since the start */
+    uint64_t lease_until; /* steady time; it rests on a report with `stamp_ceiling` */
+    uint64_t stamp_ceiling;
+    struct partitions mastered; /* as the shipper was last told */
+    struct partitions served;
+    struct partitions enough_copies;
+    struct partitions frozen; /* no longer served, to be handed over */
+    uint64_t failovers;
+
+    LIST(struct cluster_request) requests;
+    struct name_list excused; /* members that a rebuild does not wait for */
+    uint64_t planned_input;   /* for which the balance found nothing to do */
+    uint64_t planned_at;
+
+    struct error problem; /* ERROR_NONE: none */
+};
+
+static inline uint64_t cluster_steady(const struct cluster *cluster)
+{
+    return cluster->env->steady_ns(cluster->env);
+}
+
+static inline uint64_t cluster_wall(const struct cluster *cluster)
+{
+    return cluster->env->wall_ns(cluster->env);
+}
+
+static inline struct member *cluster_self_in(const struct cluster *cluster, const struct map *map)
+{
+    return map_find(map, cluster->config->node_name);
+}
+
+static inline bool cluster_has_lease(const struct cluster *cluster)
+{
+    return cluster->is_joined && cluster_steady(cluster) < cluster->lease_until;
+}
+
+#define cluster_log(cluster, level, format, ...)                                                   \
+    log_write((cluster)->env->log, level, "cluster: " format, ##__VA_ARGS__)
+
+/* ---- visit.c ---- */
+
+/* The timer's callback: takes the next step of the round. */
+void visit_go_on(void *context);
+
+/* Cuts the rest short. */
+void visit_soon(struct cluster *cluster);
+
+/* Notes why this node is not serving, and logs it if that is news. NULL: it is. */
+void visit_set_problem(struct cluster *cluster, const struct error *problem);
+
+/* ---- serving.c ---- */
+
+/* Tells the shipper its duty, by the map and the lease as they are now. */
+void serving_update(struct cluster *cluster);
+
+/* Logs what a map changes for this node, before it is taken. */
+void serving_note_changes(struct cluster *cluster, const struct map *next);
+
+/* Fills an empty report, but for its lease, ceiling and offer. */
+void serving_report(const struct cluster *cluster, struct report *report);
+
+/* The last stamp of any namespace. */
+uint64_t serving_last_stamp(const struct cluster *cluster);
+
+/* ---- joining.c: each makes `next`, or says in `problem` why not ---- */
+
+/* Whether a map from the registry is older than one that some node has acted on. */
+bool joining_is_outdated(const struct cluster *cluster, const struct map *map);
+
+/* With no map to use: founds the cluster, or rebuilds its map from the nodes'. */
+bool joining_make_map(struct cluster *cluster, struct map *next, struct error *problem);
+
+/* Puts this node into `next`, a copy of the map that was found, under its present lease. */
+bool joining_enter(struct cluster *cluster, struct map *next, struct error *problem);
+
+/* ---- leading.c ---- */
+
+/* Applies to `next` what this node has to change as a master, and as the one who plans. */
+void leading_propose(struct cluster *cluster, struct map *next);
+
+/* ---- orders.c ---- */
+
+/* Answers the orders that are done or cannot be, and applies the first other one to `next`, which
+ * is NULL if this node cannot change the map now. */
+void requests_serve(struct cluster *cluster, struct map *next);
+void requests_fail_all(struct cluster *cluster);
