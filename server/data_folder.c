@@ -1,11 +1,14 @@
 #include "server/data_folder.h"
 
+#include "cluster/cluster.h"
+
 #define NAMESPACES_FOLDER "namespaces"
 
 struct survey {
     const struct config *config;
     struct log *log;
     bool is_half_restored;
+    bool is_of_cluster;
 };
 
 struct path data_folder_of_namespace(const struct config *config, const char *name)
@@ -14,11 +17,13 @@ struct path data_folder_of_namespace(const struct config *config, const char *na
     return path_join(namespaces.text, name);
 }
 
-static void note_restore(void *context, const char *name)
+static void note_file(void *context, const char *name)
 {
     struct survey *survey = context;
     if (strcmp(name, RESTORING_FILE) == 0) {
         survey->is_half_restored = true;
+    } else if (strcmp(name, CLUSTER_MAP_FILE) == 0) {
+        survey->is_of_cluster = true;
     }
 }
 
@@ -49,13 +54,21 @@ static bool survey_folder(struct system *system, const struct config *config, st
     struct disk *disk = system_disk(system);
     struct survey survey = {.config = config, .log = system_env(system)->log};
 
-    if (!disk->list(disk, config->data_dir, note_restore, &survey, error)) {
+    if (!disk->list(disk, config->data_dir, note_file, &survey, error)) {
         return false;
     }
     if (survey.is_half_restored) {
         return error_set(error, ERROR_DAMAGED,
                          "%s holds a restore that did not finish; remove the folder, and restore "
                          "the backup again",
+                         config->data_dir);
+    }
+    if (survey.is_of_cluster && !config_is_clustered(config)) {
+        return error_set(error, ERROR_INVALID,
+                         "%s is the folder of a node in a cluster, so it may hold only a part of "
+                         "the site, and be behind; put `cluster` back into the configuration. To "
+                         "run it alone, first drain and remove all other nodes, and then delete "
+                         "its file " CLUSTER_MAP_FILE,
                          config->data_dir);
     }
 

@@ -2,6 +2,8 @@
 
 #include "base/memory.h"
 #include "base/memory_disk.h"
+#include "cluster/cluster.h"
+#include "cluster/etcd.h"
 #include "server/data_folder.h"
 #include "server/http/http_server.h"
 #include "server/listen.h"
@@ -32,6 +34,8 @@ struct node {
     struct folder_lock *lock;
     struct kafka_driver *kafka;
     struct shipper *shipper;
+    struct cluster *cluster;
+    bool is_joining; /* until it first has a lease */
     struct disk *disks[NAMESPACES_MAX];
     struct store *stores[NAMESPACES_MAX];
     struct resp_server *resp;
@@ -63,7 +67,7 @@ struct env *node_env(const struct node *node)
 
 enum node_state node_state(const struct node *node)
 {
-    if (node->state == NODE_LOADING && shipper_is_ready(node->shipper)) {
+    if (node->state == NODE_LOADING && !node->is_joining && shipper_is_ready(node->shipper)) {
         return NODE_READY;
     }
     return node->state;
@@ -88,10 +92,23 @@ bool node_explain_wait(const struct node *node, struct error *error)
 
     if (node->state == NODE_OPENING) {
         startup_explain(node->startup, error);
+    } else if (node->is_joining) {
+        const char *problem = cluster_view(node->cluster).problem;
+        error_set(error, ERROR_BUSY, "%s", problem != NULL ? problem : "it is joining its cluster");
     } else {
         error_set(error, ERROR_BUSY, "it is asking its destinations, or being refilled by one");
     }
     return error_wrap(error, "the node is not ready yet");
+}
+
+bool node_check_serving(const struct node *node, struct error *error)
+{
+    if (!node_is_ready(node)) {
+        return node_explain_wait(node, error);
+    }
+    return node->cluster == NULL || cluster_view(node->cluster).has_lease ||
+           error_set(error, ERROR_BUSY, "the node has no lease: %s",
+                     cluster_view(node->cluster).problem);
 }
 
 bool node_find_namespace(const struct node *node, struct slice name, size_t *index,
@@ -116,6 +133,11 @@ struct store *node_store(const struct node *node, size_t index)
 struct shipper *node_shipper(const struct node *node)
 {
     return node->shipper;
+}
+
+struct cluster *node_cluster(const struct node *node)
+{
+    return node->state == NODE_LOADING ? node->cluster : NULL;
 }
 
 struct disk *node_disk(const struct node *node, size_t index)
@@ -213,6 +235,7 @@ static bool apply_changes(void *context, struct config *fresh, const struct chan
 static void log_when_ready(void *context)
 {
     struct node *node = context;
+    node->is_joining = node->is_joining && !cluster_view(node->cluster).has_lease;
     if (node_is_ready(node)) {
         log_info(node->env->log, "ready for clients");
     } else {
@@ -230,6 +253,10 @@ static void finish_opening(void *context, const struct error *error)
     }
 
     shipper_start(node->shipper);
+    if (node->cluster != NULL) {
+        node->is_joining = true;
+        cluster_start(node->cluster);
+    }
     node->state = NODE_LOADING;
     node->readiness_timer = node->env->timer_new(node->env, log_when_ready, node);
     log_when_ready(node);
@@ -287,6 +314,19 @@ static void make_shipper(struct node *node)
     });
 }
 
+static bool open_cluster(struct node *node, struct error *error)
+{
+    struct cluster_options options = {
+        .env = node->env,
+        .disk = system_disk(node->system),
+        .config = node->config,
+        .shipper = node->shipper,
+        .registry = etcd_open(node->system, node->config, error),
+    };
+    node->cluster = options.registry == NULL ? NULL : cluster_open(&options, error);
+    return node->cluster != NULL;
+}
+
 static bool listen_to_clients(struct node *node, struct error *error)
 {
     node->resp = resp_server_new(node, error);
@@ -337,7 +377,8 @@ static bool start(struct node *node, struct error *error)
         return false;
     }
     make_shipper(node);
-    if (!listen_to_clients(node, error)) {
+    if ((config_is_clustered(node->config) && !open_cluster(node, error)) ||
+        !listen_to_clients(node, error)) {
         return false;
     }
 
@@ -380,6 +421,11 @@ static void stop(struct node *node)
     }
     if (node->http != NULL) {
         http_server_stop(node->http);
+    }
+
+    if (node->cluster != NULL) {
+        cluster_close(node->cluster);
+        node->cluster = NULL;
     }
 
     struct shipper *shipper = node->shipper;

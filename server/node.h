@@ -7,6 +7,7 @@
 #include "config/changes.h"
 #include "shipper/shipper.h"
 
+struct cluster;
 struct monitor;
 struct node;
 struct resp_server;
@@ -24,7 +25,7 @@ struct env *node_env(const struct node *node);
 
 enum node_state {
     NODE_OPENING,  /* the cold start: it listens, but has no store yet */
-    NODE_LOADING,  /* it asks its destinations, or is being refilled: all but records is served */
+    NODE_LOADING,  /* it asks destinations, is refilled, or joins: all but records is served */
     NODE_READY,    /* clients are served */
     NODE_STOPPING, /* pending callbacks run for the last time, and must begin nothing new */
 };
@@ -43,6 +44,9 @@ static inline bool node_is_ready(const struct node *node)
 /* Says what a node that is not ready is doing, as ERROR_BUSY. Returns false. */
 bool node_explain_wait(const struct node *node, struct error *error);
 
+/* For /readyz: whether it is ready, and in a cluster has its lease now. Fails with ERROR_BUSY. */
+bool node_check_serving(const struct node *node, struct error *error);
+
 /* Namespaces are numbered as in the configuration. Fails with ERROR_NOT_FOUND. */
 bool node_find_namespace(const struct node *node, struct slice name, size_t *index,
                          struct error *error);
@@ -52,6 +56,9 @@ struct store *node_store(const struct node *node, size_t index);
 
 /* While the node opens, only shipper_on_progress may be called. NULL once its closing has begun. */
 struct shipper *node_shipper(const struct node *node);
+
+/* NULL for a lone node, and while the node opens or stops. */
+struct cluster *node_cluster(const struct node *node);
 
 /* The disk that holds a namespace, and its folder there. */
 struct disk *node_disk(const struct node *node, size_t index);

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from .certificates import Authority
+from .etcd import Etcd
 from .link import LOOPBACK, Link
+from .network import Network
 from .site import Site, run_binary
 
 LOG_TAIL_SIZE = 6000
@@ -25,6 +27,24 @@ class Lab:
     @functools.cached_property
     def authority(self) -> Authority:
         return Authority(self.folder)
+
+    @functools.cached_property
+    def etcd(self) -> Etcd:
+        """The running etcd of this test's clusters."""
+        return self.new_etcd().start()
+
+    @functools.cached_property
+    def network(self) -> Network:
+        network = Network(self.sites)
+        self._resources.callback(network.close)
+        return network
+
+    def new_etcd(self) -> Etcd:
+        """One that is not started."""
+        port = self.port()
+        etcd = Etcd(self.folder / f"etcd-{port}", port)
+        self._resources.callback(etcd.kill)
+        return etcd
 
     def port(self) -> int:
         """A port that refuses connections until a server with SO_REUSEADDR listens on it.

@@ -115,6 +115,7 @@ class Site:
         self.wrapper: Sequence[str] = ()  # a command that executes the node, such as prlimit
         self.links: dict[str, Link] = {}  # by destination
         self.process: subprocess.Popen | None = None
+        self.is_paused = False
         self.authority: Authority | None = None  # with TLS
         self.login: tuple[str, str] | None = None  # of the clients below
 
@@ -221,6 +222,7 @@ class Site:
     def wait_exit(self, timeout: float = PATIENCE_SECONDS) -> int:
         """Waits for the process to end, and returns its status."""
         process, self.process = self.process, None
+        self.is_paused = False
         try:
             return process.wait(timeout)
         finally:
@@ -240,6 +242,14 @@ class Site:
         status = self.wait_exit()
         assert status == -signal.SIGKILL, f"{self.name} had exited with {status}"
 
+    def pause(self) -> None:
+        self.is_paused = True
+        self.process.send_signal(signal.SIGSTOP)
+
+    def resume(self) -> None:
+        self.process.send_signal(signal.SIGCONT)
+        self.is_paused = False
+
     def hang_up(self) -> None:
         """SIGHUP, for a reload."""
         self.process.send_signal(signal.SIGHUP)
@@ -250,6 +260,7 @@ class Site:
 
     def close(self) -> None:
         if self.process is not None:
+            self.resume()
             self.stop()
         report = SANITIZER_REPORT.search(self.log)
         assert not report, f"{self.name}: {self.log[report.start() :][:4000]}"

@@ -1,0 +1,206 @@
+"""A site of several nodes, on a real etcd.
+
+    def test_a_write_outlives_its_master(lab):
+        east = Cluster(lab, "east", 3).start()
+        east.call("SET", "k", "v")
+        east.master_of("k").kill()
+        assert east.call("GET", "k") == b"v"
+
+Each node is a `Site`, whose `name` is the node's: east1, east2 and so on.
+"""
+
+import re
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import redis
+from redis.crc import key_slot
+
+from .lab import Lab
+from .link import LOOPBACK
+from .site import Key, Site, settings
+from .waiting import PATIENCE_SECONDS, eventually
+
+PARTITIONS = 256
+SLOTS_PER_PARTITION = 64
+RETRY_SECONDS = 0.02
+SHARE = re.compile(r"this node holds (\d+) partitions: (\d+) in sync, (\d+) as master")
+MOVED = re.compile(r"^(?:MOVED )?\d+ \S+:(\d+)$")
+PASSING = re.compile(r"CLUSTERDOWN|TRYAGAIN|NOREPLICAS|LOADING|lease|in sync")
+
+
+def partition_of(key: Key) -> int:
+    return key_slot(key.encode() if isinstance(key, str) else key) // SLOTS_PER_PARTITION
+
+
+def moved_to(error: Exception) -> int | None:
+    """The port that a MOVED names."""
+    match = MOVED.match(str(error))
+    return int(match[1]) if match else None
+
+
+def is_passing(error: Exception) -> bool:
+    """Whether a client should try again."""
+    kinds = (redis.ConnectionError, redis.TimeoutError, redis.exceptions.ClusterDownError)
+    return isinstance(error, (*kinds, redis.exceptions.TryAgainError)) or bool(
+        PASSING.search(str(error))
+    )
+
+
+class Cluster:
+    """Keywords are settings under `cluster`, and `namespace` has those of `default`.
+
+    With `relayed`, all that a node says to etcd and to other nodes goes through `lab.network`.
+    """
+
+    def __init__(
+        self,
+        lab: Lab,
+        name: str,
+        size: int,
+        *,
+        relayed: bool = False,
+        namespace: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> None:
+        self.lab = lab
+        self.name = name
+        self.nodes: list[Site] = []
+        self._relayed = relayed
+        self._namespace = namespace or {}
+        self._options = {"lease": "2s", **settings(options)}
+        self._masters: dict[int, Site] = {}  # by partition, as last heard
+        for _ in range(size):
+            self.add_node()
+
+    # ---- Configuration ----
+
+    def add_node(self, **options: Any) -> Site:
+        """A node that is not started, with the destinations of the first."""
+        node = self.lab.site(f"{self.name}{len(self.nodes) + 1}", **self._namespace)
+        if self.nodes and "destinations" in self.nodes[0].config:
+            node.config["destinations"] = list(self.nodes[0].config["destinations"])
+        return self.adopt(node, **options)
+
+    def adopt(self, node: Site, **options: Any) -> Site:
+        """Makes a site a node of this cluster, from its next start."""
+        node.config["node"].update(site=self.name, name=node.name)
+        cluster = {"etcd": [self.lab.etcd.url]}
+        if self._relayed:
+            relay = self.lab.network.relay
+            cluster["etcd"] = [f"http://{LOOPBACK}:{relay(self.lab.etcd.port)}"]
+            cluster["advertise-url"] = f"http://{LOOPBACK}:{relay(node.http_port, node)}"
+        node.config["cluster"] = {**cluster, **self._options, **settings(options)}
+        self.nodes.append(node)
+        return node
+
+    @property
+    def urls(self) -> list[str]:
+        """For the `url` of a destination."""
+        return [node.config["cluster"].get("advertise-url", node.url) for node in self.nodes]
+
+    def add_destination(self, name: str, url: str | Sequence[str], **options: Any) -> None:
+        for node in self.nodes:
+            node.add_destination(name, url, **options)
+
+    # ---- The processes ----
+
+    @property
+    def running(self) -> list[Site]:
+        return [node for node in self.nodes if node.process is not None and not node.is_paused]
+
+    def launch(self) -> "Cluster":
+        for node in self.nodes:
+            if node.process is None:
+                node.launch()
+        return self
+
+    def start(self) -> "Cluster":
+        """Starts the nodes that are not running, and waits for the balance."""
+        return self.launch().wait_balanced()
+
+    def share(self, node: Site) -> tuple[int, ...]:
+        """How many partitions a node holds, has in sync, and is the master of."""
+        return tuple(map(int, [(0, 0, 0), *SHARE.findall(node.log)][-1]))
+
+    def wait_balanced(self, nodes: Sequence[Site] | None = None) -> "Cluster":
+        """Until these nodes, or all that run, have even shares of all copies, and are in sync."""
+        nodes = nodes or self.running
+        copies = min(len(nodes), nodes[0].config["cluster"].get("replication-factor", 2))
+
+        def imbalance() -> Any:
+            shares = [self.share(node) for node in nodes]
+            held, in_sync, mastered = zip(*shares, strict=True)
+            is_whole = (sum(held), sum(mastered)) == (copies * PARTITIONS, PARTITIONS)
+            is_even = max(mastered) - min(mastered) <= len(nodes)
+            is_ready = all(node.answers("/readyz") for node in nodes)
+            return None if is_whole and is_even and is_ready and held == in_sync else shares
+
+        eventually(imbalance, None)
+        return self
+
+    # ---- Clients ----
+
+    def batch(self, commands: Iterable[Sequence[Any]]) -> list[Any]:
+        """Runs commands whose second word is a key. It follows MOVED, and outwaits a failover."""
+        waiting = dict(enumerate(commands))
+        replies: dict[int, Any] = {}
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while True:
+            routes = {number: self._guess_master(each[1]) for number, each in waiting.items()}
+            for node in set(routes.values()):
+                own = {number: waiting[number] for number in routes if routes[number] is node}
+                replies.update(zip(own, self._send(node, list(own.values())), strict=True))
+
+            waiting = {n: each for n, each in waiting.items() if self._learn(each[1], replies[n])}
+            if not waiting:
+                return [replies[number] for number in sorted(replies)]
+            assert time.monotonic() < deadline, f"{self.name}: {replies[min(waiting)]!r}"
+            time.sleep(RETRY_SECONDS)
+
+    def call(self, *command: Any) -> Any:
+        return self.batch([command])[0]
+
+    def master_of(self, key: Key) -> Site:
+        self.call("EXISTS", key)
+        return self._masters[partition_of(key)]
+
+    def write(self, records: Mapping[Key, Any]) -> None:
+        self.batch(("SET", key, value) for key, value in records.items())
+
+    def delete(self, keys: Iterable[Key]) -> int:
+        return sum(self.batch(("DEL", key) for key in keys))
+
+    def read(self, keys: Iterable[Key]) -> dict[Key, bytes]:
+        """The strings among these keys that exist."""
+        keys = list(keys)
+        values = self.batch(("GET", key) for key in keys)
+        return {key: value for key, value in zip(keys, values, strict=True) if value is not None}
+
+    def _guess_master(self, key: Key) -> Site:
+        partition, running = partition_of(key), self.running
+        if self._masters.get(partition) not in running:
+            self._masters[partition] = running[time.monotonic_ns() // 1000 % len(running)]
+        return self._masters[partition]
+
+    @staticmethod
+    def _send(node: Site, commands: Sequence[Sequence[Any]]) -> list[Any]:
+        pipeline = node.redis.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        try:
+            return pipeline.execute(raise_on_error=False)
+        except redis.RedisError as error:
+            return [error] * len(commands)
+
+    def _learn(self, key: Key, reply: Any) -> bool:
+        """Returns whether the command must be sent again."""
+        if not isinstance(reply, Exception):
+            return False
+        port = moved_to(reply)
+        if port is None and not is_passing(reply):
+            raise reply
+        master = next((node for node in self.nodes if node.resp_port == port), None)
+        self._masters[partition_of(key)] = master
+        return True
