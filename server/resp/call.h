@@ -15,6 +15,7 @@
 #define PATTERN_SIZE_MAX KEY_SIZE_MAX
 #define REPLY_SIZE_MAX (256 * MIB)
 
+struct cluster;
 struct command_index;
 struct scripts;
 
@@ -23,6 +24,7 @@ enum outcome {
     CALL_FETCH,          /* run again once `wanted` is in memory */
     CALL_YIELD,          /* run again when others have had a turn */
     CALL_AWAIT_SHIPPING, /* run again when more has shipped, or at the progress's deadline */
+    CALL_HOLD,           /* it has not begun: try again when its partition may have a master */
     CALL_SUSPEND,        /* run again when the session is woken */
 };
 
@@ -48,9 +50,11 @@ struct call {
     struct reply *reply;
     struct store *store; /* of `namespace_index`; NULL unless the node is ready */
     size_t namespace_index;
+    const struct cluster *cluster; /* NULL for a lone node, and while the node opens */
 
     /* For a transaction or a script. */
     struct atomic atomic;
+    struct confinement confinement;
 
     /* For one command. */
     const struct command *command;

@@ -124,6 +124,17 @@ const struct command command_table[] = {
     {"client|setinfo", run_client_setinfo, 4, 0, SESSION, KEYS_NONE},
     {"client|setname", run_client_setname, 3, 0, SESSION, KEYS_NONE},
 
+    {"cluster", NULL, -2, 0, LOADING, KEYS_NONE},
+    {"cluster|info", run_cluster_info, 2, 0, LOADING, KEYS_NONE},
+    {"cluster|keyslot", run_cluster_keyslot, 3, 0, LOADING, KEYS_NONE},
+    {"cluster|myid", run_cluster_myid, 2, 0, LOADING, KEYS_NONE},
+    {"cluster|nodes", run_cluster_nodes, 2, 0, LOADING, KEYS_NONE},
+    {"cluster|shards", run_cluster_shards, 2, 0, LOADING, KEYS_NONE},
+    {"cluster|slots", run_cluster_slots, 2, 0, LOADING, KEYS_NONE},
+    {"readonly", run_cluster_mode, 1, 0, LOADING, KEYS_NONE},
+    {"readwrite", run_cluster_mode, 1, 0, LOADING, KEYS_NONE},
+    {"asking", run_cluster_mode, 1, 0, LOADING, KEYS_NONE},
+
     {"command", run_command, -1, 0, LOADING, KEYS_NONE},
     {"command|count", run_command_count, 2, 0, LOADING, KEYS_NONE},
     {"command|getkeys", run_command_getkeys, -4, 0, LOADING, KEYS_NONE},

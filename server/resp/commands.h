@@ -48,6 +48,12 @@ static inline bool command_writes(const struct command *command)
     return (command->roles & ROLE_WRITE) != 0 || (command->flags & COMMAND_TRUNCATES) != 0;
 }
 
+/* Whether it reads or removes records without naming them. */
+static inline bool command_covers_node(const struct command *command)
+{
+    return command->keys == KEYS_NONE && (command->roles == ROLE_READ || command_writes(command));
+}
+
 static inline bool command_takes(const struct command *command, size_t count)
 {
     return command->arity > 0 ? count == (size_t)command->arity : count >= (size_t)-command->arity;

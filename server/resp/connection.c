@@ -156,7 +156,8 @@ static bool should_read(const struct connection *connection)
     /* Many clients send a whole pipeline before they read, so one whose replies are stuck must
      * still be read. Only a read shows that a client has left during an endless wait. */
     if (connection->is_writing || connection->need == NEED_INPUT ||
-        connection->need == NEED_SHIPPING || connection->need == NEED_CLOSING) {
+        connection->need == NEED_SHIPPING || connection->need == NEED_MASTER ||
+        connection->need == NEED_CLOSING) {
         return true;
     }
     return unconsumed_size(connection) < READ_SIZE_MAX;
@@ -200,8 +201,10 @@ static void settle(struct connection *connection)
         return;
     }
 
+    /* A client that gave up on a held command may have sent it elsewhere, so it must not run. */
     if (connection->has_input_ended &&
-        (connection->need == NEED_INPUT || connection->need == NEED_SHIPPING)) {
+        (connection->need == NEED_INPUT || connection->need == NEED_SHIPPING ||
+         connection->need == NEED_MASTER)) {
         set_need(connection, NEED_CLOSING);
     }
     if (connection->need == NEED_CLOSING && outbox_size(&connection->session.outbox) == 0) {
@@ -234,7 +237,7 @@ static void on_timer(void *context)
     if (connection->is_lingering) {
         close_connection(connection);
     } else if (connection->need == NEED_TURN || connection->need == NEED_SHIPPING ||
-               connection->need == NEED_WAKING) {
+               connection->need == NEED_MASTER || connection->need == NEED_WAKING) {
         take_turn(connection);
     }
 }
@@ -299,6 +302,8 @@ static void take_turn(struct connection *connection)
 
     if (connection->need == NEED_TURN) {
         connection->env->timer_start(connection->timer, 0);
+    } else if (connection->need == NEED_MASTER) {
+        connection->env->timer_start(connection->timer, ROUTING_PAUSE_NS);
     } else if (connection->need == NEED_SHIPPING) {
         await_shipping(connection);
     } else if (connection->need == NEED_RECORDS) {

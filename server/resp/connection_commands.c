@@ -139,7 +139,7 @@ static void reply_greeting(struct call *call)
     reply_text(reply, "id");
     reply_integer(reply, (int64_t)call->session->id);
     reply_text(reply, "mode");
-    reply_text(reply, "standalone");
+    reply_text(reply, redis_mode_of(node_config(call->node)));
     reply_text(reply, "role");
     reply_text(reply, "master");
     reply_text(reply, "modules");

@@ -52,10 +52,12 @@ static bool check_state(struct call *call)
     if (session->transaction.is_open && (command->flags & COMMAND_NO_MULTI) != 0) {
         return call_error(call, "ERR Command not allowed inside a transaction");
     }
-    if (!command_is_allowed(command, session->roles)) {
-        return command_refuse_role(call, command->roles);
-    }
-    if (call->store == NULL && (command->flags & COMMAND_LOADING) == 0) {
+    return command_is_allowed(command, session->roles) || command_refuse_role(call, command->roles);
+}
+
+static bool check_loaded(struct call *call)
+{
+    if (call->store == NULL && (call->command->flags & COMMAND_LOADING) == 0) {
         node_explain_wait(call->node, &call->access.error);
         return call_error(call, "LOADING %s", call->access.error.message);
     }
@@ -78,6 +80,13 @@ static void run_as_group(struct call *call)
 void command_run(struct call *call)
 {
     if (!check_syntax(call) || !check_state(call)) {
+        transaction_note_refusal(call);
+        return;
+    }
+    if (call->cluster != NULL && !routing_admit(call)) {
+        return;
+    }
+    if (!check_loaded(call)) {
         transaction_note_refusal(call);
         return;
     }

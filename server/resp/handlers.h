@@ -15,6 +15,15 @@ void run_client_setinfo(struct call *call);
 void run_client_setname(struct call *call);
 bool client_set_name(struct call *call, struct slice name); /* for HELLO too */
 
+/* cluster_commands.c */
+void run_cluster_info(struct call *call);
+void run_cluster_keyslot(struct call *call);
+void run_cluster_mode(struct call *call);
+void run_cluster_myid(struct call *call);
+void run_cluster_nodes(struct call *call);
+void run_cluster_shards(struct call *call);
+void run_cluster_slots(struct call *call);
+
 /* connection_commands.c */
 void run_auth(struct call *call);
 void run_durabledelete(struct call *call);

@@ -1,9 +1,10 @@
 /* INFO: the fields of Redis's that clients and their health checks read. */
 #include "server/resp/info.h"
 
+#include "cluster/cluster.h"
 #include "server/resp/call.h"
 #include "server/resp/handlers.h"
-#include "store/maintenance.h"
+#include "store/share.h"
 
 #include <inttypes.h>
 
@@ -14,7 +15,7 @@ static void write_server(struct call *call, struct buffer *text)
     uint64_t started_at = node_started_at(call->node);
     uint64_t now = env->wall_ns(env);
 
-    buffer_printf(text, "redis_version:%s\r\nredis_mode:standalone\r\n", REDIS_VERSION);
+    buffer_printf(text, "redis_version:%s\r\nredis_mode:%s\r\n", REDIS_VERSION, redis_mode_of(config));
     buffer_printf(text, "tombship_version:%s\r\n", TOMBSHIP_VERSION);
     buffer_printf(text, "tombship_site:%s\r\n", config->site);
     buffer_printf(text, "tombship_node:%s\r\n", config->node_name);
@@ -50,8 +51,17 @@ static void write_replication(struct call *call, struct buffer *text)
 
 static void write_cluster(struct call *call, struct buffer *text)
 {
-    (void)call;
-    buffer_printf(text, "cluster_enabled:0\r\n");
+    buffer_printf(text, "cluster_enabled:%d\r\n", config_is_clustered(node_config(call->node)));
+}
+
+/* Tools add up the keys of all masters, so copies that others master are left out. */
+static struct partitions mastered_partitions(const struct call *call)
+{
+    if (call->cluster == NULL) {
+        return PARTITIONS_ALL;
+    }
+    struct cluster_view view = cluster_view(call->cluster);
+    return view.has_lease ? view.self->mastered : PARTITIONS_NONE;
 }
 
 static void write_keyspace(struct call *call, struct buffer *text)
@@ -61,8 +71,8 @@ static void write_keyspace(struct call *call, struct buffer *text)
     }
 
     for (size_t i = 0; i < node_config(call->node)->namespace_count; i++) {
-        struct store_stats stats;
-        store_get_stats(node_store(call->node, i), &stats);
+        struct partition_counts stats =
+            store_count_partitions(node_store(call->node, i), mastered_partitions(call));
         if (stats.records > 0 || stats.tombstones > 0) {
             buffer_printf(text, "db%zu:keys=%" PRIu64 ",tombstones=%" PRIu64 "\r\n", i,
                           stats.records, stats.tombstones);

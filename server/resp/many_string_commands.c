@@ -69,7 +69,7 @@ static void want_keys_from(struct call *call, size_t index)
 
 static bool gather_values(struct call *call)
 {
-    struct progress *progress = &call->session->progress;
+    struct call_progress *progress = &call->session->progress;
     for (; progress->position + 1 < call->count; progress->position++) {
         struct store_key key = call_key_at(call, progress->position + 1);
         struct record record;
@@ -120,7 +120,7 @@ static enum store_result read_value(struct call *call, const struct digest *dige
 
 void run_mget(struct call *call)
 {
-    struct progress *progress = &call->session->progress;
+    struct call_progress *progress = &call->session->progress;
     if (progress->is_used) {
         if (!gather_values(call)) {
             return;

@@ -161,7 +161,7 @@ static void attempt(struct call *call, size_t database)
 }
 
 /* Returns whether another attempt is due. */
-static bool conclude(struct call *call, struct progress *progress)
+static bool conclude(struct call *call, struct call_progress *progress)
 {
     struct move *move = progress->move;
     if (move->state == MOVE_UNDER_WAY) {
@@ -184,8 +184,12 @@ static bool conclude(struct call *call, struct progress *progress)
 
 void run_move(struct call *call)
 {
-    struct progress *progress = &call->session->progress;
+    struct call_progress *progress = &call->session->progress;
     size_t database = 0;
+    if (call->cluster != NULL) {
+        call_error(call, "ERR MOVE is not allowed in cluster mode");
+        return;
+    }
     if (!call_database(call, call->arguments[2], &database)) {
         return;
     }

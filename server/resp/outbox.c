@@ -24,6 +24,8 @@ struct error_line error_line_of(const struct error *error)
         code = "OOM";
     } else if (error->code == ERROR_IO || error->code == ERROR_DAMAGED) {
         code = "IOERR";
+    } else if (error->code == ERROR_BUSY) {
+        code = "TRYAGAIN";
     }
 
     struct error_line line;

@@ -76,6 +76,6 @@ size_t outbox_trim(struct outbox *outbox, size_t kept);
 
 /* Writes an error of the store as the reply that a Redis client expects. */
 struct error_line {
-    char text[ERROR_MESSAGE_SIZE + sizeof "IOERR "];
+    char text[ERROR_MESSAGE_SIZE + sizeof "TRYAGAIN "];
 };
 struct error_line error_line_of(const struct error *error);

@@ -74,6 +74,10 @@ static enum need park(struct pipeline *pipeline, size_t index)
     struct call *call = &pipeline->call;
     struct session *session = call->session;
 
+    if (call->outcome == CALL_HOLD) {
+        return NEED_MASTER;
+    }
+
     call->reply->bytes.size = call->reply_start;
     session->progress.is_used = true;
     outbox_add_condition(&session->outbox, call->reply_start, call->store, call->access.commit);
@@ -191,6 +195,7 @@ enum need pipeline_run(struct pipeline *pipeline, struct session *session, struc
     call->reply = &session->outbox.reply;
     call->namespace_index = session->database;
     call->store = node_is_ready(call->node) ? node_store(call->node, session->database) : NULL;
+    call->cluster = node_cluster(call->node);
 
     if (session->reloads != node_reloads(call->node).done) {
         session_check_login(session, call->node);

@@ -33,6 +33,7 @@ enum need {
     NEED_ROOM,     /* its replies must leave first */
     NEED_RECORDS,  /* those that the call wants, from the call's store */
     NEED_SHIPPING, /* or the deadline of the session's progress */
+    NEED_MASTER,   /* for the partition of its next command */
     NEED_WAKING,
     NEED_CLOSING, /* once its replies have left */
 };

@@ -43,7 +43,7 @@ static bool check_pattern_steps(struct call *call, const struct scan *scan)
 static bool gather_keys(struct call *call, struct scan *scan, const struct digest *digests,
                         size_t count)
 {
-    struct progress *progress = &call->session->progress;
+    struct call_progress *progress = &call->session->progress;
     size_t start = progress->gathered.bytes.size;
     size_t matches = 0;
 
@@ -73,7 +73,7 @@ static bool gather_keys(struct call *call, struct scan *scan, const struct diges
 /* True when the scan is over. Its keys and its next cursor are then in the progress. */
 static bool advance(struct call *call, struct scan *scan)
 {
-    struct progress *progress = &call->session->progress;
+    struct call_progress *progress = &call->session->progress;
     if (!progress->is_used) {
         progress->is_used = true;
         progress->position = scan->cursor;
@@ -105,7 +105,7 @@ static bool advance(struct call *call, struct scan *scan)
 
 static void reply_keys(struct call *call)
 {
-    const struct progress *progress = &call->session->progress;
+    const struct call_progress *progress = &call->session->progress;
     reply_array(call->reply, progress->count);
     buffer_put_slice(&call->reply->bytes, buffer_slice(&progress->gathered.bytes));
 }
@@ -199,7 +199,7 @@ void run_hscan(struct call *call)
         return;
     }
 
-    struct progress *progress = &call->session->progress;
+    struct call_progress *progress = &call->session->progress;
     progress->is_used = true;
 
     struct bin bin;
@@ -219,7 +219,7 @@ void run_hscan(struct call *call)
 /* Takes the first record after a random place. Its `examined` counts the ends that it met. */
 void run_randomkey(struct call *call)
 {
-    struct progress *progress = &call->session->progress;
+    struct call_progress *progress = &call->session->progress;
     if (!progress->is_used) {
         progress->is_used = true;
         progress->position = store_random_cursor(call->store);

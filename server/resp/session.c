@@ -28,12 +28,12 @@ void session_check_login(struct session *session, const struct node *node)
 
 void session_clear_progress(struct session *session)
 {
-    struct progress *progress = &session->progress;
+    struct call_progress *progress = &session->progress;
     if (progress->move != NULL) {
         move_release(progress->move);
     }
     buffer_free(&progress->gathered.bytes);
-    *progress = (struct progress){0};
+    *progress = (struct call_progress){0};
 }
 
 void session_unwatch(struct session *session)

@@ -6,6 +6,7 @@
 #include "server/records.h"
 #include "server/resp/endpoint.h"
 #include "server/resp/outbox.h"
+#include "server/resp/routing.h"
 
 #include <sys/queue.h>
 
@@ -13,7 +14,7 @@ struct command;
 struct move;
 
 /* What a parked command keeps. It is zero when a command first runs. */
-struct progress {
+struct call_progress {
     bool is_used;     /* set it with any other field, or that is not cleared for the next command */
     unsigned fetches; /* in a row that got it no further */
     uint64_t position;
@@ -36,6 +37,10 @@ struct transaction {
     size_t count;
     struct buffer queued; /* for each command, a varint count and that many sized arguments */
     LIST(struct watched_key) watched;
+
+    /* In a cluster. */
+    struct reach reach;
+    uint64_t watched_layout; /* its version at the first WATCH */
 };
 
 struct session {
@@ -64,7 +69,8 @@ struct session {
     bool is_ending;    /* no more commands run */
     uint64_t *written; /* for each namespace, a stamp at or after its last write; 0: none */
     struct transaction transaction;
-    struct progress progress;
+    struct call_progress progress;
+    struct holding holding;
     struct outbox outbox;
 };
 

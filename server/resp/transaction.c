@@ -95,6 +95,7 @@ void run_watch(struct call *call)
         return;
     }
 
+    routing_note_watch(call);
     for (size_t i = 1; i < call->count; i++) {
         struct store_key key = call_key_at(call, i);
         struct watched_key watched = {call->store, store_watch(call->store, &key.digest)};
@@ -122,7 +123,7 @@ static bool read_command(struct reader *queued, struct arguments *arguments)
  * the system's cache. The progress has the offset of the next command, and its next argument. */
 static bool fetch_values(struct call *call, struct arguments *arguments)
 {
-    struct progress *progress = &call->session->progress;
+    struct call_progress *progress = &call->session->progress;
     struct slice all = buffer_slice(&call->session->transaction.queued);
     struct reader queued = reader_of(all);
     reader_take(&queued, progress->position);
@@ -164,7 +165,12 @@ static void run_queued(struct call *call, struct arguments *arguments)
     }
 
     if (!atomic_end(call)) {
-        abort_because(call, slice_of_text(call->atomic.failure.text));
+        const char *failure = call->atomic.failure.text;
+        if (routing_is_passing(failure)) {
+            call_error(call, "%s", failure);
+        } else {
+            abort_because(call, slice_of_text(failure));
+        }
         call_select(call, database);
     }
     buffer_free(&commands);
@@ -191,7 +197,7 @@ void run_exec(struct call *call)
     }
 
     struct arguments arguments = {0};
-    if (has_watched_key_changed(&session->transaction)) {
+    if (routing_has_lost_watch(call) || has_watched_key_changed(&session->transaction)) {
         session_end_transaction(session);
         reply_null_array(call->reply);
     } else if (fetch_values(call, &arguments)) {

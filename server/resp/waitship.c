@@ -66,7 +66,7 @@ static bool set_deadline(struct call *call, uint64_t now_ns)
 void run_waitship(struct call *call)
 {
     struct env *env = node_env(call->node);
-    struct progress *progress = &call->session->progress;
+    struct call_progress *progress = &call->session->progress;
     uint64_t now_ns = env->steady_ns(env);
     bool is_named[DESTINATIONS_MAX] = {false};
 

@@ -14,6 +14,8 @@ struct evaluation {
     struct slice body; /* without the text of a first line "#!lua ..." */
     bool has_header;
     bool promises_no_writes;
+    bool shuns_clusters;
+    bool may_cross_slots;
 };
 
 /* ---- The header ---- */
@@ -38,15 +40,18 @@ static bool take_prefix(struct slice *text, const char *prefix)
     return true;
 }
 
-/* All but the first allow what is allowed here anyway. */
+/* The last two allow what is allowed here anyway. */
 static bool parse_flags(struct call *call, struct slice flags, struct evaluation *evaluation)
 {
     while (flags.size > 0) {
         struct slice flag = take_word(&flags, ',');
         if (is_word(flag, "no-writes")) {
             evaluation->promises_no_writes = true;
-        } else if (!is_word(flag, "allow-oom") && !is_word(flag, "allow-stale") &&
-                   !is_word(flag, "no-cluster") && !is_word(flag, "allow-cross-slot-keys")) {
+        } else if (is_word(flag, "no-cluster")) {
+            evaluation->shuns_clusters = true;
+        } else if (is_word(flag, "allow-cross-slot-keys")) {
+            evaluation->may_cross_slots = true;
+        } else if (!is_word(flag, "allow-oom") && !is_word(flag, "allow-stale")) {
             return call_error(call, "ERR Unexpected flag in script shebang: %s",
                               slice_printable(flag).text);
         }
@@ -172,6 +177,13 @@ static int evaluate(lua_State *lua)
         call_error(call, "ERR Can not execute a script with write flag using *_ro command.");
         return 0;
     }
+    if (evaluation->shuns_clusters && call->cluster != NULL) {
+        call_error(call, "ERR Can not run script on cluster, 'no-cluster' flag is set.");
+        return 0;
+    }
+    if (evaluation->has_header && !evaluation->may_cross_slots) {
+        routing_confine_script(call);
+    }
 
     size_t first_value = FIRST_KEY + evaluation->key_count;
     set_list(lua, "KEYS", call->arguments + FIRST_KEY, evaluation->key_count);
@@ -197,6 +209,7 @@ static void run(struct sandbox *sandbox, struct call *call, struct evaluation *e
     size_t database = call->session->database;
     atomic_begin(call);
     sandbox_run(sandbox, call, evaluate, evaluation);
+    call->confinement = (struct confinement){0};
     call_select(call, database);
     if (!atomic_end(call)) {
         call_error(call, "%s", call->atomic.failure.text);

@@ -95,7 +95,7 @@ static bool parse_key_count(struct call *call, size_t *count)
 static bool fetch_values(struct call *call)
 {
     if (call->atomic.depth == 0) {
-        struct progress *progress = &call->session->progress;
+        struct call_progress *progress = &call->session->progress;
         progress->is_used = true;
         atomic_want_keys(call, call->arguments, call->count, &progress->count);
     }
