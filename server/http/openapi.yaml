@@ -699,3 +699,30 @@ paths:
       x-roles: [admin]
       parameters: [*name]
       responses: *of-an-order
+
+  /v1/cluster/members/{name}/drain:
+    post:
+      operationId: drain
+      summary: Moves all of a member's copies to the others
+      x-roles: [admin]
+      parameters: [*name]
+      responses: *of-an-order
+  /v1/cluster/members/{name}/undrain:
+    post:
+      operationId: undrain
+      summary: Lets a member hold copies again
+      x-roles: [admin]
+      parameters: [*name]
+      responses: *of-an-order
+  /v1/cluster/members/{name}:
+    delete:
+      operationId: removeMember
+      summary: Forgets a member that is down
+      x-roles: [admin]
+      parameters:
+        - *name
+        - name: force
+          in: query
+          description: Also if it has the only copy in sync of some partitions, which loses writes.
+          schema: {type: boolean}
+      responses: *of-an-order

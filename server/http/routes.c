@@ -6,6 +6,7 @@
 #define NAMESPACE "/v1/namespaces/{namespace}"
 #define RECORD NAMESPACE "/records/{key}"
 #define DESTINATION "/v1/destinations/{name}"
+#define MEMBER "/v1/cluster/members/{name}"
 
 /* The command line reads the status before most of its requests. */
 #define LOCAL_ROLES (ROLE_READ | ROLE_WRITE | ROLE_ADMIN | ROLE_METRICS)
@@ -65,6 +66,11 @@ static const struct route routes[] = {
     {"POST", DESTINATION "/verify", route_verify, ROLE_ADMIN, .needs = NODE_LOADING,
      .parameters = {"namespace"}},
     {"POST", "/v1/sites/{name}/retire", route_retire, ROLE_ADMIN, .needs = NODE_LOADING},
+
+    {"POST", MEMBER "/drain", route_drain, ROLE_ADMIN, .needs = NODE_LOADING},
+    {"POST", MEMBER "/undrain", route_undrain, ROLE_ADMIN, .needs = NODE_LOADING},
+    {"DELETE", MEMBER, route_remove_member, ROLE_ADMIN, .needs = NODE_LOADING,
+     .parameters = {"force"}},
 };
 
 const struct route *routes_list(size_t *count)

@@ -81,3 +81,8 @@ void route_subtract(struct http_request *request);
 void route_refill(struct http_request *request);
 void route_retire(struct http_request *request);
 void route_verify(struct http_request *request);
+
+/* member_routes.c */
+void route_drain(struct http_request *request);
+void route_undrain(struct http_request *request);
+void route_remove_member(struct http_request *request);

@@ -120,4 +120,7 @@ def test_every_operation_answers_as_described(lab):
     described = {
         (method, path) for path, methods in call.description["paths"].items() for method in methods
     }
-    assert described - call.succeeded == {("post", "/v1/ship")}
+    of_members = {(method, path) for method, path in described if path.startswith("/v1/cluster/")}
+    for method, path in of_members:
+        assert "in no cluster" in call(method.upper(), path, None, 400).text
+    assert described - call.succeeded - of_members == {("post", "/v1/ship")}
