@@ -109,7 +109,11 @@ static void put_metric(struct buffer *into, const struct metric *metric,
         put_series(into, metric, sample,
                    metric->names_node ? identity_of(sample->config) : (struct labels){0});
         break;
+    case SCOPE_CLUSTER:
+        put_series(into, metric, &sample->cluster, (struct labels){0});
+        break;
     case SCOPE_NAMESPACE:
+    case SCOPE_COPIES:
         for (size_t i = 0; i < sample->namespaces.count; i++) {
             const struct namespace_sample *namespace = &sample->namespaces.items[i];
             put_series(into, metric, namespace, labels_of(namespace->config));
@@ -131,6 +135,9 @@ void report_prometheus(const struct sample *sample, struct buffer *into)
     size_t count = 0;
     const struct metric *metrics = metrics_list(&count);
     for (size_t i = 0; i < count; i++) {
-        put_metric(into, &metrics[i], sample);
+        bool is_of_cluster = metrics[i].scope == SCOPE_CLUSTER || metrics[i].scope == SCOPE_COPIES;
+        if (!is_of_cluster || sample->has_cluster) {
+            put_metric(into, &metrics[i], sample);
+        }
     }
 }

@@ -25,6 +25,16 @@ static uint64_t age_of(const struct sample *sample, uint64_t since)
     return since == 0 || since > sample->time ? 0 : sample->time - since;
 }
 
+static void count_by_role(const struct sample *sample, const struct store *store,
+                          struct namespace_sample *namespace)
+{
+    const struct member *self = sample->cluster.view.self;
+    struct partitions mastered = sample->has_cluster ? PARTITIONS_NONE : PARTITIONS_ALL;
+    mastered = self != NULL ? self->mastered : mastered;
+    namespace->master = store_count_partitions(store, mastered);
+    namespace->replica = store_count_partitions(store, partitions_not(mastered));
+}
+
 static void add_namespace(struct sample *sample, const struct node *node, size_t index)
 {
     const struct namespace_config *config = &sample->config->namespaces[index];
@@ -38,7 +48,12 @@ static void add_namespace(struct sample *sample, const struct node *node, size_t
 
     /* The shipper may call into the store, which would end the texts of its alarms. */
     shipper_get_stats(node_shipper(node), index, &namespace.shipper);
+    if (sample->has_cluster) {
+        shipper_get_copy_stats(node_shipper(node), index, &namespace.copies);
+        namespace.has_copy_problem = namespace.copies.problem != NULL;
+    }
     store_get_stats(node_store(node, index), &namespace.store);
+    count_by_role(sample, node_store(node, index), &namespace);
 
     namespace.unerased_age_ns = age_of(sample, namespace.store.unerased_since);
     namespace.oldest_tombstone_age_ns = age_of(sample, namespace.store.last_raid.oldest_held);
@@ -73,6 +88,11 @@ struct sample *sample_take(const struct node *node, const struct http_server *ht
     resp_server_get_stats(node_resp_server(node), &sample->resp);
     http_server_get_stats(http, &sample->http);
 
+    sample->has_cluster = node_cluster(node) != NULL;
+    if (sample->has_cluster) {
+        sample->cluster =
+            cluster_sample_take(node_cluster(node), &sample->config->cluster, sample->time);
+    }
     for (size_t i = 0; sample->state != NODE_OPENING && i < sample->config->namespace_count; i++) {
         add_streams(sample, node_shipper(node), i);
         add_namespace(sample, node, i);

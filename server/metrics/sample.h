@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "server/http/http_server.h"
+#include "server/metrics/cluster_sample.h"
 #include "server/resp/resp_server.h"
 #include "store/maintenance.h"
 
@@ -27,6 +28,10 @@ struct namespace_sample {
     const struct namespace_config *config;
     struct store_stats store;
     struct shipper_stats shipper;
+    struct partition_counts master; /* a lone node is the master of all */
+    struct partition_counts replica;
+    struct stream_stats copies; /* in a cluster: the streams to its other nodes */
+    uint64_t has_copy_problem;
     uint64_t unerased_age_ns;
     uint64_t oldest_tombstone_age_ns;
     uint64_t erase_within_ns;
@@ -55,6 +60,8 @@ struct sample {
     /* None while the node opens. */
     LIST(struct namespace_sample) namespaces;
     LIST(struct stream_sample) streams;
+    bool has_cluster;
+    struct cluster_sample cluster;
 };
 
 /* The node must not be stopping. */

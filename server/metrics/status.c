@@ -1,5 +1,6 @@
 #include "server/metrics/report.h"
 
+#include "server/cluster_json.h"
 #include "server/metrics/table.h"
 
 static json_t *seconds_to_json(int64_t microseconds)
@@ -50,8 +51,12 @@ static json_t *with_metrics(json_t *object, enum metric_scope scope, const void 
     const struct metric *metrics = metrics_list(&count);
 
     for (size_t i = 0; i < count; i++) {
-        if (metrics[i].scope == scope && json_object_get(object, metrics[i].name) == NULL) {
-            json_object_set_new(object, metrics[i].name, metric_to_json(&metrics[i], sample));
+        if (metrics[i].scope != scope) {
+            continue;
+        }
+        const char *name = metrics[i].name + (scope == SCOPE_CLUSTER ? strlen(CLUSTER_PREFIX) : 0);
+        if (json_object_get(object, name) == NULL) {
+            json_object_set_new(object, name, metric_to_json(&metrics[i], sample));
         }
     }
     return object;
@@ -103,12 +108,27 @@ static json_t *namespace_to_json(const struct sample *sample, size_t index)
     json_t *object = json_pack("{s:s, s:s, s:o}", "name", namespace->config->name, "storage",
                                storage, "alarms", alarms);
     with_metrics(object, SCOPE_NAMESPACE, namespace);
+    if (sample->has_cluster) {
+        const struct stream_stats *copies = &namespace->copies;
+        json_object_set_new(object, "copy_state", json_text(stream_state_name(copies->state)));
+        json_object_set_new(object, "copy_problem", json_text(copies->problem));
+        with_metrics(object, SCOPE_COPIES, namespace);
+    }
     json_object_set_new(object, "destinations", destinations);
 
     json_t *links = json_array();
     shipper_visit_links(node_shipper(sample->node), index, add_link, links);
     json_object_set_new(object, "links", links);
     return object;
+}
+
+static json_t *cluster_or_null(const struct sample *sample)
+{
+    if (!sample->has_cluster) {
+        return json_null();
+    }
+    json_t *object = cluster_to_json(&sample->cluster, &sample->config->cluster);
+    return with_metrics(object, SCOPE_CLUSTER, &sample->cluster);
 }
 
 json_t *report_status(const struct sample *sample)
@@ -123,6 +143,7 @@ json_t *report_status(const struct sample *sample)
                         json_text(sample->is_ready ? NULL : sample->waiting.message));
     json_object_set_new(object, "time", json_time(sample->time));
     with_metrics(object, SCOPE_NODE, sample);
+    json_object_set_new(object, "cluster", cluster_or_null(sample));
 
     json_t *namespaces = json_array();
     for (size_t i = 0; i < sample->namespaces.count; i++) {

@@ -5,6 +5,8 @@
 #define OF_NODE(field) SCOPE_NODE, offsetof(struct sample, field)
 #define OF_NAMESPACE(field) SCOPE_NAMESPACE, offsetof(struct namespace_sample, field)
 #define OF_STREAM(field) SCOPE_STREAM, offsetof(struct stream_sample, field)
+#define OF_CLUSTER(field) SCOPE_CLUSTER, offsetof(struct cluster_sample, field)
+#define OF_COPIES(field) SCOPE_COPIES, offsetof(struct namespace_sample, field)
 
 static const char *reason_at(size_t index)
 {
@@ -14,6 +16,11 @@ static const char *reason_at(size_t index)
 static const char *state_at(size_t index)
 {
     return stream_state_name((enum stream_state)index);
+}
+
+static const char *member_state_at(size_t index)
+{
+    return member_state_name((enum member_state)index);
 }
 
 static const char *alarm_at(size_t index)
@@ -28,6 +35,7 @@ static const char *alarm_at(size_t index)
 
 static const struct metric_label reason_label = {"reason", HOLD_REASON_COUNT, reason_at};
 static const struct metric_label state_label = {"state", STREAM_STATE_COUNT, state_at};
+static const struct metric_label member_label = {"state", MEMBER_STATE_COUNT, member_state_at};
 static const struct metric_label alarm_label = {"kind", ALARM_COUNT, alarm_at};
 
 static const struct metric metrics[] = {
@@ -66,6 +74,14 @@ static const struct metric metrics[] = {
     {"records", OF_NAMESPACE(store.records), .help = "Live records."},
     {"tombstones", OF_NAMESPACE(store.tombstones),
      .help = "Tombstones, with the expired records that are not forgotten yet."},
+    {"master_records", OF_NAMESPACE(master.records),
+     .help = "The live records of the partitions that this node is the master of."},
+    {"replica_records", OF_NAMESPACE(replica.records),
+     .help = "The other live records; 0 on a lone node."},
+    {"master_tombstones", OF_NAMESPACE(master.tombstones),
+     .help = "The tombstones of the partitions that this node is the master of."},
+    {"replica_tombstones", OF_NAMESPACE(replica.tombstones),
+     .help = "The other tombstones; 0 on a lone node."},
     {"tombstones_held", OF_NAMESPACE(store.last_raid.held),
      .help = "Tombstones that the last raid kept, each under the first reason that held it.",
      .label = &reason_label},
@@ -163,6 +179,52 @@ static const struct metric metrics[] = {
     {"ship_scans_total", OF_STREAM(stats.scans),
      .help = "Scans of the store, where the digest log did not reach back far enough."},
     {"reconciles_total", OF_STREAM(stats.reconciles), .help = "Finished reconciles."},
+
+    {"cluster_has_lease", OF_CLUSTER(has_lease),
+     .help = "1 while this node is a member and has its lease; without it, it serves no key."},
+    {"cluster_settled", OF_CLUSTER(is_settled),
+     .help = "1 while every copy is in sync where it is to stay, and every node knows."},
+    {"cluster_members", OF_CLUSTER(members), .help = "The members in each state.",
+     .label = &member_label},
+    {"cluster_failovers_total", OF_CLUSTER(view.failovers),
+     .help = "Times that this node took over from a master that was down."},
+    {"cluster_partitions_short", OF_CLUSTER(short_of_copies),
+     .help = "Partitions with fewer copies up and in sync than replication-factor."},
+    {"cluster_partitions_unwritable", OF_CLUSTER(unwritable),
+     .help = "Partitions with fewer copies up and in sync than min-copies."},
+    {"cluster_partitions_unavailable", OF_CLUSTER(unavailable),
+     .help = "Partitions whose master is down."},
+    {"cluster_partitions_held", OF_CLUSTER(held),
+     .help = "Partitions that this node has a copy of."},
+    {"cluster_partitions_in_sync", OF_CLUSTER(in_sync),
+     .help = "Partitions of which this node has every acknowledged write."},
+    {"cluster_partitions_mastered", OF_CLUSTER(mastered),
+     .help = "Partitions that this node is the master of."},
+    {"cluster_copies_filling", OF_CLUSTER(filling),
+     .help = "Copies of partitions that are being filled or catch up, on all members."},
+    {"cluster_copies_leaving", OF_CLUSTER(leaving),
+     .help = "Copies that are to be dropped once their replacements are in sync."},
+    {"cluster_handovers", OF_CLUSTER(handovers),
+     .help = "Partitions that are being handed to another master."},
+    {"cluster_unfilled_records", OF_CLUSTER(unfilled),
+     .help = "An estimate of the records and tombstones that the filling copies lack."},
+
+    {"copy_problem", OF_COPIES(has_copy_problem),
+     .help = "1 while a stream to another member has a problem, which the status puts in words."},
+    {"copy_lag_seconds", OF_COPIES(copies.lag_ns),
+     .help = "The age of the oldest change that another member's copy lacks; 0 with none."},
+    {"copy_backlog_records", OF_COPIES(copies.backlog),
+     .help = "The changes that other members' copies lack, or somewhat more."},
+    {"copy_duration_seconds", OF_COPIES(copies.ship_times),
+     .help = "The time from sending a batch to another member to its acknowledgement."},
+    {"copied_records_total", OF_COPIES(copies.shipped_records),
+     .help = "Records and tombstones that other members acknowledged."},
+    {"copied_bytes_total", OF_COPIES(copies.shipped_bytes),
+     .help = "Bytes on the wire, of requests that other members acknowledged."},
+    {"copy_errors_total", OF_COPIES(copies.errors),
+     .help = "Requests to other members that failed."},
+    {"copy_reconciles_total", OF_COPIES(copies.reconciles),
+     .help = "Finished reconciles with other members."},
 };
 
 const struct metric *metrics_list(size_t *count)

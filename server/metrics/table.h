@@ -6,12 +6,17 @@
 #include "server/metrics/sample.h"
 
 #define METRIC_PREFIX "tombship_"
+/* Begins the names of SCOPE_CLUSTER. The status leaves it off. */
+#define CLUSTER_PREFIX "cluster_"
 
 /* What a metric is measured for, and so which struct its offset is in. */
 enum metric_scope {
     SCOPE_NODE,      /* struct sample */
     SCOPE_NAMESPACE, /* struct namespace_sample */
     SCOPE_STREAM,    /* struct stream_sample */
+    /* A lone node has none of these two. */
+    SCOPE_CLUSTER, /* struct cluster_sample */
+    SCOPE_COPIES,  /* struct namespace_sample */
 };
 
 /* Makes a metric an array of values, told apart by one more label. */
