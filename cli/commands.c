@@ -13,6 +13,7 @@ static const struct command commands[] = {
     {"ship", "Pause, resume, rewind or reconcile a destination", command_ship},
     {"verify", "Compare a node with a destination", command_verify},
     {"retire", "Stop waiting for a site that is gone", command_retire},
+    {"cluster", "Show a cluster, or drain or remove a member", command_cluster},
     {"quarantine", "List the records that a reconcile removed", command_quarantine},
     {"trust-clock", "Confirm a jump of a node's clock", command_trust_clock},
     {"reload", "Have a node read its configuration file again", command_reload},

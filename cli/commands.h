@@ -31,6 +31,7 @@ enum exit_status command_truncate(int argc, char **argv);
 enum exit_status command_ship(int argc, char **argv);
 enum exit_status command_verify(int argc, char **argv);
 enum exit_status command_retire(int argc, char **argv);
+enum exit_status command_cluster(int argc, char **argv);
 enum exit_status command_quarantine(int argc, char **argv);
 enum exit_status command_trust_clock(int argc, char **argv);
 enum exit_status command_reload(int argc, char **argv);

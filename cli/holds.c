@@ -48,7 +48,7 @@ static void describe_older_copy(const json_t *hold, struct buffer *text)
 static void describe_migrating(const json_t *hold, struct buffer *text)
 {
     (void)hold;
-    buffer_printf(text, "a reconcile is coming in");
+    buffer_printf(text, "a reconcile is coming in, or partitions are moving");
 }
 
 static const struct {
@@ -67,7 +67,7 @@ static const struct {
     [HOLD_OLDER_COPY] = {describe_older_copy,
                          .remedy =
                              "Wait for defrag or erase-within, or run: tombship raid --erase"},
-    [HOLD_MIGRATING] = {describe_migrating, .remedy = "Wait for the reconcile to end"},
+    [HOLD_MIGRATING] = {describe_migrating, .remedy = "Wait for that to end"},
 };
 
 /* HOLD_REASON_COUNT for a reason that only a newer node knows. */

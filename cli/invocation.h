@@ -20,6 +20,9 @@ enum option_id {
     OPTION_ALL,
     OPTION_KEEP,
     OPTION_KAFKA,
+    OPTION_CLUSTER,
+    OPTION_WAIT,
+    OPTION_FORCE,
     OPTION_YES,
     OPTION_JSON,
     OPTION_URL, /* a subcommand that takes it takes those after it too */

@@ -16,6 +16,13 @@ json_t *remote_early_status(struct client *client, const char *name, struct erro
 const json_t *remote_namespace(const json_t *status);
 const char *remote_namespace_name(const json_t *status);
 
+/* The cluster of a status, or NULL for a lone node. */
+static inline json_t *remote_cluster(const json_t *status)
+{
+    json_t *cluster = json_object_get(status, "cluster");
+    return json_is_object(cluster) ? cluster : NULL;
+}
+
 /* A namespace's stream to a destination, or NULL if it has none. */
 const json_t *remote_stream(const json_t *namespace, const char *destination);
 

@@ -193,6 +193,12 @@ static void warn_of_mismatches(const json_t *manifest, const struct config *conf
         terminal_note("Note: the backup is of the site %s, and the configuration is of %s.",
                       field_text(manifest, "site"), config->site);
     }
+    if (config_is_clustered(config) &&
+        strcmp(field_text(manifest, "node"), config->node_name) != 0) {
+        terminal_note("Note: the backup is of the node %s, and the configuration is of %s. A member "
+                      "keeps only the partitions that the map gives it.",
+                      field_text(manifest, "node"), config->node_name);
+    }
 
     const json_t *namespace = NULL;
     FOR_EACH_IN_FIELD (namespace, manifest, "namespaces") {

@@ -48,7 +48,7 @@ enum exit_status command_retire(int argc, char **argv)
 {
     static const struct subcommand subcommand = {
         .synopsis = "SITE",
-        .description = "Makes this node stop waiting for a site that is gone, as a destination\n"
+        .description = "Makes this site stop waiting for another that is gone, as a destination\n"
                        "and as a writer, so that the tombstones it holds can go. It asks first.\n",
         .examples = "  tombship retire west\n"
                     "  tombship retire west --yes\n",

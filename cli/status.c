@@ -1,5 +1,6 @@
 #include "base/format.h"
 #include "cli/holds.h"
+#include "cli/members.h"
 #include "cli/remote.h"
 #include "cli/terminal.h"
 
@@ -24,6 +25,26 @@ static void print_namespaces(const json_t *status)
                   format_size(field_count(namespace, "live_bytes")).text,
                   field_count(namespace, "tombstones"), held);
         free(held);
+    }
+
+    putchar('\n');
+    table_print(&table);
+}
+
+static void print_copies(const json_t *status)
+{
+    struct table table = {0};
+    table_row(&table, "NAMESPACE\tMASTER RECORDS\tTOMBSTONES\tREPLICA RECORDS\tTOMBSTONES\tTO "
+                      "OTHER COPIES");
+
+    const json_t *namespace = NULL;
+    FOR_EACH_IN_FIELD (namespace, status, "namespaces") {
+        table_row(&table, "%s\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 "\t%s, lag %s",
+                  field_text(namespace, "name"), field_count(namespace, "master_records"),
+                  field_count(namespace, "master_tombstones"),
+                  field_count(namespace, "replica_records"),
+                  field_count(namespace, "replica_tombstones"), field_text(namespace, "copy_state"),
+                  format_duration(field_seconds_ns(namespace, "copy_lag_seconds")).text);
     }
 
     putchar('\n');
@@ -135,15 +156,24 @@ static void print_verdict(const json_t *status, size_t stream_count)
         FOR_EACH_IN_FIELD (item, namespace, "alarms") {
             terminal_say("ALARM in %s: %s", field_text(namespace, "name"), text_of(item));
         }
+        if (field_text(namespace, "copy_problem")[0] != '\0') {
+            terminal_say("A stream to another copy (%s) has a problem: %s",
+                         field_text(namespace, "name"), field_text(namespace, "copy_problem"));
+        }
         FOR_EACH_IN_FIELD (item, namespace, "destinations") {
             explain_stream(field_text(namespace, "name"), item, &reasons);
         }
     }
 
+    const json_t *cluster = remote_cluster(status);
+    if (cluster != NULL) {
+        members_print_verdict(cluster);
+    }
     if (stream_count == 0) {
         terminal_say("Nothing is shipped: there are no destinations.");
     } else if (reasons.rows.count == 0) {
-        terminal_say("Every destination is up to date.");
+        terminal_say("Every destination is up to date%s.",
+                     cluster == NULL ? "" : " with this node's partitions");
     }
     table_print(&reasons);
 }
@@ -169,6 +199,9 @@ static bool show_status(const struct invocation *invocation, struct error *error
     if (strcmp(field_text(status, "state"), "opening") != 0) {
         print_senders(status);
         print_namespaces(status);
+        if (remote_cluster(status) != NULL) {
+            print_copies(status);
+        }
         print_verdict(status, print_streams(status));
     }
     return terminal_flush(error);

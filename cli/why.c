@@ -1,7 +1,9 @@
 #include "base/format.h"
 #include "cli/holds.h"
+#include "cli/members.h"
 #include "cli/remote.h"
 #include "cli/terminal.h"
+#include "shipper/layout.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -55,14 +57,37 @@ static json_t *look_up(struct client *client, const char *namespace, struct slic
     return json_pack("{s:s}", "state", "absent");
 }
 
+/* For a hold on account of `name`, which is "SITE/MEMBER". */
+static void print_member_remedy(const json_t *status, const char *name)
+{
+    struct site_name site = node_site(name);
+    const char *member = strchr(name, '/') + 1;
+
+    if (strcmp(site.text, field_text(status, "site")) != 0) {
+        terminal_say("    Repair that link. If that member is gone for good, on %s: tombship "
+                     "cluster remove %s",
+                     site.text, member);
+        terminal_say("    If the whole site is gone: tombship retire %s", site.text);
+    } else if (member_is(members_find(remote_cluster(status), member), "down")) {
+        terminal_say("    That member is down. Start it, or if it is gone: tombship cluster "
+                     "remove %s",
+                     member);
+    } else {
+        terminal_say("    That is a member of this cluster. If this lasts: tombship cluster status");
+    }
+}
+
 /* The state of the stream that holds a tombstone may call for a remedy of its own. */
-static void print_remedy(const json_t *namespace, const json_t *hold)
+static void print_remedy(const json_t *status, const json_t *hold)
 {
     const char *name = field_text(hold, "destination");
-    const json_t *stream = remote_stream(namespace, name);
+    const char *culprit = name[0] != '\0' ? name : field_text(hold, "site");
+    struct site_name destination = node_site(name);
+    const json_t *stream = remote_stream(remote_namespace(status), destination.text);
 
     if (strcmp(field_text(stream, "state"), "paused") == 0) {
-        terminal_say("    That stream is paused. To go on: tombship ship resume %s", name);
+        terminal_say("    That stream is paused. To go on: tombship ship resume %s",
+                     destination.text);
         return;
     }
     if (field_text(stream, "problem")[0] != '\0') {
@@ -74,12 +99,17 @@ static void print_remedy(const json_t *namespace, const json_t *hold)
         return;
     }
 
+    if (strchr(culprit, '/') != NULL) {
+        print_member_remedy(status, culprit);
+        return;
+    }
+
     char *remedy = hold_remedy(hold);
     terminal_say("    %s", remedy);
     free(remedy);
 }
 
-static void print_tombstone(const json_t *namespace, const char *key, const json_t *tombstone)
+static void print_tombstone(const json_t *status, const char *key, const json_t *tombstone)
 {
     const char *site = field_text(tombstone, "site");
     terminal_say("%s is a tombstone (%s), written at %s%s%s.", key, field_text(tombstone, "cause"),
@@ -95,23 +125,23 @@ static void print_tombstone(const json_t *namespace, const char *key, const json
         char *description = hold_describe(hold);
         putchar('\n');
         terminal_say("  %s", description);
-        print_remedy(namespace, hold);
+        print_remedy(status, hold);
         free(description);
     }
 }
 
-static void print_finding(const json_t *namespace, struct slice key, const json_t *found)
+static void print_finding(const json_t *status, struct slice key, const json_t *found)
 {
     char *spelled = terminal_key(key);
 
     if (strcmp(field_text(found, "state"), "tombstone") == 0) {
-        print_tombstone(namespace, spelled, found);
+        print_tombstone(status, spelled, found);
     } else if (strcmp(field_text(found, "state"), "live") == 0) {
         terminal_say("%s is a live record, last written at %s. It has no tombstone.", spelled,
                      format_time(field_count(found, "last_update_time")).text);
     } else {
         terminal_say("%s has no record and no tombstone in the namespace %s.", spelled,
-                     field_text(namespace, "name"));
+                     remote_namespace_name(status));
     }
     free(spelled);
 }
@@ -127,7 +157,7 @@ static bool explain_key(const struct invocation *invocation, struct slice key, s
     if (invocation_has(invocation, OPTION_JSON)) {
         terminal_json(found);
     } else {
-        print_finding(remote_namespace(status), key, found);
+        print_finding(status, key, found);
     }
     return true;
 }
