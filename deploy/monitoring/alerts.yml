@@ -187,3 +187,86 @@ groups:
           summary: >-
             One sync in a hundred of {{ $labels.namespace }} on {{ $labels.instance }} takes over
             half a second.
+
+  # Every member reports on the whole cluster, so most of these fire once for a site.
+  - name: tombship-cluster
+    rules:
+      - alert: TombshipNoLease
+        expr: tombship_cluster_has_lease == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} has no lease, and serves no key. `tombship status` says why.
+          runbook: runbook.md#etcd-is-down-or-lost
+
+      - alert: TombshipPartitionsUnavailable
+        expr: >-
+          max by (site) (
+            (tombship_cluster_partitions_unavailable and ignoring (state) tombship_cluster_has_lease == 1)
+            * on (instance) group_left (site) tombship_info
+          ) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            Partitions of {{ $labels.site }} have no master that is up.
+          runbook: runbook.md#partitions-have-no-master
+
+      - alert: TombshipTooFewCopies
+        expr: >-
+          max by (site) (
+            (tombship_cluster_partitions_unwritable and ignoring (state) tombship_cluster_has_lease == 1)
+            * on (instance) group_left (site) tombship_info
+          ) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            Partitions of {{ $labels.site }} have fewer copies than min-copies, and refuse writes.
+          runbook: runbook.md#a-member-is-down
+
+      - alert: TombshipMemberDown
+        expr: >-
+          max by (site) (
+            (tombship_cluster_members{state="down"} and ignoring (state) tombship_cluster_has_lease == 1)
+            * on (instance) group_left (site) tombship_info
+          ) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            A member of {{ $labels.site }} is down. `tombship cluster status` names it.
+          runbook: runbook.md#a-member-is-down
+
+      - alert: TombshipCopiesMissing
+        expr: >-
+          max by (site) (
+            (tombship_cluster_partitions_short and ignoring (state) tombship_cluster_has_lease == 1)
+            * on (instance) group_left (site) tombship_info
+          ) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Partitions of {{ $labels.site }} have fewer copies in sync than replication-factor.
+          runbook: runbook.md#a-member-is-down
+
+      - alert: TombshipMigrationStuck
+        expr: >-
+          tombship_cluster_copies_filling > 0
+          and changes(tombship_cluster_unfilled_records[5m]) == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} sees copies being filled, and no progress.
+          runbook: runbook.md#a-migration-is-stuck
+
+      - alert: TombshipFailedOver
+        expr: increase(tombship_cluster_failovers_total[1h]) > 0
+        labels: {severity: info}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} has taken over from a master that was down.
+          runbook: runbook.md#a-member-is-down

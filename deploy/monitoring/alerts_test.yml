@@ -393,3 +393,193 @@ tests:
           - exp_labels: {severity: warning, instance: sick, namespace: default}
             exp_annotations:
               summary: "One sync in a hundred of default on sick takes over half a second."
+
+  - name: TombshipNoLease
+    interval: 1m
+    input_series:
+      - series: tombship_cluster_has_lease{instance="sick"}
+        values: 0x99
+      - series: tombship_cluster_has_lease{instance="started"}
+        values: 0 1x99
+    alert_rule_test:
+      - {eval_time: 0m, alertname: TombshipNoLease}
+      - eval_time: 4m
+        alertname: TombshipNoLease
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: sick}
+            exp_annotations:
+              summary: >-
+                sick has no lease, and serves no key. `tombship status` says why.
+              runbook: runbook.md#etcd-is-down-or-lost
+
+  - name: TombshipPartitionsUnavailable
+    interval: 1m
+    input_series:
+      - series: tombship_cluster_partitions_unavailable{instance="s1"}
+        values: 1x99
+      - series: tombship_cluster_has_lease{instance="s1"}
+        values: 1x99
+      - series: tombship_info{instance="s1",site="sick"}
+        values: 1x99
+      - series: tombship_cluster_partitions_unavailable{instance="well"}
+        values: 0x99
+      - series: tombship_cluster_has_lease{instance="well"}
+        values: 1x99
+      - series: tombship_info{instance="well",site="well"}
+        values: 1x99
+      - series: tombship_cluster_partitions_unavailable{instance="stale"}
+        values: 1x99
+      - series: tombship_cluster_has_lease{instance="stale"}
+        values: 0x99
+      - series: tombship_info{instance="stale",site="stale"}
+        values: 1x99
+    alert_rule_test:
+      - {eval_time: 0m, alertname: TombshipPartitionsUnavailable}
+      - eval_time: 4m
+        alertname: TombshipPartitionsUnavailable
+        exp_alerts:
+          - exp_labels: {severity: critical, site: sick}
+            exp_annotations:
+              summary: >-
+                Partitions of sick have no master that is up.
+              runbook: runbook.md#partitions-have-no-master
+
+  - name: TombshipTooFewCopies
+    interval: 1m
+    input_series:
+      - series: tombship_cluster_partitions_unwritable{instance="s1"}
+        values: 1x99
+      - series: tombship_cluster_has_lease{instance="s1"}
+        values: 1x99
+      - series: tombship_info{instance="s1",site="sick"}
+        values: 1x99
+      - series: tombship_cluster_partitions_unwritable{instance="well"}
+        values: 0x99
+      - series: tombship_cluster_has_lease{instance="well"}
+        values: 1x99
+      - series: tombship_info{instance="well",site="well"}
+        values: 1x99
+      - series: tombship_cluster_partitions_unwritable{instance="stale"}
+        values: 1x99
+      - series: tombship_cluster_has_lease{instance="stale"}
+        values: 0x99
+      - series: tombship_info{instance="stale",site="stale"}
+        values: 1x99
+    alert_rule_test:
+      - {eval_time: 0m, alertname: TombshipTooFewCopies}
+      - eval_time: 4m
+        alertname: TombshipTooFewCopies
+        exp_alerts:
+          - exp_labels: {severity: critical, site: sick}
+            exp_annotations:
+              summary: >-
+                Partitions of sick have fewer copies than min-copies, and refuse writes.
+              runbook: runbook.md#a-member-is-down
+
+  - name: TombshipMemberDown
+    interval: 1m
+    input_series:
+      - series: tombship_cluster_members{instance="s1",state="down"}
+        values: 1x99
+      - series: tombship_cluster_has_lease{instance="s1"}
+        values: 1x99
+      - series: tombship_info{instance="s1",site="sick"}
+        values: 1x99
+      - series: tombship_cluster_members{instance="well",state="down"}
+        values: 0x99
+      - series: tombship_cluster_has_lease{instance="well"}
+        values: 1x99
+      - series: tombship_info{instance="well",site="well"}
+        values: 1x99
+      - series: tombship_cluster_members{instance="stale",state="down"}
+        values: 1x99
+      - series: tombship_cluster_has_lease{instance="stale"}
+        values: 0x99
+      - series: tombship_info{instance="stale",site="stale"}
+        values: 1x99
+    alert_rule_test:
+      - {eval_time: 4m, alertname: TombshipMemberDown}
+      - eval_time: 8m
+        alertname: TombshipMemberDown
+        exp_alerts:
+          - exp_labels: {severity: warning, site: sick}
+            exp_annotations:
+              summary: >-
+                A member of sick is down. `tombship cluster status` names it.
+              runbook: runbook.md#a-member-is-down
+
+  - name: TombshipCopiesMissing
+    interval: 1m
+    input_series:
+      - series: tombship_cluster_partitions_short{instance="s1"}
+        values: 1x99
+      - series: tombship_cluster_has_lease{instance="s1"}
+        values: 1x99
+      - series: tombship_info{instance="s1",site="sick"}
+        values: 1x99
+      - series: tombship_cluster_partitions_short{instance="well"}
+        values: 0x99
+      - series: tombship_cluster_has_lease{instance="well"}
+        values: 1x99
+      - series: tombship_info{instance="well",site="well"}
+        values: 1x99
+      - series: tombship_cluster_partitions_short{instance="stale"}
+        values: 1x99
+      - series: tombship_cluster_has_lease{instance="stale"}
+        values: 0x99
+      - series: tombship_info{instance="stale",site="stale"}
+        values: 1x99
+    alert_rule_test:
+      - {eval_time: 29m, alertname: TombshipCopiesMissing}
+      - eval_time: 33m
+        alertname: TombshipCopiesMissing
+        exp_alerts:
+          - exp_labels: {severity: warning, site: sick}
+            exp_annotations:
+              summary: >-
+                Partitions of sick have fewer copies in sync than replication-factor.
+              runbook: runbook.md#a-member-is-down
+
+  - name: TombshipMigrationStuck
+    interval: 1m
+    input_series:
+      - series: tombship_cluster_copies_filling{instance="sick"}
+        values: 9x99
+      - series: tombship_cluster_unfilled_records{instance="sick"}
+        values: 500x99
+      - series: tombship_cluster_copies_filling{instance="moving"}
+        values: 9x99
+      - series: tombship_cluster_unfilled_records{instance="moving"}
+        values: 500-1x99
+      - series: tombship_cluster_copies_filling{instance="settled"}
+        values: 0x99
+      - series: tombship_cluster_unfilled_records{instance="settled"}
+        values: 0x99
+    alert_rule_test:
+      - {eval_time: 29m, alertname: TombshipMigrationStuck}
+      - eval_time: 33m
+        alertname: TombshipMigrationStuck
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: sick}
+            exp_annotations:
+              summary: >-
+                sick sees copies being filled, and no progress.
+              runbook: runbook.md#a-migration-is-stuck
+
+  - name: TombshipFailedOver
+    interval: 1m
+    input_series:
+      - series: tombship_cluster_failovers_total{instance="sick"}
+        values: 0 0 1x99
+      - series: tombship_cluster_failovers_total{instance="long-ago"}
+        values: 1x99
+    alert_rule_test:
+      - {eval_time: 0m, alertname: TombshipFailedOver}
+      - eval_time: 3m
+        alertname: TombshipFailedOver
+        exp_alerts:
+          - exp_labels: {severity: info, instance: sick}
+            exp_annotations:
+              summary: >-
+                sick has taken over from a master that was down.
+              runbook: runbook.md#a-member-is-down

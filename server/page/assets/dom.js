@@ -23,6 +23,11 @@ export const code = (text) => html("code", {}, text);
 export const quiet = (...children) => html("p", { class: "quiet" }, ...children);
 export const swatch = (tone) => html("span", { class: `swatch ${tone}` });
 
+export function drawTable(titles, rows) {
+  const head = titles.map((title) => html("th", { scope: "col" }, title));
+  return html("table", {}, html("thead", {}, html("tr", {}, head)), html("tbody", {}, rows));
+}
+
 // Leaves alone what has not changed, so that a selection stays and a screen reader keeps quiet.
 export function fill(parent, ...children) {
   const fresh = [...furnish(parent.cloneNode(), {}, children).childNodes];

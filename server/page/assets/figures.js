@@ -1,6 +1,6 @@
 // The numbers of a namespace, and the table of its destinations.
 
-import { fill, html, quiet } from "./dom.js";
+import { drawTable, fill, html, quiet } from "./dom.js";
 import { ago, count, counted, duration, size } from "./units.js";
 import { toneOf } from "./verdict.js";
 
@@ -16,17 +16,18 @@ function drawFigure(title, figure, note) {
 
 export function showFigures(parent, status, namespace) {
   const limit = namespace.disk_limit_bytes > 0 ? `; limit ${size(namespace.disk_limit_bytes)}` : "";
+  const asMaster = (what) => (status.cluster ? `${count(namespace[what])} as master; ` : "");
   fill(
     parent,
     drawFigure(
       "Records",
       count(namespace.records),
-      `${counted(namespace.conflicts_total, "conflict")} settled`,
+      `${asMaster("master_records")}${counted(namespace.conflicts_total, "conflict")} settled`,
     ),
     drawFigure(
       "Tombstones",
       count(namespace.tombstones),
-      `${count(namespace.reaped_tombstones_total)} reaped`,
+      `${asMaster("master_tombstones")}${count(namespace.reaped_tombstones_total)} reaped`,
     ),
     drawFigure(
       namespace.storage === "memory" ? "Data, in memory" : "Disk",
@@ -73,19 +74,6 @@ export function showDestinations(parent, status, namespace) {
   }
 
   const titles = ["Destination", "State", ...Object.keys(COLUMNS)];
-  const head = html(
-    "thead",
-    {},
-    html(
-      "tr",
-      {},
-      titles.map((title) => html("th", { scope: "col" }, title)),
-    ),
-  );
-  const body = html(
-    "tbody",
-    {},
-    namespace.destinations.map((stream) => drawDestination(stream, status)),
-  );
-  fill(parent, html("table", {}, head, body));
+  const rows = namespace.destinations.map((stream) => drawDestination(stream, status));
+  fill(parent, drawTable(titles, rows));
 }

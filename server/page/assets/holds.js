@@ -8,7 +8,7 @@ export const REASONS = {
   "awaiting-writer": { tone: "series-4", meaning: "Another site may still send an older write." },
   "too-young": { tone: "series-0", meaning: "They are below the eligible age." },
   "older-copy": { tone: "series-2", meaning: "An older copy is still on this disk." },
-  migrating: { tone: "series-3", meaning: "A reconcile is coming in." },
+  migrating: { tone: "series-3", meaning: "A reconcile is coming in, or partitions move." },
 };
 
 function rowsOf(namespace) {

@@ -4,6 +4,7 @@ import { byId, fill, html } from "./dom.js";
 import { showDestinations, showFigures } from "./figures.js";
 import { showHolds } from "./holds.js";
 import { showMap } from "./map.js";
+import { showMembers } from "./members.js";
 import { get, Refusal } from "./node.js";
 import { showTrends } from "./trends.js";
 import { duration, moment, secondsSince } from "./units.js";
@@ -39,6 +40,7 @@ function showBoard() {
   byId("board").hidden = !namespace;
   if (namespace) {
     showFigures(byId("figures"), status, namespace);
+    showMembers(status.cluster);
     showMap(byId("map"), status, namespace);
     showDestinations(byId("destinations"), status, namespace);
     showHolds(byId("holds"), status, namespace);
@@ -94,7 +96,7 @@ function toggleFreeze() {
   }
 }
 
-const clearAnswer = takeQuestions(() => shown.namespace);
+const clearAnswer = takeQuestions(() => ({ ...shown.namespace, site: shown.status.site }));
 
 byId("freeze").addEventListener("click", toggleFreeze);
 byId("namespace").addEventListener("change", (event) => {

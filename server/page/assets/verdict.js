@@ -1,6 +1,7 @@
 // Is every destination up to date, and if not, why? It judges as `tombship status` does.
 
 import { byId, code, fill, html } from "./dom.js";
+import { judgeCluster } from "./members.js";
 import { duration } from "./units.js";
 
 // A healthy link under load is always a moment behind.
@@ -66,7 +67,8 @@ function findingsOf(status) {
   const alarms = status.namespaces.flatMap(({ name, alarms }) =>
     alarms.map((why) => ({ tone: "bad", what: `Alarm in ${name}`, why })),
   );
-  const findings = [...alarms, ...judgeStreams(status)];
+  const ofCluster = status.cluster ? judgeCluster(status.cluster) : [];
+  const findings = [...alarms, ...ofCluster, ...judgeStreams(status)];
 
   if (!status.ready) {
     findings.push({ tone: "warn", what: "The node serves no clients yet", why: status.waiting });
@@ -94,7 +96,8 @@ export function showVerdict(status) {
   const findings = findingsOf(status);
   if (findings.length === 0) {
     const ships = status.namespaces.some((namespace) => namespace.destinations.length > 0);
-    show("good", ships ? "Every destination is up to date" : "Ready, with no destinations", []);
+    const lines = status.cluster ? [["Every copy in the cluster is in sync."]] : [];
+    show("good", ships ? "Every destination is up to date" : "Ready, with no destinations", lines);
     return;
   }
 

@@ -38,7 +38,18 @@ function pathOf(bytes) {
   return path;
 }
 
-function freeStream(name, namespace) {
+// A member of a cluster is called "SITE/MEMBER". Undefined for any other name.
+function freeMember(name, namespace) {
+  const [site, member] = name?.split("/") ?? [];
+  const removal = `\`tombship cluster remove ${member}\``;
+  if (member && site === namespace.site) {
+    return `That is a member of this cluster. If it is down, start it; if it is gone: ${removal}`;
+  }
+  return member && `Repair that link. If that member is gone for good, on ${site}: ${removal}`;
+}
+
+function freeStream(destination, namespace) {
+  const [name] = destination.split("/");
   const stream = namespace.destinations.find((each) => each.name === name);
   if (stream?.state === "paused") {
     return `That stream is paused. To go on: \`tombship ship resume ${name}\``;
@@ -46,7 +57,10 @@ function freeStream(name, namespace) {
   if (stream?.kind === "kafka") {
     return `Repair the link to Kafka, or take ${name} out of the configuration.`;
   }
-  return `Repair that link. If the site is gone for good: \`tombship retire ${name}\``;
+  return (
+    freeMember(destination, namespace) ??
+    `Repair that link. If the site is gone for good: \`tombship retire ${name}\``
+  );
 }
 
 // For each reason: what holds the tombstone, and what would free it.
@@ -55,9 +69,10 @@ const EXPLANATIONS = {
     `${hold.destination} has not acknowledged it. Last-ship-time: ${moment(hold.last_ship_time)}.`,
     freeStream(hold.destination, namespace),
   ],
-  "awaiting-writer": (hold) => [
+  "awaiting-writer": (hold, namespace) => [
     `${hold.site ?? "Another site"} may still send an older write. Heard up to: ${moment(hold.heard_until)}.`,
-    `Repair the link from that site. If it is gone for good: \`tombship retire ${hold.site ?? "SITE"}\``,
+    freeMember(hold.site, namespace) ??
+      `Repair the link from that site. If it is gone for good: \`tombship retire ${hold.site ?? "SITE"}\``,
   ],
   "too-young": (hold) => [
     `It is old enough at ${moment(hold.eligible_at)}.`,
@@ -67,7 +82,7 @@ const EXPLANATIONS = {
     `An older copy of the record is on the disk, in ${counted(hold.segments.length, "segment")}.`,
     "Wait for defrag or `erase-within`, or run `tombship raid --erase`.",
   ],
-  migrating: () => ["A reconcile is coming in.", "Wait for it to end."],
+  migrating: () => ["A reconcile is coming in, or partitions move.", "Wait for that to end."],
 };
 
 function drawHold(hold, namespace) {
