@@ -7,6 +7,7 @@
 #include "server/metrics/cluster_sample.h"
 #include "server/resp/resp_server.h"
 #include "store/maintenance.h"
+#include "store/share.h"
 
 enum alarm {
     ALARM_WRITE,
