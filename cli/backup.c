@@ -134,11 +134,11 @@ static bool back_up_into_empty(const struct invocation *invocation, const json_t
     }
     print_outcome(invocation, manifest);
     if (remote_cluster(status) != NULL) {
-        terminal_note("That is the member %s alone, with %s of %" PRIu64
-                      ". Back up each of the others too.",
-                      field_text(status, "node"),
-                      counted(field_count(remote_cluster(status), "partitions_held"), "partition").text,
-                      field_count(remote_cluster(status), "partitions"));
+        terminal_note(
+            "That is the member %s alone, with %s of %" PRIu64 ". Back up each of the others too.",
+            field_text(status, "node"),
+            counted(field_count(remote_cluster(status), "partitions_held"), "partition").text,
+            field_count(remote_cluster(status), "partitions"));
     }
     return true;
 }

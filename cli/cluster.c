@@ -253,7 +253,8 @@ static bool give_order(const struct invocation *invocation, const struct order *
     }
     if (!config_is_name(slice_of_text(name))) {
         return error_set(error, ERROR_INVALID,
-                         "'%s' cannot be the name of a member; see 'tombship cluster status'", name);
+                         "'%s' cannot be the name of a member; see 'tombship cluster status'",
+                         name);
     }
 
     json_auto_t *cluster = read_cluster(invocation->client, error);

@@ -40,7 +40,8 @@ struct migration_words members_describe_migration(const json_t *cluster)
 void members_print_table(const json_t *cluster)
 {
     struct table table = {0};
-    table_row(&table, "MEMBER\tSTATE\tRACK\tHELD\tIN SYNC\tMASTER\tRECORDS\tTOMBSTONES\tREDIS\tURL");
+    table_row(&table,
+              "MEMBER\tSTATE\tRACK\tHELD\tIN SYNC\tMASTER\tRECORDS\tTOMBSTONES\tREDIS\tURL");
 
     const json_t *member = NULL;
     FOR_EACH_IN_FIELD (member, cluster, "members") {

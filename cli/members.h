@@ -3,6 +3,8 @@
 
 #include "cli/fields.h"
 
+#include <string.h>
+
 /* NULL if there is none of that name. */
 const json_t *members_find(const json_t *cluster, const char *name);
 

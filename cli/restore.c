@@ -195,9 +195,10 @@ static void warn_of_mismatches(const json_t *manifest, const struct config *conf
     }
     if (config_is_clustered(config) &&
         strcmp(field_text(manifest, "node"), config->node_name) != 0) {
-        terminal_note("Note: the backup is of the node %s, and the configuration is of %s. A member "
-                      "keeps only the partitions that the map gives it.",
-                      field_text(manifest, "node"), config->node_name);
+        terminal_note(
+            "Note: the backup is of the node %s, and the configuration is of %s. A member "
+            "keeps only the partitions that the map gives it.",
+            field_text(manifest, "node"), config->node_name);
     }
 
     const json_t *namespace = NULL;

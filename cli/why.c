@@ -73,7 +73,8 @@ static void print_member_remedy(const json_t *status, const char *name)
                      "remove %s",
                      member);
     } else {
-        terminal_say("    That is a member of this cluster. If this lasts: tombship cluster status");
+        terminal_say(
+            "    That is a member of this cluster. If this lasts: tombship cluster status");
     }
 }
 
