@@ -34,13 +34,22 @@ void fuzz_site_free(struct fuzz_site *site)
     sim_process_free(site->process);
 }
 
+static struct transport *dial(void *context, const struct destination_config *destination,
+                              const char *url, struct error *error)
+{
+    (void)destination;
+    (void)url;
+    (void)error;
+    return context;
+}
+
 bool fuzz_site_start(struct fuzz_site *site, struct transport *transport)
 {
     struct shipper_options options = {
         .env = sim_process_env(site->process),
         .disk = sim_disk_interface(site->disk),
         .config = site->config,
-        .transports = &transport,
+        .dialer = {dial, transport},
     };
     struct error error = {0};
     site->shipper = shipper_new(&options);

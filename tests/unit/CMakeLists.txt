@@ -16,7 +16,7 @@ foreach(test ${tests})
     # A test links the layers up to the last one that it includes, and so builds without the rest.
     file(STRINGS ${test} includes REGEX "^#include")
     set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${test})
-    foreach(folder base config store digestlog shipper server cli)
+    foreach(folder base config store digestlog shipper cluster server cli)
         if(includes MATCHES "\"${folder}/")
             target_link_libraries(${name} PRIVATE tombship_${folder})
         endif()

@@ -57,6 +57,7 @@ static void put_range(const struct setting *setting, struct buffer *row)
         break;
     case SETTING_SETS:
     case SETTING_NAMES:
+    case SETTING_URLS:
     case SETTING_PROPERTIES:
     case SETTING_PROPERTY_FILES:
         buffer_printf(row, " up to %" PRIu64, setting->most);
@@ -80,13 +81,6 @@ static void expect_row(const char *part, const struct setting *setting)
     const char *text = (const char *)row.data;
     ck_assert_msg(strstr(part, text) != NULL, PAGE " lacks the row: %s", text);
     buffer_free(&row);
-}
-
-static void expect_listed_as_unsupported(const struct setting *setting)
-{
-    char *part = read_part("\n## Not supported\n", "\n## ");
-    ck_assert_msg(strstr(part, setting->key) != NULL, PAGE " must refuse %s", setting->key);
-    free(part);
 }
 
 static void expect_section(const struct setting *parent)
@@ -113,12 +107,7 @@ static void expect_section(const struct setting *parent)
 
 START_TEST(a_section_lists_exactly_its_keys_with_their_defaults_and_ranges)
 {
-    const struct setting *top = &SETTINGS.settings[_i];
-    if (top->kind == SETTING_UNSUPPORTED) {
-        expect_listed_as_unsupported(top);
-    } else {
-        expect_section(top);
-    }
+    expect_section(&SETTINGS.settings[_i]);
 }
 END_TEST
 

@@ -5,7 +5,9 @@
 #include "tests/unit/unit.h"
 
 #define SPACE "namespaces:\n  - name: default\n"
+#define CLUSTER "cluster:\n  etcd: http://127.0.0.1:2379\n"
 #define WEST "destinations:\n  - name: west\n"
+#define CLUSTER "cluster:\n  etcd: http://127.0.0.1:2379\n"
 #define WEST_AT_URL WEST "    url: http://127.0.0.1:8481\n"
 
 static struct config *parse_bytes(struct slice bytes)
@@ -135,7 +137,7 @@ START_TEST(the_settings_of_a_destination_reach_their_fields)
               "    namespaces: [a]\n"
               "  - {name: north, url: 'http://[::1]:1', ignore-sets: *chosen, namespaces: []}\n");
     const struct destination_config *west = &config->destinations[0];
-    ck_assert_str_eq(west->url, "http://127.0.0.1:8481/proxy");
+    ck_assert_str_eq(west->urls.names[0], "http://127.0.0.1:8481/proxy");
     ck_assert(!west->delete_shipping_enabled);
     ck_assert_uint_eq(west->reconcile_period_ns, 3 * HOUR);
     ck_assert_uint_eq(west->max_bytes_per_second, 1000000);
@@ -216,7 +218,7 @@ static const struct {
     {WEST "    url: https://ada:secret@127.0.0.1\n", 3, "use `user` and `password-file`"},
     {WEST "    url: https://127.0.0.1\n    user: east\n", 4, "go together"},
     {WEST "    url: https://127.0.0.1\n    kafka: {}\n", 3, "and not both"},
-    {WEST "    url: [http://127.0.0.1:1, http://127.0.0.1:2]\n", 3, "several is not supported"},
+    {WEST "    url: [http://127.0.0.1:1, 127.0.0.1:2]\n", 3, "not the URL of a node"},
     {WEST "    kafka: {topik: changes}\n", 3, "did you mean `topic`?"},
     {WEST "    kafka: {partitions: 1.5}\n", 3, "not a whole number"},
     {WEST "    kafka: {properties: [a]}\n", 3, "`name: value` lines"},
@@ -227,7 +229,12 @@ static const struct {
     {WEST_AT_URL "    sets: [a, a]\n", 4, "lists `a` twice"},
     {WEST_AT_URL "    sets:\n", 4, "must be a list"},
     {WEST_AT_URL "    namespaces: [other]\n", 4, "no namespace `other`"},
-    {"\ncluster: {}\n", 2, "`cluster` is not supported"},
+    {"\ncluster: {}\n", 2, "`cluster` needs `etcd`"},
+    {CLUSTER "  min-copies: 3\n", 3, "above `replication-factor`"},
+    {CLUSTER "  etcd-user: a\n", 3, "go together"},
+    {CLUSTER "  advertise-resp: 0.0.0.0:1\n", 3, "others cannot reach"},
+    {CLUSTER "namespaces: [{conflict-resolution-policy: generation}]\n", 3, "in a cluster"},
+    {CLUSTER "users: [{name: a, roles: [read], password-file: p}]\n", 2, "log in to each other"},
     {"users: []\nlisten: {resp: 0.0.0.0:1}\n", 2, "not a loopback address"},
     {"users:\n  - {name: a, password-file: p}\n", 2, "needs a `name` and `roles`"},
     {"users:\n  - {name: a, roles: [read]}\n", 2, "needs a `password-file` or"},

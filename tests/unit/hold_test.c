@@ -28,7 +28,7 @@ struct scene {
 static void raise_mark(struct scene *scene, const char *set, uint64_t origin, enum mark_kind kind,
                        uint64_t stamp)
 {
-    marks_raise(&scene->marks, slice_of_text(set), origin, kind, stamp);
+    marks_raise(&scene->marks, (struct key_group){slice_of_text(set), 0}, origin, kind, stamp);
 }
 
 static void set_up(struct scene *scene)
@@ -38,7 +38,7 @@ static void set_up(struct scene *scene)
         .writer = {"west", WEST, &scene->reach},
         .limits = {scene->destinations, COUNT_OF(scene->destinations), &scene->writer, 1, false},
         .rule = {&scene->limits, &scene->marks, HERE, "here", APPLIED + ELIGIBLE_AGE, ELIGIBLE_AGE},
-        .subject = {RECORD_DELETED, STAMP, APPLIED, slice_of_text("user"), NULL, false},
+        .subject = {RECORD_DELETED, STAMP, APPLIED, {slice_of_text("user"), 0}, NULL, false},
         .wants_more = true,
     };
     raise_mark(scene, "", ORIGIN(WEST, 1), MARK_HELD_WRITES, STAMP);
@@ -103,7 +103,7 @@ START_TEST(a_writer_holds_until_it_is_heard_but_only_the_sets_that_it_reaches)
     scene.subject.stamp++;
     assert_held_by(&scene, HOLD_AWAITING_WRITER, "west", STAMP);
 
-    key_filter_add_name(&scene.reach, scene.subject.set);
+    key_filter_add_name(&scene.reach, scene.subject.group.set);
     ck_assert_uint_eq(reasons_of(&scene), 0);
     tear_down(&scene);
 }
@@ -140,13 +140,13 @@ END_TEST
 START_TEST(a_truncation_waits_for_the_slowest_set_that_it_spans)
 {
     struct key_filter spanned = {0};
-    struct key_filter cart = {.only = true};
+    struct key_filter cart = KEY_FILTER_NONE;
     struct scene scene;
     set_up(&scene);
     key_filter_add_name(&cart, slice_of_text("cart"));
     marks_split(&scene.marks, &cart);
     raise_mark(&scene, "", ORIGIN(WEST, 1), MARK_HELD_WRITES, APPLIED);
-    scene.subject = (struct hold_subject){RECORD_TRUNCATION, APPLIED, APPLIED, .sets = &spanned};
+    scene.subject = (struct hold_subject){RECORD_TRUNCATION, APPLIED, APPLIED, .reach = &spanned};
     assert_held_by(&scene, HOLD_AWAITING_WRITER, "west", STAMP);
 
     key_filter_add_name(&spanned, slice_of_text("cart"));
@@ -154,7 +154,7 @@ START_TEST(a_truncation_waits_for_the_slowest_set_that_it_spans)
 
     /* A set that only the writer's reach names has no row. */
     scene.subject.stamp++;
-    scene.reach.only = true;
+    scene.reach = KEY_FILTER_NONE;
     key_filter_add_name(&scene.reach, slice_of_text("user"));
     assert_held_by(&scene, HOLD_AWAITING_WRITER, "west", APPLIED);
 

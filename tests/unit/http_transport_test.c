@@ -148,8 +148,8 @@ static void tear_down(void)
 
 static struct transport *transport_to(const char *url, struct error *error)
 {
-    struct destination_config destination = {.url = (char *)url};
-    return http_transport_new(the.system, &destination, &(struct tls_config){0}, error);
+    struct destination_config destination = {0};
+    return http_transport_new(the.system, &destination, url, &(struct tls_config){0}, error);
 }
 
 static void open_transport(const char *host, const char *path)

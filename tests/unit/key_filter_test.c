@@ -12,10 +12,11 @@ static const char *const sets[] = {"user", "", "cart", "use"};
 
 static struct key_filter filter_of(unsigned choice)
 {
-    struct key_filter filter = {.only = (choice & OTHERS) == 0};
+    bool only = (choice & OTHERS) == 0;
+    struct key_filter filter = only ? KEY_FILTER_NONE : (struct key_filter){0};
     for (size_t i = 0; i < 2 * COUNT_OF(sets); i++) {
         size_t set = i % COUNT_OF(sets);
-        if (((choice >> set & 1) != 0) == filter.only) {
+        if (((choice >> set & 1) != 0) == only) {
             key_filter_add_name(&filter, slice_of_text(sets[set]));
         }
     }
@@ -26,9 +27,11 @@ static struct key_filter filter_of(unsigned choice)
 static void assert_is(struct key_filter *filter, unsigned choice)
 {
     for (size_t i = 0; i < COUNT_OF(sets); i++) {
-        ck_assert_int_eq(key_filter_passes(filter, slice_of_text(sets[i])), choice >> i & 1);
+        ck_assert_int_eq(key_filter_passes(filter, (struct key_group){slice_of_text(sets[i]), 0}),
+                         choice >> i & 1);
     }
-    ck_assert_int_eq(key_filter_passes(filter, UNNAMED_SETS), (choice & OTHERS) != 0);
+    ck_assert_int_eq(key_filter_passes(filter, (struct key_group){UNNAMED_SETS, 0}),
+                     (choice & OTHERS) != 0);
     ck_assert_int_eq(key_filter_passes_all(filter), choice == CHOICE_COUNT - 1);
     ck_assert_int_eq(key_filter_passes_none(filter), choice == 0);
 
@@ -57,6 +60,25 @@ START_TEST(every_pair_of_choices_combines_like_sets)
     }
 }
 
+START_TEST(a_union_keeps_each_set_to_its_own_partitions)
+{
+    struct partitions low = {{1}};
+    struct partitions high = {{2}};
+    struct key_filter users = filter_of(1);
+    struct key_filter filter = key_filter_of(high);
+    key_filter_keep(&users, low);
+    key_filter_widen(&filter, &users);
+
+    ck_assert(key_filter_passes(&filter, (struct key_group){slice_of_text("user"), 0}));
+    ck_assert(key_filter_passes(&filter, (struct key_group){slice_of_text("user"), 1}));
+    ck_assert(!key_filter_passes(&filter, (struct key_group){slice_of_text("cart"), 0}));
+    ck_assert(!key_filter_passes(&filter, (struct key_group){slice_of_text("user"), 2}));
+    ck_assert(key_filter_contains(&filter, &users) && !key_filter_contains(&users, &filter));
+    ck_assert(partitions_are_equal(key_filter_partitions(&filter), partitions_either(low, high)));
+    key_filter_free(&filter);
+    key_filter_free(&users);
+}
+
 /* Frees the bytes. */
 static bool decodes(struct key_filter *into, struct buffer *encoded)
 {
@@ -80,7 +102,8 @@ START_TEST(every_choice_survives_its_encoding)
 }
 
 static const char *const malformed[] = {
-    "", "\1", "\2\2\1a", "\1\3\1a", "\1\2\2a", "\1\4\1b\1a", "\1\4\1a\1a", "\1\2\1:",
+    "",        "\1",        "\3\3\1a\1",      "\2\3\1a\1",      "\1\4\1a\1",
+    "\1\2\1a", "\1\3\1a\3", "\1\6\1b\1\1a\1", "\1\6\1a\1\1a\1", "\1\3\1:\1",
 };
 
 START_TEST(malformed_bytes_fail_the_reader)
@@ -110,6 +133,7 @@ START_TEST(too_many_names_fail_the_reader)
 void unit_add_tests(TCase *tests)
 {
     tcase_add_test(tests, every_pair_of_choices_combines_like_sets);
+    tcase_add_test(tests, a_union_keeps_each_set_to_its_own_partitions);
     tcase_add_test(tests, every_choice_survives_its_encoding);
     tcase_add_loop_test(tests, malformed_bytes_fail_the_reader, 0, COUNT_OF(malformed));
     tcase_add_test(tests, too_many_names_fail_the_reader);

@@ -9,13 +9,19 @@
 
 #define ROUNDS 300
 #define STARTS 3
+#define PARTITIONS 4 /* that random marks tell apart */
 
 static const struct key_filter all = {0};
 static const char *const sets[] = {"user", "cart", "", "never-named"};
 
+static struct key_group group_of(const char *set, unsigned partition)
+{
+    return (struct key_group){slice_of_text(set), partition};
+}
+
 static struct key_filter filter_of(bool only, const char *set)
 {
-    struct key_filter filter = {.only = only};
+    struct key_filter filter = only ? KEY_FILTER_NONE : all;
     key_filter_add_name(&filter, slice_of_text(set));
     return filter;
 }
@@ -33,13 +39,13 @@ static void catch_up(struct marks *marks, const struct key_filter *filter, uint6
 
 static uint64_t stamp_of(const struct marks *marks, const char *set, uint64_t origin, int kind)
 {
-    return mark_row_get(marks_row(marks, slice_of_text(set)), origin, kind);
+    return mark_row_get(marks_row(marks, group_of(set, 0)), origin, kind);
 }
 
 static bool covers(const struct marks *marks, const char *set, enum record_kind kind,
                    uint64_t stamp)
 {
-    return marks_cover(marks, slice_of_text(set), kind, (struct version){stamp, WRITER});
+    return marks_cover(marks, group_of(set, 0), kind, (struct version){stamp, WRITER});
 }
 
 static struct marks random_marks(struct sim_random *random)
@@ -48,6 +54,8 @@ static struct marks random_marks(struct sim_random *random)
     for (uint64_t left = sim_random_below(random, 8); left > 0; left--) {
         const char *set = sets[sim_random_below(random, COUNT_OF(sets) - 1)];
         struct key_filter filter = filter_of(sim_random_chance(random, 50), set);
+        struct partitions left_out = {{sim_random_below(random, 1U << PARTITIONS)}};
+        key_filter_keep(&filter, partitions_not(left_out));
         struct mark mark = {.origin = ORIGIN(EAST, sim_random_below(random, STARTS))};
         for (int kind = 0; kind < MARK_KIND_COUNT; kind++) {
             mark.stamps[kind] = sim_random_next(random);
@@ -62,13 +70,14 @@ static struct marks random_marks(struct sim_random *random)
 static void assert_is_maximum(const struct marks *result, const struct marks *left,
                               const struct marks *right)
 {
-    for (size_t point = 0; point < COUNT_OF(sets) * STARTS; point++) {
-        const char *set = sets[point / STARTS];
+    for (size_t point = 0; point < COUNT_OF(sets) * STARTS * (PARTITIONS + 1); point++) {
+        size_t place = point / STARTS;
+        struct key_group group = group_of(sets[place % COUNT_OF(sets)], place / COUNT_OF(sets));
         uint64_t origin = ORIGIN(EAST, point % STARTS);
         for (int kind = MARK_WRITES; kind <= MARK_CHANGES; kind++) {
-            uint64_t most =
-                MAX(stamp_of(left, set, origin, kind), stamp_of(right, set, origin, kind));
-            ck_assert_uint_eq(stamp_of(result, set, origin, kind), most);
+            uint64_t most = MAX(mark_row_get(marks_row(left, group), origin, kind),
+                                mark_row_get(marks_row(right, group), origin, kind));
+            ck_assert_uint_eq(mark_row_get(marks_row(result, group), origin, kind), most);
         }
     }
 }
@@ -112,6 +121,25 @@ START_TEST(marks_through_a_filter_hold_only_for_what_passes)
 }
 END_TEST
 
+START_TEST(marks_of_some_partitions_hold_for_those_and_join_when_the_rest_catch_up)
+{
+    struct key_filter first = key_filter_of((struct partitions){{1}});
+    struct marks marks = {0};
+    catch_up(&marks, &first, WRITER, 100);
+    ck_assert(marks_cover(&marks, group_of("", 0), RECORD_BINS, (struct version){100, WRITER}));
+    ck_assert(!marks_cover(&marks, group_of("", 1), RECORD_BINS, (struct version){1, WRITER}));
+    ck_assert_uint_eq(marks_least(&marks, &first, WRITER, MARK_HELD), 100);
+    ck_assert_uint_eq(marks_least(&marks, &all, WRITER, MARK_HELD), 0);
+
+    struct marks whole = {0};
+    catch_up(&whole, &all, WRITER, 100);
+    marks_merge(&marks, &whole);
+    ck_assert_uint_eq(marks.more.count, 0);
+    marks_free(&marks);
+    marks_free(&whole);
+}
+END_TEST
+
 START_TEST(a_link_without_deletes_vouches_for_writes_and_expiries_only)
 {
     struct marks marks = {0};
@@ -137,7 +165,7 @@ START_TEST(a_floor_replaces_only_the_origins_of_its_site_that_it_has_passed)
     catch_up(&marks, &all, WRITER, 50);
     catch_up(&marks, &all, ORIGIN(EAST, 2), 150);
     catch_up(&marks, &all, ORIGIN(WEST, 1), 50);
-    marks_raise(&marks, UNNAMED_SETS, WRITER, MARK_FORGOTTEN, 40);
+    marks_raise(&marks, group_of(":", 0), WRITER, MARK_FORGOTTEN, 40);
 
     catch_up(&marks, &all, floor_origin(EAST), 100);
     ck_assert_uint_eq(stamp_of(&marks, "", WRITER, MARK_SEEN), 0);
@@ -171,9 +199,9 @@ START_TEST(marks_skip_only_a_forgotten_delete_that_is_not_reflected_here)
     catch_up(&mine, &all, WRITER, 50);
     catch_up(&theirs, &all, WRITER, 100);
 
-    marks_raise(&theirs, UNNAMED_SETS, WRITER, MARK_FORGOTTEN, 50);
+    marks_raise(&theirs, group_of(":", 0), WRITER, MARK_FORGOTTEN, 50);
     ck_assert(!marks_skip_deletes(&mine, &theirs));
-    marks_raise(&theirs, UNNAMED_SETS, WRITER, MARK_FORGOTTEN, 51);
+    marks_raise(&theirs, group_of(":", 0), WRITER, MARK_FORGOTTEN, 51);
     ck_assert(marks_skip_deletes(&mine, &theirs));
     marks_restrict(&theirs, &all, false);
     ck_assert(!marks_skip_deletes(&mine, &theirs));
@@ -245,6 +273,7 @@ START_TEST(disordered_origins_and_repeated_rows_are_no_marks)
         buffer_put_sized(&bytes, slice_of_text(encodings[_i].sets[i]));
         buffer_put_varint(&bytes, 0);
     }
+    buffer_put_varint(&bytes, 0);
 
     struct marks marks = {0};
     ck_assert_int_eq(marks_decode(&marks, buffer_slice(&bytes)), encodings[_i].is_sound);
@@ -257,6 +286,7 @@ void unit_add_tests(TCase *tests)
 {
     tcase_add_test(tests, marks_cover_up_to_their_stamp_and_only_their_origin);
     tcase_add_loop_test(tests, marks_through_a_filter_hold_only_for_what_passes, 0, 2);
+    tcase_add_test(tests, marks_of_some_partitions_hold_for_those_and_join_when_the_rest_catch_up);
     tcase_add_test(tests, a_link_without_deletes_vouches_for_writes_and_expiries_only);
     tcase_add_test(tests, a_floor_replaces_only_the_origins_of_its_site_that_it_has_passed);
     tcase_add_test(tests, withdrawn_marks_cover_nothing_and_remember_what_was_seen);

@@ -192,8 +192,8 @@ static void start(struct node *node)
 {
     struct disk *disk = sim_disk_interface(node->disk);
     struct error error;
-    node->shipper = shipper_new(
-        &(struct shipper_options){sim_process_env(node->process), disk, node->config, NULL});
+    node->shipper = shipper_new(&(struct shipper_options){
+        .env = sim_process_env(node->process), .disk = disk, .config = node->config});
     node->store = shipper_open_store(node->shipper, 0, disk, NULL, NULL, &error);
     ck_assert_msg(node->store != NULL, "%s", error.message);
     shipper_start(node->shipper);

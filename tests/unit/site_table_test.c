@@ -54,7 +54,7 @@ static struct site *row(struct view *view, const char *name)
 static void add_link(struct view *view, const char *from, const char *to, const char *only_set,
                      bool ships_deletes)
 {
-    struct key_filter filter = {.only = only_set != NULL};
+    struct key_filter filter = only_set != NULL ? KEY_FILTER_NONE : (struct key_filter){0};
     if (only_set != NULL) {
         key_filter_add_name(&filter, slice_of_text(only_set));
     }
@@ -80,8 +80,8 @@ START_TEST(two_tables_agree_after_a_few_exchanges_and_then_rest)
 
     const struct site_link *link = site_link_to(row(&east, "west"), east.own->id);
     ck_assert(link != NULL && !link->ships_deletes);
-    ck_assert(key_filter_passes(&link->filter, slice_of_text("user")));
-    ck_assert(!key_filter_passes(&link->filter, slice_of_text("cart")));
+    ck_assert(key_filter_passes(&link->filter, (struct key_group){slice_of_text("user"), 0}));
+    ck_assert(!key_filter_passes(&link->filter, (struct key_group){slice_of_text("cart"), 0}));
     sites_free(&east.sites);
     sites_free(&west.sites);
 }
@@ -133,12 +133,13 @@ START_TEST(nothing_is_taken_from_a_cut_repeated_or_misnamed_row)
     struct buffer table = {0};
     size_t row_size = west.sites.encoded.size;
     buffer_put_slice(&table, buffer_slice(&west.sites.encoded));
-    buffer_put_slice(&table, buffer_slice(&west.sites.encoded));
+    buffer_put(&table, west.sites.encoded.data + 1, row_size - 1);
 
-    for (size_t size = 1; size <= table.size; size++) {
+    /* The first byte counts no layouts, and is a table by itself. */
+    for (size_t size = 2; size <= table.size; size++) {
         ck_assert(size == row_size || !hear_bytes(&east, slice_of(table.data, size)));
     }
-    table.size = 0;
+    table.size = 1;
     buffer_put_sized(&table, slice_of_text("best"));
     buffer_put(&table, west.sites.encoded.data + table.size, row_size - table.size);
     ck_assert(!hear_bytes(&east, slice_of(table.data, row_size)));
@@ -178,11 +179,11 @@ START_TEST(reach_narrows_along_a_path_and_widens_over_paths)
     sites_trace_paths(&view.sites, view.own->id);
 
     const struct site *far = row(&view, "far");
-    ck_assert(key_filter_passes(&far->reach, slice_of_text("user")));
-    ck_assert(key_filter_passes(&far->reach, slice_of_text("cart")));
-    ck_assert(!key_filter_passes(&far->reach, UNNAMED_SETS));
-    ck_assert(key_filter_passes(&far->delete_reach, slice_of_text("user")));
-    ck_assert(!key_filter_passes(&far->delete_reach, slice_of_text("cart")));
+    ck_assert(key_filter_passes(&far->reach, (struct key_group){slice_of_text("user"), 0}));
+    ck_assert(key_filter_passes(&far->reach, (struct key_group){slice_of_text("cart"), 0}));
+    ck_assert(!key_filter_passes(&far->reach, (struct key_group){UNNAMED_SETS, 0}));
+    ck_assert(key_filter_passes(&far->delete_reach, (struct key_group){slice_of_text("user"), 0}));
+    ck_assert(!key_filter_passes(&far->delete_reach, (struct key_group){slice_of_text("cart"), 0}));
     ck_assert(key_filter_passes_none(&row(&view, "blocked")->reach));
     ck_assert(key_filter_passes_none(&row(&view, "sink")->reach));
     sites_free(&view.sites);
