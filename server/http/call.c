@@ -1,9 +1,12 @@
 /* The life of a call, and its waits for a turn, a worker or the disk. */
 #include "server/http/call.h"
 
+#include "server/http/errand.h"
+
 #include <stdlib.h>
 
 #define TURNS_MAX 2
+#define PAUSE_NS (20 * MILLISECOND)
 
 struct call *call_new(struct calls *calls, struct http_connection *connection)
 {
@@ -16,6 +19,7 @@ struct call *call_new(struct calls *calls, struct http_connection *connection)
     call->calls = calls;
     call->connection = connection;
     call->began_at = env->steady_ns(env);
+    call->mandate.scope = PARTITIONS_ALL;
     return call;
 }
 
@@ -103,6 +107,33 @@ static void give_turns(void *context)
     }
 }
 
+/* ---- Pauses ---- */
+
+void call_pause(struct call *call, http_handler_fn resume)
+{
+    struct calls *calls = call->calls;
+    if (TAILQ_EMPTY(&calls->paused)) {
+        node_env(calls->node)->timer_start(calls->pause_timer, PAUSE_NS);
+    }
+    call_end_turn(call);
+    call->resume = resume;
+    TAILQ_INSERT_TAIL(&calls->paused, call, in_paused);
+}
+
+/* A call that pauses again waits for the next time. */
+static void end_pauses(void *context)
+{
+    struct calls *calls = context;
+    struct call *next = TAILQ_FIRST(&calls->paused);
+    TAILQ_INIT(&calls->paused);
+
+    while (next != NULL) {
+        struct call *call = next;
+        next = TAILQ_NEXT(call, in_paused);
+        call_resume(call);
+    }
+}
+
 /* ---- Workers ---- */
 
 void http_fetch(struct http_request *request, const struct digest *digests, size_t count,
@@ -172,11 +203,16 @@ void calls_init(struct calls *calls)
     struct env *env = node_env(calls->node);
     TAILQ_INIT(&calls->awaiting_turn);
     calls->turn_timer = env->timer_new(env, give_turns, calls);
+    TAILQ_INIT(&calls->paused);
+    calls->pause_timer = env->timer_new(env, end_pauses, calls);
+    calls->errands = errands_new(calls->node);
 }
 
 void calls_stop(struct calls *calls)
 {
     struct env *env = node_env(calls->node);
+    errands_stop(calls->errands);
+    end_pauses(calls);
     while (!TAILQ_EMPTY(&calls->awaiting_turn)) {
         call_resume(take_first_awaiting(calls));
     }
@@ -187,4 +223,6 @@ void calls_stop(struct calls *calls)
 void calls_free(struct calls *calls)
 {
     node_env(calls->node)->timer_free(calls->turn_timer);
+    node_env(calls->node)->timer_free(calls->pause_timer);
+    errands_free(calls->errands);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "server/http/http_server.h"
+#include "server/http/mandate.h"
 #include "server/http/pool.h"
 #include "server/http/routes.h"
 
@@ -16,6 +17,10 @@ struct calls {
     size_t ended_turn_count; /* of those: they count until the loop has seen to the other clients */
     TAILQ_HEAD(, call) awaiting_turn;
     struct timer *turn_timer;
+
+    struct errands *errands;
+    TAILQ_HEAD(, call) paused;
+    struct timer *pause_timer;
 };
 
 struct call {
@@ -28,6 +33,11 @@ struct call {
     struct buffer key;
     struct buffer parameters[ROUTE_PARAMETERS_MAX]; /* in the route's order; each ends in a NUL */
     json_t *body;
+
+    /* In a cluster. */
+    struct mandate mandate;
+    struct errand *errand;  /* that takes the reply, if this is a node's own part of another call */
+    uint64_t patient_until; /* steady ns; 0 until it first waits for partitions that move */
 
     struct buffer reply_headers;
     struct buffer held_reply;
@@ -42,6 +52,7 @@ struct call {
     http_handler_fn parse;
     http_handler_fn parsed;
     TAILQ_ENTRY(call) in_awaiting_turn;
+    TAILQ_ENTRY(call) in_paused;
     bool has_turn;
     bool is_decided; /* its reply is settled, and leaves even if the node stops */
 };
@@ -56,7 +67,7 @@ static inline struct call *call_of(const struct http_request *request)
 /* Set `node` and `server` first. */
 void calls_init(struct calls *calls);
 
-/* Answers the calls that wait for a turn or are on a worker. The node must be stopping. */
+/* Answers the calls that wait for a turn or another node, or are on a worker. The node must be stopping. */
 void calls_stop(struct calls *calls);
 
 /* Every call must have been answered. */
@@ -70,6 +81,9 @@ void call_resume(void *call);
 
 /* Lets another call have the turn. */
 void call_end_turn(struct call *call);
+
+/* Ends its turn, and calls `resume` in a few milliseconds. The node must not be stopping. */
+void call_pause(struct call *call, http_handler_fn resume);
 
 /* ---- request.c ---- */
 

@@ -2,6 +2,7 @@
 
 #include "server/http/condition.h"
 #include "server/http/pool.h"
+#include "server/http/relay.h"
 #include "server/record_json.h"
 
 #include <stdlib.h>
@@ -68,6 +69,16 @@ static bool read_next(struct gathering *gathering, struct http_request *request,
     size_t next = gathering->findings.count;
     uint64_t commit = gathering->access.commit;
     struct record record;
+
+    unsigned partition = digest_partition(&gathering->digests.items[next]);
+    if (!partitions_have(&relay_mandate(request)->scope, partition)) {
+        keep(gathering, STORE_ABSENT, NULL);
+        return true;
+    }
+    if (!relay_serves(request, partition)) {
+        relay_retry(request);
+        return false;
+    }
 
     /* A record that has moved since its fetch is read on the loop, so that this ends. */
     gathering->access.may_block = next < gathering->fetched_end;

@@ -29,8 +29,8 @@ struct gathering {
     size_t fetched_end;
 };
 
-/* Returns true when it has ended. Otherwise the request waits, and `resume` must call this again.
- */
+/* Returns true when it has ended. Otherwise the request waits, and `resume` must call this again;
+ * or a partition has moved, and the request begins anew. */
 bool gathering_run(struct gathering *gathering, struct http_request *request,
                    http_handler_fn resume);
 

@@ -97,6 +97,22 @@ static bool check_roles(const struct call *call, const struct login *login, stru
     return false;
 }
 
+/* A request that a member passes on has the roles of that member's client. */
+static bool take_mandate(struct call *call, const struct user_config *user, struct error *error)
+{
+    const char *text = http_header(&call->request, MANDATE_HEADER);
+    if (text == NULL || call->route == NULL) {
+        return true;
+    }
+    if (!mandate_accept(&call->mandate, text, node_config(call->request.node), user, error)) {
+        return false;
+    }
+
+    call->request.roles = call->mandate.roles;
+    return call->route->in_cluster != NULL ||
+           error_set(error, ERROR_INVALID, "this route is never passed on between members");
+}
+
 static bool forbid(struct call *call, const struct error *error)
 {
     http_reply_refusal(&call->request, STATUS_FORBIDDEN, "forbidden", error->message);
@@ -128,5 +144,5 @@ bool guard_lets_in(struct call *call)
         memcpy(request->site, user->site, NAME_SIZE);
     }
     request->roles = access_roles(config, &login);
-    return check_roles(call, &login, &error) || forbid(call, &error);
+    return (take_mandate(call, user, &error) && check_roles(call, &login, &error)) || forbid(call, &error);
 }

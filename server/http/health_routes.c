@@ -13,6 +13,16 @@ void route_health(struct http_request *request)
     http_reply_json(request, json_pack("{s:s}", "state", state));
 }
 
+void route_readiness(struct http_request *request)
+{
+    struct error error;
+    if (node_check_serving(request->node, &error)) {
+        route_health(request);
+    } else {
+        http_reply_error(request, &error);
+    }
+}
+
 void route_metrics(struct http_request *request)
 {
     struct sample *sample = sample_take(request->node, request->server);

@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "server/http/routes.h"
+#include "server/http/spread.h"
 #include "server/record_json.h"
 #include "server/records.h"
 
@@ -15,6 +16,7 @@
 
 struct entry {
     size_t line;
+    struct slice text; /* of the line, in the request */
     struct buffer key;
     struct buffer body;
     enum record_kind kind;
@@ -133,7 +135,7 @@ static bool add_line(struct batch *batch, struct slice line, size_t number)
         return true;
     }
 
-    struct entry entry = {.line = number};
+    struct entry entry = {.line = number, .text = line};
     if (!parse_entry(line, batch->values_max, &entry, &batch->refusal)) {
         free_entry(&entry);
         return false;
@@ -165,6 +167,18 @@ static json_t *refusal_to_json(const struct batch *batch)
                      json_text(batch->refusal.message));
 }
 
+/* Takes over `refusal`. */
+static json_t *outcome_to_json(uint64_t imported, uint64_t expired, json_t *refusal)
+{
+    return json_pack("{s:o, s:o, s:o}", "imported", json_count(imported), "expired",
+                     json_count(expired), "refused", refusal);
+}
+
+static bool has_expired(const struct entry *entry, uint64_t now_ms)
+{
+    return entry->expiry != EXPIRY_NEVER && entry->expiry <= now_ms;
+}
+
 static void write_batch(struct http_request *request)
 {
     struct batch *batch = request->state;
@@ -175,7 +189,7 @@ static void write_batch(struct http_request *request)
 
     for (size_t i = 0; i < batch->entries.count; i++) {
         const struct entry *entry = &batch->entries.items[i];
-        if (entry->expiry != EXPIRY_NEVER && entry->expiry <= now_ms) {
+        if (has_expired(entry, now_ms)) {
             expired++;
             continue;
         }
@@ -190,10 +204,110 @@ static void write_batch(struct http_request *request)
         imported++;
     }
 
-    http_reply_when_durable(request, &access,
-                            json_pack("{s:o, s:o, s:o}", "imported", json_count(imported),
-                                      "expired", json_count(expired), "refused",
-                                      refusal_to_json(batch)));
+    http_reply_when_durable(request, &access, outcome_to_json(imported, expired, refusal_to_json(batch)));
+}
+
+/* ---- In a cluster ---- */
+
+static struct partitions partitions_of(const struct batch *batch)
+{
+    struct partitions partitions = {0};
+    for (size_t i = 0; i < batch->entries.count; i++) {
+        partitions_add(&partitions, key_partition(buffer_slice(&batch->entries.items[i].key)));
+    }
+    return partitions;
+}
+
+/* No master may write past a line that another refuses, as far as that can be foreseen. */
+static void stop_before_oversized(struct store *store, struct batch *batch)
+{
+    for (size_t i = 0; i < batch->entries.count; i++) {
+        const struct entry *entry = &batch->entries.items[i];
+        struct store_key key = {.text = buffer_slice(&entry->key)};
+        struct record record = {.kind = entry->kind, .body = buffer_slice(&entry->body)};
+        struct error error;
+
+        if (!has_expired(entry, store_now_ms(store)) &&
+            !store_would_put(store, &key, &record, &error) && error.code == ERROR_TOO_LARGE) {
+            batch->refused_line = entry->line;
+            batch->refusal = error;
+            while (batch->entries.count > i) {
+                free_entry(&batch->entries.items[--batch->entries.count]);
+            }
+        }
+    }
+}
+
+/* The lines of other masters stay as blank ones, so that each keeps its number. */
+static void put_lines(const void *state, struct partitions scope, struct buffer *into)
+{
+    const struct batch *batch = state;
+    size_t next_line = 1;
+
+    for (size_t i = 0; i < batch->entries.count; i++) {
+        const struct entry *entry = &batch->entries.items[i];
+        if (!partitions_have(&scope, key_partition(buffer_slice(&entry->key)))) {
+            continue;
+        }
+        for (; next_line < entry->line; next_line++) {
+            buffer_put_u8(into, '\n');
+        }
+        buffer_put_slice(into, entry->text);
+        next_line++;
+    }
+}
+
+static json_int_t number_in(const json_t *object, const char *name)
+{
+    return json_integer_value(json_object_get(object, name));
+}
+
+static void add_up_imports(struct http_request *request)
+{
+    const struct spread *spread = request->state;
+    json_t *first_refusal = refusal_to_json(spread->state);
+    uint64_t imported = 0;
+    uint64_t expired = 0;
+
+    for (size_t i = 0; i < spread->parts.count; i++) {
+        json_auto_t *answer = errand_parse_reply(&spread->parts.items[i]->errand);
+        json_t *refusal = json_object_get(answer, "refused");
+        imported += (uint64_t)number_in(answer, "imported");
+        expired += (uint64_t)number_in(answer, "expired");
+        if (json_is_object(refusal) &&
+            (json_is_null(first_refusal) ||
+             number_in(refusal, "line") < number_in(first_refusal, "line"))) {
+            json_decref(first_refusal);
+            first_refusal = json_incref(refusal);
+        }
+    }
+    http_reply_json(request, outcome_to_json(imported, expired, first_refusal));
+}
+
+static void spread_batch(struct http_request *request)
+{
+    struct batch *batch = request->state;
+    stop_before_oversized(request->store, batch);
+
+    struct spread *spread = spread_open(request);
+    spread->done = add_up_imports;
+    spread->purpose = TO_WRITE;
+    spread->put_body = put_lines;
+    buffer_printf(&spread->aftermath, "some of the lines may be written, and all can be sent again");
+    spread_to_masters(request, partitions_of(batch));
+}
+
+/* ---- The route ---- */
+
+static void place_batch(struct http_request *request)
+{
+    if (node_cluster(request->node) == NULL) {
+        write_batch(request);
+    } else if (!relay_mandate(request)->is_relayed) {
+        spread_batch(request);
+    } else if (relay_keeps(request, partitions_of(request->state), TO_WRITE)) {
+        write_batch(request);
+    }
 }
 
 void route_import(struct http_request *request)
@@ -202,5 +316,5 @@ void route_import(struct http_request *request)
     batch->values_max = request->json_values_max;
     request->state = batch;
     request->free_state = free_batch;
-    http_parse(request, parse_batch, write_batch);
+    http_parse(request, parse_batch, place_batch);
 }

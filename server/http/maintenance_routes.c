@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "server/http/moment.h"
+#include "server/http/site_truncation.h"
 #include "server/record_json.h"
 #include "store/maintenance.h"
 
@@ -90,6 +91,10 @@ static bool read_truncation(struct http_request *request, struct truncation *tru
 
 void route_truncate(struct http_request *request)
 {
+    if (!site_truncation_is_due(request)) {
+        return;
+    }
+
     struct truncation truncation = {0};
     struct store_access access = {0};
     struct store *store = request->store;
@@ -99,7 +104,7 @@ void route_truncate(struct http_request *request)
     struct slice name = buffer_slice(&truncation.set);
     const struct slice *set = truncation.has_set ? &name : NULL;
 
-    if (is_valid && store_truncate(store, set, truncation.before, &access) != STORE_FAILED) {
+    if (is_valid && site_truncation_apply(request, set, &truncation.before, &access)) {
         uint64_t before = truncation.before != 0 ? truncation.before : store_last_stamp(store);
         value =
             json_pack("{s:s, s:o, s:o}", "namespace", store_config(store)->name, "set",

@@ -5,7 +5,8 @@ info:
   title: tombship
   version: unknown
   description: >-
-    Records, administration and metrics of one node. `x-roles` lists the roles, any one of which
+    Records, administration and metrics. In a cluster, any node serves any key, and passes orders on
+    to the other members. `x-roles` lists the roles, any one of which
     lets a user call an operation; a node without users asks for no login. Integers have up to 64
     bits. A time is in nanoseconds of Unix time, except for `expires_at`.
 servers: [{url: /}]
@@ -118,6 +119,12 @@ components:
             code: {type: string}
             message: {type: string}
             index: {type: integer, description: Of the write that a batch was refused for.}
+            members:
+              type: array
+              description: In a cluster, those that did not take an order.
+              items:
+                type: object
+                properties: {member: {type: string}, code: {type: string}, message: {type: string}}
 
     Record:
       type: object
@@ -379,6 +386,7 @@ paths:
     post:
       operationId: batchWrite
       summary: Writes many records, all or nothing
+      description: In a cluster the keys need one master, which a shared hash tag ensures.
       x-roles: [write]
       parameters: [*namespace, *durable]
       requestBody:

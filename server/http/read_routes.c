@@ -2,6 +2,7 @@
 #include "server/http/condition.h"
 #include "server/http/gathering.h"
 #include "server/http/routes.h"
+#include "server/http/site_batch.h"
 #include "server/record_json.h"
 
 #include <stdlib.h>
@@ -114,7 +115,8 @@ static void read_batch(struct http_request *request)
     }
 
     if (check_findings(gathering, &gathering->access.error)) {
-        http_reply_rendered(request, &gathering->access, http_has_turn(request), render_batch);
+        http_reply_rendered(request, &gathering->access, http_has_turn(request),
+                            relay_mandate(request)->is_relayed ? site_batch_render : render_batch);
     } else {
         http_reply_when_durable(request, &gathering->access, NULL);
     }
@@ -140,10 +142,10 @@ static void parse_keys(struct http_request *request)
 static void begin_batch(struct http_request *request)
 {
     const struct gathering *gathering = request->state;
-    if (gathering->access.error.code == ERROR_NONE) {
-        read_batch(request);
-    } else {
+    if (gathering->access.error.code != ERROR_NONE) {
         http_reply_error(request, &gathering->access.error);
+    } else if (!site_batch_spread(request)) {
+        read_batch(request);
     }
 }
 

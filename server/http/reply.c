@@ -1,5 +1,6 @@
 /* The replies of `request.h`. */
 #include "server/http/call.h"
+#include "server/http/errand.h"
 
 #include <assert.h>
 
@@ -45,12 +46,25 @@ static void count_call(const struct call *call)
     }
 }
 
+static void reply_to_errand(struct call *call, enum http_status status, struct slice body)
+{
+    struct errand *errand = call->errand;
+    errand->status = status;
+    buffer_put_slice(&errand->reply, body);
+    call_free(call);
+    errand->done(errand->request);
+}
+
 void http_reply_bytes(struct http_request *request, enum http_status status,
                       const char *content_type, struct slice body)
 {
     struct call *call = call_of(request);
     struct response response = {status, content_type, buffer_slice(&call->reply_headers), body};
 
+    if (call->errand != NULL) {
+        reply_to_errand(call, status, body);
+        return;
+    }
     if (!has_room(call, body.size)) {
         hold_reply(call, STATUS_UNAVAILABLE, response_error("busy", HTTP_NO_ROOM));
         response = (struct response){call->held_status, JSON_TYPE,

@@ -27,6 +27,7 @@ static const char *reason_of(enum http_status status)
         [STATUS_GONE] = "Gone",
         [STATUS_PRECONDITION_FAILED] = "Precondition Failed",
         [STATUS_TOO_LARGE] = "Content Too Large",
+        [STATUS_MISDIRECTED] = "Misdirected Request",
         [STATUS_HEAD_TOO_LARGE] = "Request Header Fields Too Large",
         [STATUS_INTERNAL_ERROR] = "Internal Server Error",
         [STATUS_BAD_GATEWAY] = "Bad Gateway",
@@ -34,6 +35,12 @@ static const char *reason_of(enum http_status status)
         [STATUS_FULL] = "Insufficient Storage",
     };
     return reasons[status];
+}
+
+bool response_has_status(long status)
+{
+    return status >= STATUS_OK && status <= STATUS_FULL &&
+           reason_of((enum http_status)status) != NULL;
 }
 
 static void put_date(struct buffer *into, uint64_t unix_ns)

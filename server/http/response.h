@@ -21,6 +21,7 @@ enum http_status {
     STATUS_GONE = 410,
     STATUS_PRECONDITION_FAILED = 412,
     STATUS_TOO_LARGE = 413,
+    STATUS_MISDIRECTED = 421, /* only between members */
     STATUS_HEAD_TOO_LARGE = 431,
     STATUS_INTERNAL_ERROR = 500,
     STATUS_BAD_GATEWAY = 502,
@@ -38,6 +39,9 @@ struct response {
 /* Appends the status line and the headers. */
 void response_put_head(struct buffer *into, const struct response *response, bool is_last,
                        uint64_t unix_ns);
+
+/* Whether a number is one of `enum http_status`. */
+bool response_has_status(long status);
 
 enum http_status response_status_of(enum error_code code);
 

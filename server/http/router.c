@@ -2,6 +2,7 @@
 
 #include "server/http/call.h"
 #include "server/http/guard.h"
+#include "server/http/relay.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -332,6 +333,6 @@ void router_dispatch(void *calls, struct http_connection *connection)
 {
     struct call *call = open_call(calls, connection);
     if (call != NULL) {
-        call->route->handler(&call->request);
+        relay_dispatch(&call->request);
     }
 }

@@ -1,6 +1,7 @@
 #include "server/http/routes.h"
 
 #include "base/memory.h"
+#include "server/http/relay.h"
 #include "shipper/http_transport.h"
 
 #define NAMESPACE "/v1/namespaces/{namespace}"
@@ -13,7 +14,7 @@
 
 static const struct route routes[] = {
     {"GET", "/healthz", route_health, NO_LOGIN, .needs = NODE_OPENING},
-    {"GET", "/readyz", route_health, NO_LOGIN, .needs = NODE_READY},
+    {"GET", "/readyz", route_readiness, NO_LOGIN, .needs = NODE_READY},
     {"GET", "/metrics", route_metrics, ROLE_METRICS, .needs = NODE_OPENING},
     {"GET", "/v1/status", route_status, LOCAL_ROLES, .needs = NODE_OPENING},
     {"GET", "/v1/openapi.json", route_openapi, LOCAL_ROLES, .needs = NODE_OPENING},
@@ -22,31 +23,31 @@ static const struct route routes[] = {
     {"GET", NAMESPACE "/trends", route_trends, LOCAL_ROLES, .needs = NODE_LOADING},
     {"POST", SHIP_PATH, route_ship, ROLE_SHIP, .needs = NODE_LOADING, .body = BODY_BATCH},
 
-    {"GET", RECORD, route_get_record, ROLE_READ, .needs = NODE_READY, .is_for_records = true},
+    {"GET", RECORD, route_get_record, ROLE_READ, .needs = NODE_READY, .is_for_records = true, .in_cluster = relay_by_key},
     {"PUT", RECORD, route_put_record, ROLE_WRITE, .needs = NODE_READY, .is_for_records = true,
-     .body = BODY_JSON},
+     .body = BODY_JSON, .in_cluster = relay_by_key},
     {"PATCH", RECORD, route_patch_record, ROLE_WRITE, .needs = NODE_READY, .is_for_records = true,
-     .body = BODY_JSON, .parameters = {"durable"}},
+     .body = BODY_JSON, .parameters = {"durable"}, .in_cluster = relay_by_key},
     {"DELETE", RECORD, route_delete_record, ROLE_WRITE, .needs = NODE_READY, .is_for_records = true,
-     .parameters = {"durable"}},
+     .parameters = {"durable"}, .in_cluster = relay_by_key},
     {"POST", NAMESPACE "/operate/{key}", route_operate, ROLE_WRITE, .needs = NODE_READY,
-     .is_for_records = true, .body = BODY_JSON, .parameters = {"durable"}},
+     .is_for_records = true, .body = BODY_JSON, .parameters = {"durable"}, .in_cluster = relay_by_key},
     {"POST", NAMESPACE "/batch/read", route_batch_read, ROLE_READ, .needs = NODE_READY,
-     .is_for_records = true, .body = BODY_JSON},
+     .is_for_records = true, .body = BODY_JSON, .in_cluster = route_batch_read},
     {"POST", NAMESPACE "/batch/write", route_batch_write, ROLE_WRITE, .needs = NODE_READY,
-     .is_for_records = true, .body = BODY_JSON, .parameters = {"durable"}},
+     .is_for_records = true, .body = BODY_JSON, .parameters = {"durable"}, .in_cluster = route_batch_write},
     {"GET", NAMESPACE "/records", route_scan, ROLE_READ, .needs = NODE_READY,
-     .is_for_records = true, .parameters = {"set", "cursor", "limit", "bins"}},
+     .is_for_records = true, .parameters = {"set", "cursor", "limit", "bins"}, .in_cluster = route_scan},
 
     {"GET", NAMESPACE "/tombstones/{key}", route_tombstone, ROLE_READ | ROLE_ADMIN,
-     .needs = NODE_LOADING},
+     .needs = NODE_LOADING, .in_cluster = relay_by_key},
     {"POST", NAMESPACE "/raid", route_raid, ROLE_ADMIN, .needs = NODE_LOADING,
-     .parameters = {"erase"}},
+     .parameters = {"erase"}, .in_cluster = site_raid},
     {"POST", NAMESPACE "/truncate", route_truncate, ROLE_ADMIN, .needs = NODE_READY,
-     .body = BODY_JSON, .parameters = {"set", "before"}},
+     .body = BODY_JSON, .parameters = {"set", "before"}, .in_cluster = site_truncate},
     {"GET", NAMESPACE "/quarantine", route_quarantine, ROLE_READ | ROLE_ADMIN,
      .needs = NODE_LOADING, .parameters = {"cursor"}},
-    {"POST", "/v1/clock/trust", route_trust_clock, ROLE_ADMIN, .needs = NODE_LOADING},
+    {"POST", "/v1/clock/trust", route_trust_clock, ROLE_ADMIN, .needs = NODE_LOADING, .in_cluster = site_order},
     {"POST", "/v1/reload", route_reload, ROLE_ADMIN, .needs = NODE_LOADING},
 
     {"POST", NAMESPACE "/snapshots", route_open_snapshot, ROLE_ADMIN, .needs = NODE_READY,
@@ -54,18 +55,18 @@ static const struct route routes[] = {
     {"GET", "/v1/snapshots/{name}", route_read_snapshot, ROLE_ADMIN, .needs = NODE_READY,
      .parameters = {"file", "offset"}},
     {"DELETE", "/v1/snapshots/{name}", route_close_snapshot, ROLE_ADMIN, .needs = NODE_READY},
-    {"POST", NAMESPACE "/import", route_import, ROLE_WRITE, .needs = NODE_READY, .body = BODY_JSON},
+    {"POST", NAMESPACE "/import", route_import, ROLE_WRITE, .needs = NODE_READY, .body = BODY_JSON, .in_cluster = route_import},
 
-    {"POST", DESTINATION "/pause", route_pause, ROLE_ADMIN, .needs = NODE_LOADING},
-    {"POST", DESTINATION "/resume", route_resume, ROLE_ADMIN, .needs = NODE_LOADING},
+    {"POST", DESTINATION "/pause", route_pause, ROLE_ADMIN, .needs = NODE_LOADING, .in_cluster = site_order},
+    {"POST", DESTINATION "/resume", route_resume, ROLE_ADMIN, .needs = NODE_LOADING, .in_cluster = site_order},
     {"POST", DESTINATION "/rewind", route_rewind, ROLE_ADMIN, .needs = NODE_LOADING,
-     .parameters = {"to"}},
-    {"POST", DESTINATION "/reconcile", route_reconcile, ROLE_ADMIN, .needs = NODE_LOADING},
-    {"POST", DESTINATION "/subtract", route_subtract, ROLE_ADMIN, .needs = NODE_LOADING},
-    {"POST", DESTINATION "/refill", route_refill, ROLE_ADMIN, .needs = NODE_LOADING},
+     .parameters = {"to"}, .in_cluster = site_order},
+    {"POST", DESTINATION "/reconcile", route_reconcile, ROLE_ADMIN, .needs = NODE_LOADING, .in_cluster = site_order},
+    {"POST", DESTINATION "/subtract", route_subtract, ROLE_ADMIN, .needs = NODE_LOADING, .in_cluster = site_order},
+    {"POST", DESTINATION "/refill", route_refill, ROLE_ADMIN, .needs = NODE_LOADING, .in_cluster = site_order},
     {"POST", DESTINATION "/verify", route_verify, ROLE_ADMIN, .needs = NODE_LOADING,
-     .parameters = {"namespace"}},
-    {"POST", "/v1/sites/{name}/retire", route_retire, ROLE_ADMIN, .needs = NODE_LOADING},
+     .parameters = {"namespace"}, .in_cluster = site_verify},
+    {"POST", "/v1/sites/{name}/retire", route_retire, ROLE_ADMIN, .needs = NODE_LOADING, .in_cluster = site_order},
 
     {"POST", MEMBER "/drain", route_drain, ROLE_ADMIN, .needs = NODE_LOADING},
     {"POST", MEMBER "/undrain", route_undrain, ROLE_ADMIN, .needs = NODE_LOADING},

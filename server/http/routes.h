@@ -24,6 +24,8 @@ struct route {
     enum route_body body;
     bool is_for_records; /* it is timed, and with a {key} it obeys If-Match and If-None-Match */
     const char *parameters[ROUTE_PARAMETERS_MAX]; /* of the query; the router refuses others */
+    /* Takes a client's request in a cluster (`relay.h`). NULL: the route is about this node. */
+    http_handler_fn in_cluster;
 };
 
 const struct route *routes_list(size_t *count);
@@ -33,6 +35,7 @@ bool route_only_reads(const struct route *route);
 
 /* health_routes.c */
 void route_health(struct http_request *request);
+void route_readiness(struct http_request *request);
 void route_metrics(struct http_request *request);
 void route_status(struct http_request *request);
 void route_trends(struct http_request *request);
@@ -86,3 +89,9 @@ void route_verify(struct http_request *request);
 void route_drain(struct http_request *request);
 void route_undrain(struct http_request *request);
 void route_remove_member(struct http_request *request);
+
+/* site_routes.c */
+void site_order(struct http_request *request);
+void site_raid(struct http_request *request);
+void site_verify(struct http_request *request);
+void site_truncate(struct http_request *request);

@@ -1,25 +1,17 @@
-/* One page of a scan over the live records of a namespace or a set.
- *
- * A cursor is a place in the index, which means nothing to another node or another start. So it
- * also names the start that gave it. */
+/* One page of a scan over the live records of a namespace or a set. */
 #include "server/http/gathering.h"
 #include "server/http/routes.h"
+#include "server/http/cursor.h"
 
-#include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #define PAGE_RECORDS_DEFAULT 100
 #define PAGE_SIZE (4 * MIB)
 #define PAGE_MISSES_MAX 256 /* steps of the store's scan that find nothing */
 
-#define CURSOR_PART_SIZE 16
-#define CURSOR_FORMAT "%016" PRIx64 "%016" PRIx64
-#define HEX_BASE 16
-
 struct page {
     struct gathering gathering;
-    uint64_t started_at;
+    struct cursor cursor;
     uint64_t places[BATCH_COUNT_MAX + 1]; /* where to go on after so many of the digests; 0: done */
 };
 
@@ -64,11 +56,9 @@ static void render_page(void *state, struct buffer *into)
     buffer_printf(into, "],\"unreadable\":[");
     render_findings(&page->gathering, STORE_FAILED, into);
 
-    if (place == 0) {
-        buffer_printf(into, "],\"cursor\":null}");
-    } else {
-        buffer_printf(into, "],\"cursor\":\"" CURSOR_FORMAT "\"}", page->started_at, place);
-    }
+    buffer_printf(into, "],\"cursor\":");
+    cursor_print(&page->cursor, place, into);
+    buffer_printf(into, "}");
 }
 
 static void fill_page(struct http_request *request)
@@ -103,31 +93,6 @@ static void find_records(struct store *store, const char *set_name, uint64_t lim
 
 /* ---- The query ---- */
 
-static uint64_t read_cursor_part(const char *digits)
-{
-    char part[CURSOR_PART_SIZE + 1];
-    snprintf(part, sizeof part, "%s", digits);
-    return strtoull(part, NULL, HEX_BASE);
-}
-
-/* An empty one is the start, which suits a loop in a shell. */
-static bool read_cursor(const char *text, struct page *page, struct error *error)
-{
-    if (text == NULL || text[0] == '\0') {
-        return true;
-    }
-
-    size_t size = strspn(text, "0123456789abcdef");
-    if (size != (size_t)2 * CURSOR_PART_SIZE || text[size] != '\0') {
-        return error_set(error, ERROR_INVALID,
-                         "cursor is \"%s\"; give the one of the last page, or none for the first",
-                         slice_printable(slice_of_text(text)).text);
-    }
-    page->started_at = read_cursor_part(text);
-    page->places[0] = read_cursor_part(text + CURSOR_PART_SIZE);
-    return true;
-}
-
 static bool read_options(const struct http_request *request, struct page *page, uint64_t *limit,
                          struct error *error)
 {
@@ -138,7 +103,7 @@ static bool read_options(const struct http_request *request, struct page *page, 
     }
 
     bool has_bins = true;
-    if (!read_cursor(http_query(request, "cursor"), page, error) ||
+    if (!cursor_parse(&page->cursor, http_query(request, "cursor"), error) ||
         !http_query_flag(request, "bins", &has_bins, error) ||
         !http_query_count(request, "limit", limit, error)) {
         return false;
@@ -152,7 +117,6 @@ void route_scan(struct http_request *request)
 {
     struct page *page = memory_new(1, sizeof *page);
     page->gathering.size_max = PAGE_SIZE;
-    page->started_at = node_started_at(request->node);
     request->state = page;
     request->free_state = free_page;
 
@@ -162,13 +126,11 @@ void route_scan(struct http_request *request)
         http_reply_error(request, &error);
         return;
     }
-    if (page->started_at != node_started_at(request->node)) {
-        http_reply_refusal(request, STATUS_GONE, "stale-cursor",
-                           "the node has restarted since it gave this cursor, or another node gave "
-                           "it; begin again");
+    if (!cursor_settle(&page->cursor, request)) {
         return;
     }
 
+    page->places[0] = page->cursor.place;
     find_records(request->store, http_query(request, "set"), limit, page);
     fill_page(request);
 }

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "server/http/moment.h"
+#include "server/http/relay.h"
 #include "shipper/http_transport.h"
 
 #include <stdlib.h>
@@ -133,10 +134,26 @@ static json_t *verification_to_json(const struct http_request *request)
 static void take_report(void *context, const struct verify_report *report,
                         const struct error *error);
 
+/* Otherwise the sum over the masters would miss a partition, or count it twice. */
+static bool masters_its_scope(const struct http_request *request)
+{
+    const struct cluster *cluster = node_cluster(request->node);
+    if (cluster == NULL) {
+        return true;
+    }
+
+    const struct member *self = cluster_view(cluster).self;
+    struct partitions scope = relay_mandate(request)->scope;
+    return self != NULL && partitions_are_equal(self->mastered, scope) &&
+           relay_serves_all(request, scope);
+}
+
 static void verify_next(struct http_request *request)
 {
     const struct verification *verification = request->state;
-    if (verification->done == verification->count) {
+    if (!masters_its_scope(request)) {
+        relay_retry(request);
+    } else if (verification->done == verification->count) {
         http_reply_json(request, verification_to_json(request));
     } else if (!http_reply_if_stopping(request)) {
         shipper_verify(node_shipper(request->node), verification->indexes[verification->done],

@@ -1,6 +1,7 @@
 #include "server/http/routes.h"
 
 #include "server/hold_json.h"
+#include "server/http/relay.h"
 #include "server/record_json.h"
 
 static json_t *tombstone_to_json(const struct http_request *request,
@@ -23,7 +24,8 @@ static json_t *tombstone_to_json(const struct http_request *request,
 static void reply_with_tombstone(void *context, const struct tombstone_report *report)
 {
     struct http_request *request = context;
-    if (http_reply_if_stopping(request)) {
+    if (http_reply_if_stopping(request) ||
+        !relay_keeps(request, relay_only(digest_partition(&request->key.digest)), TO_READ)) {
         return;
     }
     json_t *value = report == NULL ? NULL : tombstone_to_json(request, report);

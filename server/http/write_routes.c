@@ -2,6 +2,7 @@
 #include "server/http/change.h"
 #include "server/http/gathering.h"
 #include "server/http/pool.h"
+#include "server/http/relay.h"
 #include "server/http/routes.h"
 
 #include <stdlib.h>
@@ -161,6 +162,15 @@ static bool fetch_records(struct http_request *request, http_handler_fn resume)
     return writing->has_fetched;
 }
 
+static struct partitions partitions_written(const struct writing *writing)
+{
+    struct partitions partitions = {0};
+    for (size_t i = 0; i < writing->count; i++) {
+        partitions_add(&partitions, digest_partition(&writing->changes[i].key.digest));
+    }
+    return partitions;
+}
+
 /* It first tries without a fetch and without a turn, which most writes do not need. */
 static void write_all(struct http_request *request)
 {
@@ -168,6 +178,10 @@ static void write_all(struct http_request *request)
     struct changer changer;
 
     while (!writing->is_cold || fetch_records(request, write_all)) {
+        if (!relay_keeps(request, partitions_written(writing), TO_WRITE)) {
+            return;
+        }
+
         enum outcome outcome = try_writing(request, &changer);
         if (outcome == OUTCOME_COLD) {
             writing->is_cold = true;
