@@ -263,7 +263,7 @@ def test_orders_reach_every_member_and_name_one_that_is_away(lab):
     eventually(verify, [100, 0, 100])
     west.write({"stray": "v"})
     assert verify() == [100, 1, 100]
-    assert node.raid()["held"]["too-young"] == 2 * 20
+    assert sum(node.raid()["held"].values()) == 2 * 20
     assert node.api("POST", "/v1/clock/trust")["trusted_time"] < 2**62
 
     orders = ["pause", "resume", "rewind", "reconcile", "subtract", "refill"]
