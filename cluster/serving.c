@@ -1,6 +1,7 @@
 /* From the map to this node's duty, and from its stores to its report. */
 #include "cluster/internal.h"
 #include "store/replica.h"
+#include "store/rules.h"
 
 #include <stdlib.h>
 
@@ -110,7 +111,8 @@ void serving_update(struct cluster *cluster)
         .mastered = self->mastered,
         .service = {.counted = self->mastered,
                     .writable = partitions_both(cluster->served, enough_copies),
-                    .doubtful = map_lagging(&cluster->map),
+                    .doubtful = RULE_HOLDS(RULE_DOUBTFUL_DELETE) ? map_lagging(&cluster->map)
+                                                                 : PARTITIONS_NONE,
                     .stamp_ceiling = cluster->stamp_ceiling},
         .lease_until = cluster->lease_until,
         .stamp_floor = cluster->map.stamp_floor,

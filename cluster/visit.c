@@ -1,5 +1,6 @@
 /* The round of calls to the registry. */
 #include "cluster/internal.h"
+#include "store/rules.h"
 
 #define POLL_PERIOD (200 * MILLISECOND)
 #define HURRIED_POLL_PERIOD (10 * MILLISECOND)
@@ -115,7 +116,9 @@ static void take_lease(struct cluster *cluster)
     } else if (call->renews && call->has_reported && cluster->is_joined) {
         cluster->renewed_at = cluster->called_at;
         cluster->reported_version = cluster->map.version;
-        cluster->lease_until = cluster->called_at + length - length / LEASE_MARGIN_SHARE;
+        cluster->lease_until =
+            cluster->called_at +
+            (RULE_HOLDS(RULE_LEASE) ? length - length / LEASE_MARGIN_SHARE : DAY);
         cluster->stamp_ceiling = cluster->called_ceiling;
     }
 }

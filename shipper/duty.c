@@ -1,5 +1,6 @@
 #include "shipper/internal.h"
 #include "shipper/links.h"
+#include "store/rules.h"
 
 /* Clients wait for a copy once it joins, so it must have caught up this far. */
 #define FLOWING_LAG_MAX SECOND
@@ -32,7 +33,7 @@ void duty_confirm(struct keyspace *keyspace)
     }
 
     uint64_t confirmed = store_history(keyspace->store).durable_clock;
-    for (size_t i = 0; i < duty->awaited.count; i++) {
+    for (size_t i = 0; i < duty->awaited.count && RULE_HOLDS(RULE_AWAIT_COPIES); i++) {
         const struct awaited_copy *copy = &duty->awaited.items[i];
         const struct stream *stream = keyspace_stream_to(keyspace, site_id(copy->name));
         bool carries = stream != NULL && partitions_contain(stream->partitions, copy->partitions);
@@ -77,7 +78,7 @@ void shipper_take_duty(struct shipper *shipper, const struct duty *duty)
 
     for (size_t i = 0; i < shipper->config->namespace_count; i++) {
         struct keyspace *keyspace = &shipper->keyspaces[i];
-        store_stamp_above(keyspace->store, duty->stamp_floor);
+        store_stamp_above(keyspace->store, RULE_HOLDS(RULE_STAMP_FLOOR) ? duty->stamp_floor : 0);
         store_serve(keyspace->store, &duty->service);
         store_hold(keyspace->store, layout_held_by(&duty->layout, keyspace->own->name));
         if (sites_set_layout(&keyspace->sites, &duty->layout) ||

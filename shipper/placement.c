@@ -1,6 +1,7 @@
 #include "shipper/placement.h"
 
 #include "shipper/internal.h"
+#include "store/rules.h"
 
 bool placement_is_followed(const struct keyspace *keyspace)
 {
@@ -57,7 +58,7 @@ bool placement_check(const struct keyspace *keyspace)
     }
     for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
         const struct site *site = keyspace->sites.rows.items[i];
-        if (site != keyspace->own && !has_followed(keyspace, site)) {
+        if (site != keyspace->own && !has_followed(keyspace, site) && RULE_HOLDS(RULE_PLACEMENT)) {
             return false;
         }
     }

@@ -17,6 +17,8 @@
 struct timer {
     struct sim_event event;
     struct sim_process *process;
+    callback_fn fire;
+    void *context;
 };
 
 struct running_job {
@@ -48,6 +50,7 @@ struct sim_process {
     int64_t clock_offset_ns;
     bool is_frozen;
     uint64_t frozen_at;
+    uint64_t paused_until;
 
     size_t timer_count;
     LIST(struct running_job *) jobs;
@@ -83,13 +86,33 @@ static uint64_t draw(struct env *env)
     return sim_random_next(&process_of(env)->random);
 }
 
+/* Returns whether the event must wait for the end of a pause. */
+static bool postpone(struct sim_process *process, struct sim_event *event)
+{
+    uint64_t now = scheduler_now(process->scheduler);
+    if (now >= process->paused_until) {
+        return false;
+    }
+    uint64_t turn = sim_random_between(&process->random, MICROSECOND, LOOP_TURN_MAX);
+    scheduler_add(process->scheduler, event, process->paused_until - now + turn);
+    return true;
+}
+
+static void fire_timer(void *context)
+{
+    struct timer *timer = context;
+    if (!postpone(timer->process, &timer->event)) {
+        timer->fire(timer->context);
+    }
+}
+
 static struct timer *timer_new(struct env *env, callback_fn fire, void *context)
 {
     struct sim_process *process = process_of(env);
     assert(!process->is_on_worker);
 
     struct timer *timer = memory_new(1, sizeof *timer);
-    *timer = (struct timer){.event = {.fire = fire, .context = context}, .process = process};
+    *timer = (struct timer){{.fire = fire_timer, .context = timer}, process, fire, context};
     process->timer_count++;
     return timer;
 }
@@ -155,6 +178,9 @@ static void end_job(struct running_job *running)
 static void advance_job(void *context)
 {
     struct running_job *running = context;
+    if (postpone(running->process, &running->event)) {
+        return;
+    }
     if (running->has_worked) {
         end_job(running);
         return;
@@ -271,6 +297,11 @@ void sim_process_freeze_clock(struct sim_process *process, bool frozen)
         process->frozen_at = scheduler_now(process->scheduler);
     }
     process->is_frozen = frozen;
+}
+
+void sim_process_pause(struct sim_process *process, uint64_t until)
+{
+    process->paused_until = until;
 }
 
 void sim_process_set_job_delay(struct sim_process *process, enum lane lane, uint64_t usual_ns,

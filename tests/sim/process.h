@@ -27,6 +27,9 @@ void sim_process_set_clock_offset(struct sim_process *process, int64_t offset_ns
 /* A frozen wall clock keeps its reading, and jumps to the right one when it thaws. */
 void sim_process_freeze_clock(struct sim_process *process, bool frozen);
 
+/* Until a time like scheduler_now, no timer fires and no job moves, as after SIGSTOP. */
+void sim_process_pause(struct sim_process *process, uint64_t until);
+
 /* Each half of a job waits up to `usual_ns`, and one in 32 up to `rare_ns`. The defaults are 200
  * microseconds and 5 milliseconds. */
 void sim_process_set_job_delay(struct sim_process *process, enum lane lane, uint64_t usual_ns,

@@ -49,7 +49,7 @@ static void await_reply(struct request model, uint64_t commit)
         return;
     }
     request->waiter = (struct store_waiter){.done = take_reply, .context = request};
-    store_await(site->store, &request->waiter, commit);
+    store_await_reply(site->store, &request->waiter, commit);
 }
 
 /* An empty node that no peer has answered has only its own clock to stamp a write with. If that is
@@ -103,7 +103,8 @@ int client_put(struct site *site, int key, uint64_t ttl_ns)
 {
     struct world *world = site->world;
 
-    if (!site_is_ready(site)) {
+    site = member_follow_route(site, key);
+    if (site == NULL) {
         return NO_WRITE;
     }
 
@@ -128,14 +129,22 @@ int client_delete(struct site *site, int key, enum record_kind cause)
     const struct store_key *name = &site->world->keys[key];
     struct store_access access = {0};
 
-    if (!can_write(site)) {
+    if (site->cluster != NULL) {
+        site = member_follow_route(site, key);
+    }
+    if (site == NULL || !can_write(site)) {
         return NO_WRITE;
     }
 
     /* A record that a jump of the clock hides is reported as absent, and deleted all the same. */
     uint64_t stamp_before = store_last_stamp(site->store);
-    if (store_delete(site->store, name, cause, &access) == STORE_FAILED ||
-        store_last_stamp(site->store) == stamp_before) {
+    if (store_delete(site->store, name, cause, &access) == STORE_FAILED) {
+        return NO_WRITE;
+    }
+    if (store_last_stamp(site->store) == stamp_before) {
+        if (site->cluster != NULL && store_may_reply(site->store, access.commit)) {
+            oracle_note_absence(site->world->ledger, site->number, key);
+        }
         return NO_WRITE;
     }
 
@@ -170,6 +179,9 @@ void client_truncate(struct site *site, unsigned sets, uint64_t age_ns)
         .truncation = {site->number, sets, age_ns == 0 ? store_last_stamp(site->store) : cutoff},
         .writers = oracle_heard_writers(world->ledger, site->number, set),
     };
+    for (int key = 0; key < KEY_COUNT; key++) {
+        request.truncation.spared_keys |= member_serves(site, key) ? 0 : BIT(key);
+    }
     if (store_truncate(site->store, sets == ALL_SETS ? NULL : &name, cutoff, &access) != STORE_OK) {
         return;
     }

@@ -1,6 +1,8 @@
 #include "tests/sim/sites/history.h"
 
 #define WARM_UP_NS (2 * SECOND)
+/* Leases make things take longer in a cluster. */
+#define CLUSTER_SLOWNESS 2
 #define CRASH_LOOP_RESTARTS 10
 #define FORGETTING_ROUNDS 3
 #define FORGETTING_ROUND_NS (500 * MILLISECOND)
@@ -223,6 +225,10 @@ static void recover(const struct turn *turn)
     struct site *site = turn->site;
 
     site_heal_disk(site);
+    if (turn->world->plan.has_clusters) {
+        sim_registry_set_contact(member_registry(site), site->number, CONTACT_GOOD);
+        sim_registry_set_outage(member_registry(site), false);
+    }
     if (site_has_far_clock(site) && chance(turn, 50)) {
         site_set_clock(site, turn->world->plan.sites[site->number].clock_offset_ns);
     }
@@ -235,24 +241,32 @@ static void damage(const struct turn *turn)
     mostly_start(turn);
 }
 
+/* With clusters, the last copy of a write is never lost, so no loss has an excuse. */
+static bool may_lose_data(const struct turn *turn)
+{
+    return !turn->world->plan.has_clusters || member_may_lose_data(turn->site);
+}
+
 static void wipe(const struct turn *turn)
 {
     if (chance(turn, 40)) {
         put(turn);
         world_run(turn->world, between(turn, 1, 10 * MILLISECOND));
     }
-    site_wipe(turn->site, chance(turn, 70) ? "" : NAMESPACE_FOLDER);
-    mostly_start(turn);
+    if (may_lose_data(turn)) {
+        site_wipe(turn->site, chance(turn, 70) ? "" : NAMESPACE_FOLDER);
+        mostly_start(turn);
+    }
 }
 
 static void back_up_or_restore(const struct turn *turn)
 {
     if (turn->site->backup.disk == NULL || chance(turn, 25)) {
         site_back_up(turn->site, chance(turn, 50));
-        return;
+    } else if (may_lose_data(turn)) {
+        site_restore(turn->site);
+        mostly_start(turn);
     }
-    site_restore(turn->site);
-    mostly_start(turn);
 }
 
 /* Mostly as an operator would: of a site that is out of reach. */
@@ -317,6 +331,59 @@ static void rewire(const struct turn *turn)
     world_rewire(turn->world, turn->site->number, turn->other, link);
 }
 
+/* Often with a write that it has yet to pass on. */
+static void pause_node(const struct turn *turn)
+{
+    struct turn at_master = *turn;
+    struct site *master = member_follow_route(turn->site, turn->key);
+
+    if (master != NULL && chance(turn, 60)) {
+        at_master.site = master;
+        (chance(turn, 50) ? put : delete_durably)(&at_master);
+        world_run(turn->world, between(turn, 1, 3 * MILLISECOND));
+    }
+    member_pause(at_master.site, between(turn, 1, 3 * LEASE_NS));
+}
+
+static void trouble_etcd(const struct turn *turn)
+{
+    struct sim_registry *registry = member_registry(turn->site);
+
+    if (chance(turn, 15)) {
+        story_tell(&turn->world->story, "the etcd of %s stops", site_name(turn->site->number));
+        sim_registry_set_outage(registry, true);
+        return;
+    }
+    sim_registry_set_contact(registry, turn->site->number,
+                             chance(turn, 50) ? CONTACT_FLAKY : CONTACT_NONE);
+}
+
+/* An empty node that finds an empty etcd before the others do founds another cluster. */
+static void lose_etcd(const struct turn *turn)
+{
+    if (!member_has_empty_fellow(turn->site)) {
+        story_tell(&turn->world->story, "the etcd of %s loses its data",
+                   site_name(turn->site->number));
+        sim_registry_lose_data(member_registry(turn->site));
+    }
+}
+
+static void change_membership(const struct turn *turn)
+{
+    struct site *site = turn->site;
+    const struct member *member = member_entry(site);
+
+    if (member == NULL || (site_plan(site)->is_spare && chance(turn, 30))) {
+        member_add(site);
+    } else if (site_plan(site)->is_spare) {
+        member_order(site, CLUSTER_REMOVE);
+    } else if (member_may_lose_data(site) && chance(turn, member->is_draining ? 70 : 20)) {
+        member_scrap(site);
+    } else {
+        member_order(site, member->is_draining ? CLUSTER_UNDRAIN : CLUSTER_DRAIN);
+    }
+}
+
 static const struct step {
     void (*take)(const struct turn *turn);
     unsigned weight;
@@ -349,6 +416,10 @@ static const struct step {
     {jump_clock, 3, FEATURE_CLOCK_JUMPS},
     {steer, 8, FEATURE_STEERING},
     {rewire, 4, FEATURE_REWIRING},
+    {pause_node, 6, FEATURE_PAUSES},
+    {trouble_etcd, 7, FEATURE_ETCD_FAULTS},
+    {lose_etcd, 2, FEATURE_ETCD_LOSS},
+    {change_membership, 10, FEATURE_MEMBERSHIP},
 };
 
 static const struct step *draw_step(const struct plan *plan, struct sim_random *random)
@@ -385,7 +456,7 @@ static void take_step(struct world *world, struct sim_random *random)
     turn.other = (site + (int)sim_random_between(random, 1, (uint64_t)count - 1)) % count;
     turn.key = (int)sim_random_below(random, (uint64_t)world->plan.key_count);
     draw_step(&world->plan, random)->take(&turn);
-    world_run(world, draw_pause(random));
+    world_run(world, draw_pause(random) * (world->plan.has_clusters ? CLUSTER_SLOWNESS : 1));
 }
 
 static void tell_features(const struct world *world)
@@ -406,10 +477,14 @@ static void tell_features(const struct world *world)
 struct outcome history_run(uint64_t seed, const struct history_options *options)
 {
     struct sim_random random = {seed};
-    struct plan plan = plan_draw(&random, &options->limits);
+    struct plan plan = options->has_clusters ? plan_draw_clusters(&random, &options->limits)
+                                             : plan_draw(&random, &options->limits);
     struct world *world = world_new(sim_random_next(&random), &plan, options->telling);
 
     tell_features(world);
+    if (plan.has_clusters) {
+        world_await_order(world);
+    }
     world_run(world, sim_random_chance(&random, 85) ? WARM_UP_NS : 1);
     for (unsigned i = 0; i < options->steps && !story_has_failed(&world->story); i++) {
         take_step(world, &random);

@@ -8,6 +8,7 @@
 struct history_options {
     struct plan_limits limits;
     unsigned steps; /* fewer steps give a beginning of the same history */
+    bool has_clusters;
     enum telling telling;
 };
 

@@ -33,6 +33,7 @@ struct write {
     bool is_acknowledged;
     unsigned on_damaged_disks; /* the sites where it may have been current when damage struck */
     bool was_unreadable;       /* one of them then answered a read of its key with an error */
+    bool is_revoked;           /* its home has since answered a delete of its key with "absent" */
     bool was_restored;         /* a restore or damage may have brought a copy of it back */
 };
 
@@ -40,6 +41,7 @@ struct noted_truncation {
     int site;
     unsigned sets;
     uint64_t cutoff;
+    unsigned spared_keys; /* a bit for each that another node of the cluster is master of */
 };
 
 /* A version, or its end. The end is the newer of the two. */
@@ -66,9 +68,16 @@ struct site_notes {
 
     uint64_t started_at; /* 0 until its first restart */
     uint64_t clock_set_back_at;
-    enum excuse setback; /* for the last time that it lost data */
-    unsigned retired;    /* the sites that it has ever retired */
-    bool has_jumped;     /* its clock is far ahead, or was a moment ago */
+    enum excuse setback;  /* for the last time that it lost data */
+    unsigned retired;     /* the sites that it has ever retired */
+    unsigned unheld_keys; /* a bit for each whose partition it does not hold */
+    bool has_jumped;      /* its clock is far ahead, or was a moment ago */
+};
+
+/* What the nodes of a home have acknowledged, and whichever is master must stand by. */
+struct promises {
+    struct standing newest[KEY_COUNT];
+    uint64_t truncated_until[KEY_COUNT][SITES_MAX];
 };
 
 /* For each set and site, a bit for every site that it has a path to, itself included. */
@@ -80,6 +89,7 @@ struct ledger {
     struct story *story;
     const struct plan *plan;
     struct site_notes sites[SITES_MAX];
+    struct promises promises[HOMES_MAX];
 
     struct write writes[WRITES_MAX];
     int write_end;

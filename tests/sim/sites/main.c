@@ -41,6 +41,7 @@ static const struct flag {
     {'s', "seed", "SEED", "run only this history, and tell it"},
     {'l', "logs", NULL, "with --seed, print the nodes' logs too"},
     {'j', "jobs", "COUNT", "how many processes to use (1)"},
+    {'k', "clusters", NULL, "make some of the sites clusters"},
     {'o', "only", "FEATURES", "allow only these faults and features"},
     {'w', "without", "FEATURES", "allow all but these"},
     {'t', "topology", "TOPOLOGIES", "allow only these"},
@@ -131,6 +132,7 @@ static bool take_flag(struct request *request, int letter, const char *text, str
     request->shows_logs |= letter == 'l';
     request->wants_help |= letter == 'h';
     campaign->checks_replay |= letter == 'c';
+    campaign->history.has_clusters |= letter == 'k';
 
     switch (letter) {
     case 'n':
@@ -147,7 +149,7 @@ static bool take_flag(struct request *request, int letter, const char *text, str
     case 't':
         return parse_names(text, &topologies, &limits->topologies, error);
     case 'm':
-        return parse_count(text, 2, SITES_MAX, &limits->sites_max, error);
+        return parse_count(text, 2, LONE_SITES_MAX, &limits->sites_max, error);
     case 'p':
         return parse_count(text, 0, STEPS_MAX, &campaign->history.steps, error);
     case 'r':
@@ -208,7 +210,7 @@ int main(int count, char **arguments)
         .campaign = {.first_seed = 1, .seed_count = SEED_COUNT_DEFAULT, .jobs = 1},
     };
     request.campaign.history = (struct history_options){
-        .limits = {BIT(FEATURE_COUNT) - 1, BIT(TOPOLOGY_COUNT) - 1, SITES_MAX},
+        .limits = {BIT(FEATURE_COUNT) - 1, BIT(TOPOLOGY_COUNT) - 1, LONE_SITES_MAX},
         .steps = HISTORY_STEPS_DEFAULT,
     };
 

@@ -58,6 +58,7 @@ struct network {
     struct sim_random random;
     struct envelope_codec *codec;
     struct shipper *receivers[SITES_MAX];
+    uint64_t paused_until[SITES_MAX];
     struct link links[SITES_MAX][SITES_MAX];
 
     TAILQ_HEAD(, call) calls;
@@ -94,6 +95,26 @@ static void end_call(struct call *call, enum error_code code)
 static void fail_call(void *context)
 {
     end_call(context, ERROR_UNREACHABLE);
+}
+
+/* Returns whether the event must wait for the end of a site's pause. */
+static bool postpone(struct network *network, int site, struct sim_event *event)
+{
+    uint64_t now = story_now(network->story);
+    if (now >= network->paused_until[site]) {
+        return false;
+    }
+    uint64_t turn = sim_random_below(&network->random, 40 * MICROSECOND);
+    scheduler_add(network->story->scheduler, event, network->paused_until[site] - now + turn);
+    return true;
+}
+
+static void time_out(void *context)
+{
+    struct call *call = context;
+    if (!postpone(call->connection->network, call->connection->from, &call->failure)) {
+        fail_call(call);
+    }
 }
 
 static void refuse_size(void *context)
@@ -135,6 +156,8 @@ static void launch(struct packet *packet, enum weather weather)
     struct network *network = packet->network;
     struct outcome *outcome = &network->story->outcome;
 
+    outcome->activity[ACTIVITY_MESSAGES]++;
+    outcome->activity[ACTIVITY_MESSAGE_BYTES] += packet->bytes.size;
     outcome->fingerprint =
         checksum(buffer_slice(&packet->bytes), outcome->fingerprint + story_now(network->story));
     scheduler_add(network->story->scheduler, &packet->arrival, draw_latency(network, weather));
@@ -150,6 +173,9 @@ static void deliver_reply(void *context)
     struct packet *packet = context;
     struct call *call = find_call(packet->network, packet->call_number);
 
+    if (postpone(packet->network, packet->from, &packet->arrival)) {
+        return;
+    }
     if (call != NULL) {
         call->exchange->reply.size = 0;
         buffer_put_slice(&call->exchange->reply, buffer_slice(&packet->bytes));
@@ -186,6 +212,9 @@ static void deliver_request(void *context)
     struct packet *packet = context;
     struct shipper *receiver = packet->network->receivers[packet->to];
 
+    if (postpone(packet->network, packet->to, &packet->arrival)) {
+        return;
+    }
     if (receiver != NULL) {
         shipper_receive(receiver, "", buffer_slice(&packet->bytes), send_reply, packet);
         return;
@@ -194,7 +223,7 @@ static void deliver_request(void *context)
     struct call *call = find_call(packet->network, packet->call_number);
     free_packet(packet);
     if (call != NULL) {
-        fail_call(call);
+        time_out(call);
     }
 }
 
@@ -233,7 +262,7 @@ static struct call *new_call(struct connection *connection, struct exchange *exc
     call->connection = connection;
     call->exchange = exchange;
     call->number = ++network->call_count;
-    call->failure = (struct sim_event){.fire = fail_call, .context = call};
+    call->failure = (struct sim_event){.fire = time_out, .context = call};
     TAILQ_INSERT_TAIL(&network->calls, call, in_network);
     return call;
 }
@@ -344,6 +373,11 @@ void network_attach(struct network *network, int site, struct shipper *shipper)
         network->links[site][other].sound_since = 0;
         network->links[other][site].sound_since = 0;
     }
+}
+
+void network_pause(struct network *network, int site, uint64_t until)
+{
+    network->paused_until[site] = until;
 }
 
 void network_set_weather(struct network *network, int from, int to, enum weather weather)

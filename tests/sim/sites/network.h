@@ -34,6 +34,9 @@ struct transport *network_connect(struct network *network, int from, int to);
 /* Sets who takes a site's requests. With NULL the site neither receives nor sends. */
 void network_attach(struct network *network, int site, struct shipper *shipper);
 
+/* Until that time, what comes for the site waits. */
+void network_pause(struct network *network, int site, uint64_t until);
+
 void network_set_weather(struct network *network, int from, int to, enum weather weather);
 enum weather network_weather(const struct network *network, int from, int to);
 

@@ -9,11 +9,18 @@
 
 static const struct knowledge nothing_known;
 
-static void reset_knowledge(struct site_notes *notes, int site, const struct knowledge *knowledge)
+/* A history with clusters begins once all sites have met, and a new node is no new path. */
+static void reset_knowledge(struct ledger *ledger, int site, const struct knowledge *knowledge)
 {
+    struct site_notes *notes = &ledger->sites[site];
+
     notes->knowledge = *knowledge;
     for (int set = 0; set < SET_COUNT; set++) {
         notes->knowledge.heard_since[set][site] = 1;
+        for (int writer = 0; ledger->plan->has_clusters && writer < SITES_MAX; writer++) {
+            notes->knowledge.heard_since[set][writer] =
+                (ledger->ever.from[set][writer] >> site) & 1;
+        }
     }
     notes->checkpoints[0] = notes->knowledge;
     notes->checkpoints[1] = notes->knowledge;
@@ -34,7 +41,7 @@ struct ledger *oracle_new(struct story *story, const struct plan *plan)
 
     note_links(ledger);
     for (int site = 0; site < plan->site_count; site++) {
-        reset_knowledge(&ledger->sites[site], site, &nothing_known);
+        reset_knowledge(ledger, site, &nothing_known);
     }
     return ledger;
 }
@@ -59,6 +66,9 @@ int oracle_note_write(struct ledger *ledger, struct write write)
                     "%s is not above %s, which its node has held",
                     ledger_words(ledger, number).text, ledger_words(ledger, newest).text);
     }
+    if (ledger->plan->has_clusters) {
+        oracle_check_order(ledger, number);
+    }
     return number;
 }
 
@@ -78,6 +88,11 @@ void oracle_note_acknowledgement(struct ledger *ledger, int write)
         knowledge->heard_with_newest[own->key] =
             oracle_heard_writers(ledger, own->site, set_of_key(own->key));
     }
+
+    struct promises *promises = &ledger->promises[ledger->plan->sites[own->site].home];
+    if (ledger_compare(ledger, standing, promises->newest[own->key]) > 0) {
+        promises->newest[own->key] = standing;
+    }
 }
 
 void oracle_note_truncation(struct ledger *ledger, struct noted_truncation truncation)
@@ -89,12 +104,16 @@ void oracle_note_truncated(struct ledger *ledger, struct noted_truncation trunca
                            unsigned writers)
 {
     struct knowledge *knowledge = &ledger->sites[truncation.site].knowledge;
+    struct promises *promises = &ledger->promises[ledger->plan->sites[truncation.site].home];
 
     for (int key = 0; key < KEY_COUNT; key++) {
         for (int writer = 0; writer < ledger->plan->site_count; writer++) {
             uint64_t *until = &knowledge->truncated_until[key][writer];
-            if ((truncation.sets & BIT(set_of_key(key))) != 0 && (writers & BIT(writer)) != 0) {
+            if ((truncation.sets & BIT(set_of_key(key))) != 0 && (writers & BIT(writer)) != 0 &&
+                (truncation.spared_keys & BIT(key)) == 0) {
                 *until = MAX(*until, truncation.cutoff);
+                promises->truncated_until[key][writer] =
+                    MAX(promises->truncated_until[key][writer], truncation.cutoff);
             }
         }
     }
@@ -189,10 +208,15 @@ static void note_restored_writes(struct ledger *ledger, int site, const struct k
 
 void oracle_note_new_folder(struct ledger *ledger, int site, const struct knowledge *backup)
 {
+    /* In a cluster another copy has it all, so there is nothing to excuse. */
+    if (ledger->plan->has_clusters) {
+        reset_knowledge(ledger, site, backup == NULL ? &nothing_known : backup);
+        return;
+    }
     if (backup != NULL) {
         note_restored_writes(ledger, site, backup);
     }
-    reset_knowledge(&ledger->sites[site], site, backup == NULL ? &nothing_known : backup);
+    reset_knowledge(ledger, site, backup == NULL ? &nothing_known : backup);
     ledger->sites[site].setback = EXCUSE_OLD_UNTIL_REPAIRED;
 }
 
@@ -222,7 +246,7 @@ void oracle_note_checkpoint(struct ledger *ledger, int site)
 void oracle_note_unsynced_loss(struct ledger *ledger, int site)
 {
     struct site_notes *notes = &ledger->sites[site];
-    reset_knowledge(notes, site, &notes->checkpoints[0]);
+    reset_knowledge(ledger, site, &notes->checkpoints[0]);
     if (notes->setback == EXCUSE_NONE) {
         notes->setback = EXCUSE_ASYNC_WINDOW;
     }

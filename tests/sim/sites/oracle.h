@@ -40,6 +40,21 @@ void oracle_note_damage(struct ledger *ledger, int site);
 void oracle_note_checkpoint(struct ledger *ledger, int site);
 void oracle_note_unsynced_loss(struct ledger *ledger, int site);
 
+/* ---- Clusters: `promises.c` ---- */
+
+/* A node no longer holds the partition of a key. */
+void oracle_note_unheld(struct ledger *ledger, int site, int key);
+
+/* A delete was answered, and wrote nothing since the key was absent. */
+void oracle_note_absence(struct ledger *ledger, int site, int key);
+
+/* A write must be newer than every earlier one of its home, acknowledged or not. */
+void oracle_check_order(struct ledger *ledger, int write);
+
+/* Like oracle_watch, for the node that serves the key: it answers for all that its home has
+ * acknowledged. */
+void oracle_watch_master(struct ledger *ledger, int site, int key, const struct record *record);
+
 /* ---- Judging ---- */
 
 /* Takes what a node would tell a client of a key: a record, a tombstone, or NULL. */

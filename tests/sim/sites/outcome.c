@@ -18,6 +18,8 @@ const char *violation_name(int violation)
         [VIOLATION_NOISE] = "noise",
         [VIOLATION_STUCK] = "stuck",
         [VIOLATION_WITHHELD] = "withheld-without-cause",
+        [VIOLATION_UNEVEN] = "uneven",
+        [VIOLATION_MARKS] = "marks",
         [VIOLATION_EXPECTATION] = "expectation",
         [VIOLATION_CRASH] = "crash",
     };
@@ -64,6 +66,9 @@ const char *activity_name(int activity)
         [ACTIVITY_REFUSED_REQUESTS] = "refused-requests",
         [ACTIVITY_FAILED_COMMITS] = "failed-commits",
         [ACTIVITY_SEGMENTS_REWRITTEN] = "segments-rewritten",
+        [ACTIVITY_FAILOVERS] = "failovers",
+        [ACTIVITY_MESSAGES] = "messages",
+        [ACTIVITY_MESSAGE_BYTES] = "message-bytes",
     };
     return names[activity];
 }

@@ -16,6 +16,8 @@ enum violation {
     VIOLATION_NOISE,         /* records are shipped for ever */
     VIOLATION_STUCK,         /* a node or a stream does not recover */
     VIOLATION_WITHHELD,      /* subtraction waits for the operator without a reason */
+    VIOLATION_UNEVEN,        /* a node has too many or too few partitions */
+    VIOLATION_MARKS,         /* they grow with restarts */
     VIOLATION_EXPECTATION,   /* of a scripted history */
     VIOLATION_CRASH,
     VIOLATION_COUNT,
@@ -58,6 +60,9 @@ enum activity {
     ACTIVITY_REFUSED_REQUESTS,
     ACTIVITY_FAILED_COMMITS,
     ACTIVITY_SEGMENTS_REWRITTEN,
+    ACTIVITY_FAILOVERS,
+    ACTIVITY_MESSAGES,
+    ACTIVITY_MESSAGE_BYTES,
     ACTIVITY_COUNT,
 };
 

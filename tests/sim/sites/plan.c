@@ -39,6 +39,10 @@ static const struct {
     [FEATURE_SMALL_BATCHES] = {"small-batches", 30},
     [FEATURE_PROXIES] = {"proxies", 15},
     [FEATURE_RARE_RECONCILES] = {"rare-reconciles", 35},
+    [FEATURE_PAUSES] = {"pauses", 50},
+    [FEATURE_ETCD_FAULTS] = {"etcd-faults", 50},
+    [FEATURE_ETCD_LOSS] = {"etcd-loss", 20},
+    [FEATURE_MEMBERSHIP] = {"membership", 55},
 };
 
 const char *topology_name(int topology)
@@ -55,7 +59,8 @@ const char *feature_name(int feature)
 
 const char *site_name(int site)
 {
-    static const char *const names[SITES_MAX] = {"A", "B", "C", "D", "E"};
+    static const char *const names[SITES_MAX] = {"A", "B", "C", "D", "E", "F",
+                                                 "G", "H", "I", "J", "K", "L"};
     return names[site];
 }
 
@@ -126,6 +131,14 @@ struct link_plan plan_draw_link(const struct plan *plan, struct sim_random *rand
     return link;
 }
 
+int64_t plan_draw_clock_offset(const struct plan *plan, struct sim_random *random)
+{
+    if (!plan_has(plan, FEATURE_SKEW)) {
+        return 0;
+    }
+    return (int64_t)sim_random_below(random, 2 * SKEW_MAX_NS) - (int64_t)SKEW_MAX_NS;
+}
+
 static struct site_plan draw_site(const struct plan *plan, struct sim_random *random)
 {
     struct site_plan site = {0};
@@ -138,10 +151,7 @@ static struct site_plan draw_site(const struct plan *plan, struct sim_random *ra
     if (sim_random_chance(random, 20)) {
         site.eligible_age_ns = sim_random_between(random, 1, 3) * SECOND;
     }
-    if (plan_has(plan, FEATURE_SKEW)) {
-        site.clock_offset_ns = (int64_t)sim_random_below(random, 2 * SKEW_MAX_NS);
-        site.clock_offset_ns -= (int64_t)SKEW_MAX_NS;
-    }
+    site.clock_offset_ns = plan_draw_clock_offset(plan, random);
     return site;
 }
 
@@ -159,16 +169,21 @@ static struct plan draw_shape(struct sim_random *random, const struct plan_limit
                       topology == TOPOLOGY_PAIR ? 2 : MIN(site_count, (int)limits->sites_max));
 }
 
+void plan_draw_features(struct plan *plan, struct sim_random *random, enum feature first,
+                        enum feature end, unsigned allowed)
+{
+    for (unsigned feature = first; feature < end; feature++) {
+        if (sim_random_chance(random, features[feature].percent)) {
+            plan->features |= BIT(feature) & allowed;
+        }
+    }
+}
+
 struct plan plan_draw(struct sim_random *random, const struct plan_limits *limits)
 {
     struct plan plan = draw_shape(random, limits);
 
-    for (int feature = 0; feature < FEATURE_COUNT; feature++) {
-        if (sim_random_chance(random, features[feature].percent)) {
-            plan.features |= BIT(feature) & limits->features;
-        }
-    }
-
+    plan_draw_features(&plan, random, FEATURE_NONE, FEATURE_PAUSES, limits->features);
     plan.key_count = (int)sim_random_between(random, 2, KEY_COUNT);
     plan.value_size_max = sim_random_chance(random, 50) ? VALUE_SIZE_MAX : 0;
     if (plan_has(&plan, FEATURE_SMALL_BATCHES) || plan_has(&plan, FEATURE_PROXIES)) {
@@ -202,11 +217,22 @@ struct plan plan_draw(struct sim_random *random, const struct plan_limits *limit
     return plan;
 }
 
+static bool is_destination(const struct plan *plan, int from, int to)
+{
+    return plan->links[from][to].sets != 0 && plan_is_first_of_home(plan, to) &&
+           !plan_share_home(plan, from, to);
+}
+
+static const char *configured_site(const struct plan *plan, int site)
+{
+    return plan->has_clusters ? home_name(plan->sites[site].home) : site_name(site);
+}
+
 size_t plan_destination_index(const struct plan *plan, int from, int to)
 {
     size_t index = 0;
     for (int other = 0; other < to; other++) {
-        index += plan->links[from][other].sets != 0;
+        index += is_destination(plan, from, other);
     }
     return index;
 }
@@ -215,13 +241,14 @@ static void write_destination(const struct plan *plan, int from, int to, struct 
 {
     const struct link_plan *link = &plan->links[from][to];
 
+    buffer_printf(text, "  - name: %s\n    url:\n", configured_site(plan, to));
+    for (int node = to; node < plan->site_count && plan_share_home(plan, to, node); node++) {
+        buffer_printf(text, "      - http://127.0.0.1:%d\n", FIRST_PORT + node);
+    }
     buffer_printf(text,
-                  "  - name: %s\n"
-                  "    url: http://127.0.0.1:%d\n"
                   "    delete-shipping-enabled: %s\n"
                   "    reconcile-period: %" PRIu64 "ms\n",
-                  site_name(to), 9000 + to, link->drops_deletes ? "false" : "true",
-                  plan->reconcile_period_ns / MILLISECOND);
+                  link->drops_deletes ? "false" : "true", plan->reconcile_period_ns / MILLISECOND);
 
     /* With this cap, one of the largest records fills a batch. */
     if (plan_has(plan, FEATURE_SMALL_BATCHES)) {
@@ -243,30 +270,33 @@ void plan_write_config(const struct plan *plan, int site, struct buffer *text)
 {
     const struct site_plan *own = &plan->sites[site];
 
-    buffer_printf(text,
-                  "node: {site: %s, data-dir: " DATA_FOLDER ", max-clock-skew: %" PRIu64 "ms}\n"
-                  "digest-log: {size: %s}\n"
-                  "namespaces:\n"
-                  "  - name: default\n"
-                  "    storage: %s\n"
-                  "    commit: %s\n"
-                  "    segment-size: 4KiB\n"
-                  "    max-record-size: 1KiB\n"
-                  "    defrag-lwm-pct: %" PRIu64 "\n"
-                  "    erase-within: %" PRIu64 "ms\n"
-                  "    tomb-raider-period: %" PRIu64 "ms\n"
-                  "    tomb-raider-eligible-age: %" PRIu64 "ms\n",
-                  site_name(site), plan->max_clock_skew_ns / MILLISECOND,
-                  plan_has(plan, FEATURE_TINY_LOG) ? "64KiB" : "1MiB",
-                  own->is_memory ? "memory" : "device", own->is_async ? "async" : "device",
-                  own->defrag_lwm_pct, own->erase_within_ns / MILLISECOND,
-                  own->raider_period_ns / MILLISECOND, own->eligible_age_ns / MILLISECOND);
+    buffer_printf(
+        text,
+        "node: {site: %s, name: %s, data-dir: " DATA_FOLDER ", max-clock-skew: %" PRIu64 "ms}\n"
+        "digest-log: {size: %s}\n"
+        "namespaces:\n"
+        "  - name: default\n"
+        "    storage: %s\n"
+        "    commit: %s\n"
+        "    segment-size: 4KiB\n"
+        "    max-record-size: 1KiB\n"
+        "    defrag-lwm-pct: %" PRIu64 "\n"
+        "    erase-within: %" PRIu64 "ms\n"
+        "    tomb-raider-period: %" PRIu64 "ms\n"
+        "    tomb-raider-eligible-age: %" PRIu64 "ms\n",
+        configured_site(plan, site), site_name(site), plan->max_clock_skew_ns / MILLISECOND,
+        plan_has(plan, FEATURE_TINY_LOG) ? "64KiB" : "1MiB", own->is_memory ? "memory" : "device",
+        own->is_async ? "async" : "device", own->defrag_lwm_pct, own->erase_within_ns / MILLISECOND,
+        own->raider_period_ns / MILLISECOND, own->eligible_age_ns / MILLISECOND);
 
+    if (own->is_clustered) {
+        plan_write_cluster(plan, site, text);
+    }
     if (plan_destination_index(plan, site, plan->site_count) > 0) {
         buffer_printf(text, "destinations:\n");
     }
     for (int to = 0; to < plan->site_count; to++) {
-        if (plan->links[site][to].sets != 0) {
+        if (is_destination(plan, site, to)) {
             write_destination(plan, site, to, text);
         }
     }

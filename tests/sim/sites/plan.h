@@ -1,12 +1,20 @@
 /* What a seed decides before its history begins: the sites, the links, and which faults and
- * features may occur. Sites are numbered from 0, and named A, B, C and so on. */
+ * features may occur. Sites are numbered from 0, and named A, B, C and so on.
+ *
+ * With clusters, each node counts as a site here, as it does on the wire. The site that it belongs
+ * to is its *home*: east, west or north. */
 #pragma once
 
 #include "base/buffer.h"
 #include "base/env.h"
 #include "tests/sim/random.h"
 
-#define SITES_MAX 5
+#define LONE_SITES_MAX 5
+#define HOMES_MAX 3
+#define HOME_NODES_MAX 4
+#define SITES_MAX (HOMES_MAX * HOME_NODES_MAX)
+#define FIRST_PORT 9000
+#define LEASE_NS (2 * SECOND)
 #define SET_COUNT 3
 #define KEY_COUNT 6
 #define ALL_SETS ((1U << SET_COUNT) - 1)
@@ -61,6 +69,10 @@ enum feature {
     FEATURE_SMALL_BATCHES,
     FEATURE_PROXIES,
     FEATURE_RARE_RECONCILES,
+    FEATURE_PAUSES, /* from here on, only with clusters */
+    FEATURE_ETCD_FAULTS,
+    FEATURE_ETCD_LOSS,
+    FEATURE_MEMBERSHIP,
     FEATURE_COUNT,
 };
 
@@ -78,6 +90,10 @@ struct site_plan {
     uint64_t defrag_lwm_pct;
     uint64_t erase_within_ns; /* until then an older copy may hold a tombstone */
     int64_t clock_offset_ns;
+
+    int home;
+    bool is_clustered;
+    bool is_spare; /* it does not run until it is added */
 };
 
 struct plan {
@@ -90,6 +106,11 @@ struct plan {
     uint64_t max_clock_skew_ns;
     struct site_plan sites[SITES_MAX];
     struct link_plan links[SITES_MAX][SITES_MAX]; /* from, to */
+
+    bool has_clusters;
+    unsigned copies;
+    unsigned min_copies;
+    uint64_t replace_after_ns;
 };
 
 /* Narrows what a seed may pick. */
@@ -115,10 +136,26 @@ static inline bool plan_has(const struct plan *plan, enum feature feature)
     return feature == FEATURE_NONE || (plan->features & BIT(feature)) != 0;
 }
 
+static inline bool plan_share_home(const struct plan *plan, int one, int other)
+{
+    return plan->has_clusters ? plan->sites[one].home == plan->sites[other].home : one == other;
+}
+
+/* Whether a node is the one that stands for its home among the destinations of others. */
+static inline bool plan_is_first_of_home(const struct plan *plan, int site)
+{
+    return site == 0 || !plan_share_home(plan, site - 1, site);
+}
+
 /* Sites with no feature, equal clocks and an eligible age of 0. Not for TOPOLOGY_RANDOM. */
 struct plan plan_plain(enum topology topology, int site_count);
 
 struct plan plan_draw(struct sim_random *random, const struct plan_limits *limits);
+
+/* Draws the features from `first` up to before `end`, of which it keeps those that are allowed. */
+void plan_draw_features(struct plan *plan, struct sim_random *random, enum feature first,
+                        enum feature end, unsigned allowed);
+int64_t plan_draw_clock_offset(const struct plan *plan, struct sim_random *random);
 
 /* A link with whatever filter the plan's features allow. */
 struct link_plan plan_draw_link(const struct plan *plan, struct sim_random *random);
@@ -134,3 +171,20 @@ struct link_words {
     char text[48];
 };
 struct link_words link_in_words(const struct link_plan *link);
+
+/* ---- cluster_plan.c ---- */
+
+const char *home_name(int home);
+
+struct home_plan {
+    int nodes; /* one is a lone node */
+    int spares;
+};
+
+/* Makes each site of a plan the home of some nodes, with two copies of each partition. */
+struct plan plan_with_clusters(const struct plan *homes, const struct home_plan *shapes);
+
+struct plan plan_draw_clusters(struct sim_random *random, const struct plan_limits *limits);
+
+/* Appends the section `cluster` of a node's configuration file. */
+void plan_write_cluster(const struct plan *plan, int node, struct buffer *text);

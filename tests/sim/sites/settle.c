@@ -28,6 +28,10 @@ static void heal(struct world *world)
             network_set_weather(world->network, from, to, WEATHER_CALM);
         }
         site->paused = 0;
+        if (world->plan.has_clusters) {
+            sim_registry_set_contact(member_registry(site), from, CONTACT_GOOD);
+            sim_registry_set_outage(member_registry(site), false);
+        }
     }
 }
 
@@ -109,14 +113,19 @@ static void inspect_tombstones(struct site *site, struct finding *finding)
                 reason == HOLD_REASON_COUNT ? "nothing" : hold_reason_name(reason));
 }
 
-/* Returns how many records have been shipped. */
+/* Returns a number that changes when a record is shipped or a map changes. */
 static uint64_t inspect(struct world *world, struct verdict *verdict)
 {
     uint64_t shipped = 0;
 
     for (int from = 0; from < world->plan.site_count; from++) {
         struct site *site = &world->sites[from];
-        if (!site_is_ready(site)) {
+        if (world->plan.has_clusters) {
+            shipped += member_inspect(site, &verdict->finding);
+        }
+        if (site_plan(site)->is_spare) {
+            world->ledger->sites[from].unheld_keys = BIT(KEY_COUNT) - 1;
+        } else if (!site_is_ready(site)) {
             finding_set(&verdict->finding, VIOLATION_STUCK, "%s is not ready", site_name(from));
         }
         for (int to = 0; to < world->plan.site_count; to++) {
@@ -137,6 +146,22 @@ static uint64_t inspect(struct world *world, struct verdict *verdict)
         }
     }
     return shipped;
+}
+
+void world_await_order(struct world *world)
+{
+    uint64_t deadline = story_now(&world->story) + SETTLE_LIMIT_NS;
+    struct verdict verdict;
+    do {
+        verdict = (struct verdict){0};
+        world_run(world, LOOK_NS);
+        inspect(world, &verdict);
+    } while (verdict.finding.violation != VIOLATION_NONE && !story_has_failed(&world->story) &&
+             story_now(&world->story) < deadline);
+
+    if (!story_has_failed(&world->story)) {
+        world->story.outcome.finding = verdict.finding;
+    }
 }
 
 static bool awaits_deadline(const struct world *world)
@@ -167,7 +192,7 @@ static struct verdict await_rest(struct world *world)
         struct verdict verdict = {0};
         uint64_t shipped = inspect(world, &verdict);
         if (shipped != last_shipped) {
-            finding_set(&verdict.finding, VIOLATION_NOISE, "the links still carry records");
+            finding_set(&verdict.finding, VIOLATION_NOISE, "records or partitions still move");
         }
         last_shipped = shipped;
 
@@ -225,7 +250,7 @@ static void explain_tombstones(struct world *world)
 {
     for (int number = 0; number < world->plan.site_count; number++) {
         struct site *site = &world->sites[number];
-        for (int key = 0; key < KEY_COUNT; key++) {
+        for (int key = 0; key < KEY_COUNT && site->store != NULL; key++) {
             store_explain(site->store, &world->keys[key].digest, tell_holds, site);
         }
     }

@@ -39,11 +39,11 @@ static struct config *make_config(const struct site *site)
 static struct transport *dial(void *context, const struct destination_config *destination,
                               const char *url, struct error *error)
 {
-    (void)url;
+    (void)destination;
     (void)error;
     const struct site *site = context;
-    return network_connect(site->world->network, site->number,
-                           destination->name[0] - site_name(0)[0]);
+    int port = (int)strtol(strrchr(url, ':') + 1, NULL, 10);
+    return network_connect(site->world->network, site->number, port - FIRST_PORT);
 }
 
 static struct shipper *make_shipper(struct site *site)
@@ -56,6 +56,26 @@ static struct shipper *make_shipper(struct site *site)
     });
 }
 
+static bool open_cluster(struct site *site, struct error *error)
+{
+    struct env *env = sim_process_env(site->process);
+    if (!site_plan(site)->is_clustered) {
+        return true;
+    }
+
+    site->cluster = cluster_open(
+        &(struct cluster_options){
+            .env = env,
+            .disk = sim_disk_interface(site->disk),
+            .config = site->config,
+            .shipper = site->shipper,
+            .registry =
+                sim_registry_connect(member_registry(site), site->number, env, &site->is_crashing),
+        },
+        error);
+    return site->cluster != NULL;
+}
+
 static void close_node(struct site *site)
 {
     struct store *store = site->store;
@@ -65,6 +85,15 @@ static void close_node(struct site *site)
     site->store = NULL;
     site->shipper = NULL;
     network_attach(site->world->network, site->number, NULL);
+    site->resumes_at = 0;
+    sim_process_pause(site->process, 0);
+    network_pause(site->world->network, site->number, 0);
+    if (site->cluster != NULL) {
+        site->world->story.outcome.activity[ACTIVITY_FAILOVERS] +=
+            cluster_view(site->cluster).failovers;
+        cluster_close(site->cluster);
+        site->cluster = NULL;
+    }
     shipper_close(shipper);
     if (store != NULL && (!store_close(store) || site->is_crashing) && is_async) {
         oracle_note_unsynced_loss(site->world->ledger, site->number);
@@ -93,7 +122,7 @@ static bool has_held_nothing(const struct site *site)
 
 void site_start(struct site *site)
 {
-    if (site->shipper != NULL) {
+    if (site->shipper != NULL || site_plan(site)->is_spare) {
         return;
     }
     tell(site, "starts");
@@ -112,7 +141,7 @@ void site_start(struct site *site)
     site->config = make_config(site);
     site->shipper = make_shipper(site);
     site->store = shipper_open_store(site->shipper, 0, disk, NULL, NULL, &error);
-    if (site->store == NULL) {
+    if (site->store == NULL || !open_cluster(site, &error)) {
         tell(site, error.message);
         close_node(site);
         return;
@@ -125,6 +154,9 @@ void site_start(struct site *site)
     memset(site->sightings, 0, sizeof site->sightings);
     network_attach(site->world->network, site->number, site->shipper);
     shipper_start(site->shipper);
+    if (site->cluster != NULL) {
+        cluster_start(site->cluster);
+    }
     world_watch(site);
 }
 
@@ -270,6 +302,7 @@ void site_restore(struct site *site)
     }
     site_stop(site, STOP_KILL);
     tell(site, "is restored");
+    site->is_known_intact = false;
 
     sim_disk_free(site->disk);
     site->disk = sim_disk_clone(site->backup.disk, sim_random_next(&site->world->random));
@@ -284,6 +317,7 @@ void site_wipe(struct site *site, const char *folder)
 {
     site_stop(site, STOP_KILL);
     tell(site, "is wiped");
+    site->is_known_intact = false;
     sim_disk_wipe(site->disk, folder);
     oracle_note_new_folder(site->world->ledger, site->number, NULL);
 }

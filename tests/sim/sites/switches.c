@@ -13,6 +13,11 @@ const char *rule_name(int rule)
         [RULE_SUBTRACT] = "subtract",
         [RULE_ORIGIN_PER_START] = "origin-per-start",
         [RULE_TICKET] = "ticket",
+        [RULE_AWAIT_COPIES] = "await-copies",
+        [RULE_LEASE] = "lease",
+        [RULE_STAMP_FLOOR] = "stamp-floor",
+        [RULE_DOUBTFUL_DELETE] = "doubtful-delete",
+        [RULE_PLACEMENT] = "placement",
     };
     return names[rule];
 }

@@ -152,9 +152,12 @@ static void count_lost_writes(const struct ledger *ledger, struct verdict *verdi
 static void compare_link(struct comparison *comparison)
 {
     unsigned sets = comparison->ledger->plan->links[comparison->from][comparison->to].sets;
+    const struct site_notes *sites = comparison->ledger->sites;
+    unsigned unheld = sites[comparison->from].unheld_keys | sites[comparison->to].unheld_keys;
 
     for (comparison->key = 0; comparison->key < KEY_COUNT; comparison->key++) {
-        if ((sets & BIT(set_of_key(comparison->key))) != 0) {
+        if ((sets & BIT(set_of_key(comparison->key))) != 0 &&
+            (unheld & BIT(comparison->key)) == 0) {
             compare_key(comparison);
         }
     }

@@ -39,6 +39,13 @@ static void watch_key(struct site *site, int key)
     struct store_access access;
     struct record record = {0};
 
+    if (!member_holds(site, key)) {
+        oracle_note_unheld(site->world->ledger, site->number, key);
+        last->is_valid = false;
+        return;
+    }
+    site->world->ledger->sites[site->number].unheld_keys &= ~BIT(key);
+
     access.may_block = true;
     access.commit = 0;
     enum store_result result = store_stat_any(site->store, digest, &access, &record);
@@ -56,8 +63,10 @@ static void watch_key(struct site *site, int key)
     if (is_present) {
         seen = (struct sighting){true, record.kind, record.version};
     }
-    if (last->is_valid && last->kind == seen.kind &&
-        version_compare(last->version, seen.version) == 0) {
+    bool is_news = !last->is_valid || last->kind != seen.kind ||
+                   version_compare(last->version, seen.version) != 0;
+    bool is_master = site->cluster != NULL && member_serves(site, key);
+    if (!is_news && !is_master) {
         return;
     }
 
@@ -67,8 +76,11 @@ static void watch_key(struct site *site, int key)
         return;
     }
     *last = seen;
-    tell_sighting(site, key, is_present ? &record : NULL);
-    oracle_watch(site->world->ledger, site->number, key, is_present ? &record : NULL);
+    if (is_news) {
+        tell_sighting(site, key, is_present ? &record : NULL);
+    }
+    (is_master ? oracle_watch_master : oracle_watch)(site->world->ledger, site->number, key,
+                                                     is_present ? &record : NULL);
 }
 
 static void note_clocks(struct world *world)
@@ -108,6 +120,15 @@ static void note_found_damage(struct site *site)
     }
 }
 
+static uint64_t duty_of(const struct site *site)
+{
+    if (site->cluster == NULL) {
+        return 0;
+    }
+    struct cluster_view view = cluster_view(site->cluster);
+    return view.has_lease ? view.map->version : 0;
+}
+
 void world_watch(struct site *site)
 {
     if (site->store == NULL) {
@@ -115,6 +136,8 @@ void world_watch(struct site *site)
     }
 
     site->jobs_done = sim_process_jobs_done(site->process);
+    site->watched_duty = duty_of(site);
+    site->is_known_intact |= site->watched_duty != 0;
     if (site->world->plan.sites[site->number].is_async) {
         note_failed_commits(site);
     }
@@ -165,7 +188,7 @@ static void tick(void *context)
             oracle_note_checkpoint(world->ledger, number);
         }
     }
-    for (int from = 0; from < world->plan.site_count; from++) {
+    for (int from = 0; from < world->plan.site_count && !world->plan.has_clusters; from++) {
         note_sound_links(world, from);
     }
 
@@ -185,8 +208,13 @@ static void tell_plan(const struct world *world)
                    site->is_memory ? "memory" : "device", site->is_async ? "async" : "device",
                    in_seconds((int64_t)site->eligible_age_ns));
 
+        if (plan->has_clusters) {
+            story_tell(&world->story, "%s is of %s, with %u copies and at least %u",
+                       site_name(from), home_name(site->home), plan->copies, plan->min_copies);
+        }
+
         for (int to = 0; to < plan->site_count; to++) {
-            if (plan->links[from][to].sets != 0) {
+            if (plan->links[from][to].sets != 0 && plan_is_first_of_home(plan, to)) {
                 story_tell(&world->story, "%s ships to %s %s", site_name(from), site_name(to),
                            link_in_words(&plan->links[from][to]).text);
             }
@@ -220,6 +248,9 @@ struct world *world_new(uint64_t seed, const struct plan *plan, enum telling tel
     world->ledger = oracle_new(&world->story, &world->plan);
     for (int key = 0; key < KEY_COUNT; key++) {
         world->keys[key] = store_key_of(slice_of_text(key_name(key)));
+    }
+    for (int home = 0; plan->has_clusters && home < HOMES_MAX; home++) {
+        world->registries[home] = sim_registry_new(&world->story);
     }
     tell_plan(world);
 
@@ -255,6 +286,9 @@ struct outcome world_finish(struct world *world)
     struct outcome outcome = world->story.outcome;
     outcome.finding = finding;
 
+    for (int home = 0; world->plan.has_clusters && home < HOMES_MAX; home++) {
+        sim_registry_free(world->registries[home]);
+    }
     network_free(world->network);
     oracle_free(world->ledger);
     scheduler_free(world->story.scheduler);
@@ -270,7 +304,8 @@ static void attend(struct site *site)
     if (site->has_sick_disk && sim_disk_is_dead(site->disk)) {
         bool has_power = sim_random_chance(&site->world->random, 30);
         site_stop(site, has_power ? STOP_KILL : STOP_POWER_CUT);
-    } else if (sim_process_jobs_done(site->process) != site->jobs_done) {
+    } else if (sim_process_jobs_done(site->process) != site->jobs_done ||
+               duty_of(site) != site->watched_duty) {
         world_watch(site);
     }
 }
@@ -305,7 +340,14 @@ bool world_stream_stats(const struct world *world, int from, int to, struct stre
 {
     const struct shipper *shipper = world->sites[from].shipper;
 
-    return shipper != NULL && world->plan.links[from][to].sets != 0 &&
+    if (shipper == NULL || !plan_is_first_of_home(&world->plan, to)) {
+        return false;
+    }
+    if (world->sites[from].cluster != NULL && plan_share_home(&world->plan, from, to)) {
+        shipper_get_copy_stats(shipper, 0, stats);
+        return true;
+    }
+    return world->plan.links[from][to].sets != 0 &&
            shipper_get_stream_stats(shipper, 0, plan_destination_index(&world->plan, from, to),
                                     stats);
 }

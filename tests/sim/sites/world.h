@@ -2,11 +2,13 @@
  * starts, stops and harms them, `client.c` uses them, and `settle.c` ends a history. */
 #pragma once
 
+#include "cluster/cluster.h"
 #include "store/maintenance.h"
 #include "tests/sim/disk.h"
 #include "tests/sim/process.h"
 #include "tests/sim/sites/network.h"
 #include "tests/sim/sites/oracle.h"
+#include "tests/sim/sites/registry.h"
 
 struct backup {
     struct sim_disk *disk; /* NULL: none was taken */
@@ -32,6 +34,11 @@ struct site {
     struct disk *memory;
     struct shipper *shipper;
     struct store *store;
+    struct cluster *cluster; /* also NULL for a lone node */
+
+    uint64_t resumes_at;   /* from a pause */
+    bool is_known_intact;  /* it has had a lease since it last lost data */
+    uint64_t watched_duty; /* stands for its map and its lease, when it was last watched */
 
     bool is_crashing;
     bool has_sick_disk;
@@ -55,6 +62,7 @@ struct world {
     struct sim_random random;
     struct network *network;
     struct ledger *ledger;
+    struct sim_registry *registries[HOMES_MAX]; /* NULL without clusters */
     struct site sites[SITES_MAX];
     struct store_key keys[KEY_COUNT];
     struct sim_event tick;
@@ -76,6 +84,9 @@ struct outcome world_finish(struct world *world);
 void world_run(struct world *world, uint64_t duration_ns);
 /* Ends every fault, and runs until the sites have agreed and been quiet for a reconcile period. */
 void world_settle(struct world *world);
+
+/* Runs until nothing is amiss for a moment. */
+void world_await_order(struct world *world);
 
 /* Restarts or reloads `from` with another link to `to`, or with none. */
 void world_rewire(struct world *world, int from, int to, struct link_plan link);
@@ -114,12 +125,56 @@ void site_set_clock(struct site *site, int64_t offset_ns);
 bool site_has_far_clock(const struct site *site);
 void site_steer(struct site *site, enum steering order, int other);
 
-static inline bool site_is_ready(const struct site *site)
+static inline const struct site_plan *site_plan(const struct site *site)
 {
-    return site->shipper != NULL && shipper_is_ready(site->shipper);
+    return &site->world->plan.sites[site->number];
 }
 
-/* ---- Clients. They do nothing at a site that is not ready ---- */
+static inline bool site_is_paused(const struct site *site)
+{
+    return story_now(&site->world->story) < site->resumes_at;
+}
+
+static inline bool site_is_ready(const struct site *site)
+{
+    return site->shipper != NULL && shipper_is_ready(site->shipper) && !site_is_paused(site);
+}
+
+/* ---- Members of clusters ---- */
+
+struct sim_registry *member_registry(const struct site *site);
+
+/* As the registry's map has it; NULL if it is no member. */
+const struct member *member_entry(const struct site *site);
+
+/* For a node that runs. A lone one holds and serves every key. */
+bool member_holds(const struct site *site, int key);
+bool member_serves(const struct site *site, int key);
+
+/* The node at which a client ends up that first asks this one; NULL if none takes the key. */
+struct site *member_follow_route(struct site *site, int key);
+
+void member_pause(struct site *site, uint64_t duration_ns);
+
+/* Whether a node of its home, or itself, has lost data or is new, and the map may not show it. */
+bool member_has_empty_fellow(const struct site *site);
+
+/* Whether all that it has is on another node too. */
+bool member_may_lose_data(const struct site *site);
+
+/* Gives some node of its home an order about it. */
+void member_order(struct site *site, enum cluster_order order);
+
+/* Starts a spare, or has a lone node found a cluster. */
+void member_add(struct site *site);
+
+/* Wipes it, and makes it a spare. It stays in the map until it is removed. */
+void member_scrap(struct site *site);
+
+/* Looks for what is amiss once the faults are over. Returns the version of the map. */
+uint64_t member_inspect(struct site *site, struct finding *finding);
+
+/* ---- Clients. They do nothing at a site that is not ready, and follow a cluster's routes ---- */
 
 /* These return the number of the write, or NO_WRITE if the node did not take it. */
 int client_put(struct site *site, int key, uint64_t ttl_ns);
