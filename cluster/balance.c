@@ -120,19 +120,47 @@ static bool mend_copies(const struct balance *balance, unsigned partition)
     return true;
 }
 
-/* What can go from one to the other without two copies coming into one rack. */
+/* What can go from one to the other without leaving a partition on fewer racks. */
 static struct partitions movable(const struct balance *balance, const struct member *from,
                                  const struct member *to)
 {
     struct partitions choice = partitions_without(kept_by(from), kept_by(to));
     bool changes_rack = to->rack[0] == '\0' || strcmp(from->rack, to->rack) != 0;
-    return changes_rack ? partitions_without(choice, kept_beside(balance, to)) : choice;
+    struct partitions crowding =
+        partitions_without(kept_beside(balance, to), kept_beside(balance, from));
+    return changes_rack ? partitions_without(choice, crowding) : choice;
 }
 
-static unsigned first_of(struct partitions preferred, struct partitions choice)
+static int shared_by(const struct member *one, const struct member *other)
 {
-    struct partitions both = partitions_both(preferred, choice);
-    return partitions_first(partitions_are_none(both) ? choice : both);
+    return (int)partitions_count(partitions_both(kept_by(one), kept_by(other)));
+}
+
+/* A copy that has yet to be filled costs nothing to move. Among equals, it takes the one that
+ * leaves each member sharing most evenly with the others, so that a failover spreads its load. */
+static unsigned choose_move(const struct balance *balance, const struct member *from,
+                            const struct member *to)
+{
+    struct partitions choice = movable(balance, from, to);
+    struct partitions unfilled = partitions_without(choice, from->in_sync);
+    choice = partitions_are_none(unfilled) ? choice : unfilled;
+
+    int gains[PARTITION_COUNT] = {0};
+    for (size_t i = 0; i < balance->count; i++) {
+        const struct member *third = balance->seats[i].member;
+        int gain = shared_by(third, from) - shared_by(third, to);
+        for (unsigned partition = 0; third != from && partition < PARTITION_COUNT; partition++) {
+            gains[partition] += is_kept(&balance->seats[i], partition) ? gain : 0;
+        }
+    }
+
+    unsigned best = partitions_first(choice);
+    for (unsigned partition = best; partition < PARTITION_COUNT; partition++) {
+        if (partitions_have(&choice, partition) && gains[partition] > gains[best]) {
+            best = partition;
+        }
+    }
+    return best;
 }
 
 /* Moves one copy across the widest gap in load that a move can narrow. */
@@ -155,8 +183,7 @@ static bool move_copy(const struct balance *balance)
         return false;
     }
 
-    /* A copy that has yet to be filled costs nothing to move. */
-    unsigned partition = first_of(partitions_not(giver->in_sync), movable(balance, giver, taker));
+    unsigned partition = choose_move(balance, giver, taker);
     partitions_add(&giver->leaving, partition);
     give(taker, partition);
     return true;

@@ -126,7 +126,9 @@ static void fold_origins(struct settling *settling, struct key_group group)
         }
     }
 
-    if (count > ORIGINS_BEFORE_FOLDING && drops_any) {
+    /* A cluster's origins are in the marks once for each group of partitions, so it keeps none. */
+    bool is_clustered = config_is_clustered(settling->keyspace->shipper->config);
+    if ((is_clustered || count > ORIGINS_BEFORE_FOLDING) && drops_any) {
         uint64_t origin = floor_origin(settling->keyspace->own->id);
         marks_raise(&settling->raised, group, origin, MARK_CHANGES, floor);
         settling->has_folded |= marks_raise(&settling->raised, group, origin, MARK_WRITES, floor);

@@ -71,16 +71,19 @@ static uint64_t settled_in_group(const struct check *check, const struct reap_wr
 static uint64_t settled_in_reach(const struct check *check, const struct reap_writer *writer)
 {
     struct marks marks = {0};
+    struct key_filter reach = {.blocked = check->rule->dropped};
+    key_filter_narrow(&reach, check->subject->reach);
     marks_copy(&marks, check->rule->marks);
-    marks_split(&marks, check->subject->reach);
+    marks_split(&marks, &reach);
     marks_split(&marks, writer->reach);
 
     uint64_t settled = UINT64_MAX;
     for (struct mark_walk walk = {0}; marks_next(&marks, &walk);) {
-        if (key_filter_passes(check->subject->reach, walk.group)) {
+        if (key_filter_passes(&reach, walk.group)) {
             settled = MIN(settled, settled_in_group(check, writer, walk.group));
         }
     }
+    key_filter_free(&reach);
     marks_free(&marks);
     return settled;
 }

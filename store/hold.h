@@ -28,6 +28,7 @@ struct reap_limits {
 struct hold_rule {
     const struct reap_limits *limits;
     const struct marks *marks; /* durable ones */
+    struct partitions dropped; /* no write to these can come */
     uint32_t own_site;
     const char *own_name;
     uint64_t now;

@@ -182,6 +182,17 @@ static bool is_only_hidden(struct store *store, uint32_t number)
     return entry_is_live(entry) && entry->time > hybrid_clock_trusted(&store->clock) / MILLISECOND;
 }
 
+/* Whether the next master might have a record where this one has none. A reply waits only for this
+ * start's own changes, so what ended the record here may be on no other copy. */
+static bool is_absence_in_doubt(const struct store *store, unsigned partition,
+                                const struct record *ended, enum record_kind cause)
+{
+    bool is_own_delete =
+        ended != NULL && ended->kind == cause && ended->version.origin == store->history.origin;
+    return partitions_have(&store->portion.service.doubtful, partition) ||
+           (store->portion.is_shared && ended != NULL && !is_own_delete);
+}
+
 enum store_result store_delete(struct store *store, const struct store_key *key,
                                enum record_kind cause, struct store_access *access)
 {
@@ -196,7 +207,7 @@ enum store_result store_delete(struct store *store, const struct store_key *key,
     unsigned partition = digest_partition(&key->digest);
     bool was_live = found && record_is_live(old.kind);
     if (!was_live && !(found && is_only_hidden(store, number)) &&
-        !partitions_have(&store->portion.service.doubtful, partition)) {
+        !is_absence_in_doubt(store, partition, number != 0 ? &old : NULL, cause)) {
         return STORE_ABSENT;
     }
 

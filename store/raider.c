@@ -22,6 +22,7 @@ static struct hold_rule rule_of(struct store *store)
     return (struct hold_rule){
         .limits = raider_limits(store),
         .marks = &store->history.durable_marks,
+        .dropped = store->history.dropped,
         .own_site = store->site,
         .own_name = store->site_name,
         .now = hybrid_clock_trusted(&store->clock),

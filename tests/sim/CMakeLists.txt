@@ -7,6 +7,11 @@ target_link_libraries(world_test PRIVATE sim_world unit_support)
 add_test(NAME world_test COMMAND world_test)
 set_tests_properties(world_test PROPERTIES LABELS unit)
 
+add_executable(balance_test balance_test.c)
+target_link_libraries(balance_test PRIVATE tombship_cluster unit_support)
+add_test(NAME balance_test COMMAND balance_test)
+set_tests_properties(balance_test PROPERTIES LABELS unit)
+
 add_subdirectory(feed)
 add_subdirectory(store)
 

@@ -223,7 +223,7 @@ static bool is_destination(const struct plan *plan, int from, int to)
            !plan_share_home(plan, from, to);
 }
 
-static const char *configured_site(const struct plan *plan, int site)
+const char *plan_configured_site(const struct plan *plan, int site)
 {
     return plan->has_clusters ? home_name(plan->sites[site].home) : site_name(site);
 }
@@ -241,7 +241,7 @@ static void write_destination(const struct plan *plan, int from, int to, struct 
 {
     const struct link_plan *link = &plan->links[from][to];
 
-    buffer_printf(text, "  - name: %s\n    url:\n", configured_site(plan, to));
+    buffer_printf(text, "  - name: %s\n    url:\n", plan_configured_site(plan, to));
     for (int node = to; node < plan->site_count && plan_share_home(plan, to, node); node++) {
         buffer_printf(text, "      - http://127.0.0.1:%d\n", FIRST_PORT + node);
     }
@@ -284,7 +284,7 @@ void plan_write_config(const struct plan *plan, int site, struct buffer *text)
         "    erase-within: %" PRIu64 "ms\n"
         "    tomb-raider-period: %" PRIu64 "ms\n"
         "    tomb-raider-eligible-age: %" PRIu64 "ms\n",
-        configured_site(plan, site), site_name(site), plan->max_clock_skew_ns / MILLISECOND,
+        plan_configured_site(plan, site), site_name(site), plan->max_clock_skew_ns / MILLISECOND,
         plan_has(plan, FEATURE_TINY_LOG) ? "64KiB" : "1MiB", own->is_memory ? "memory" : "device",
         own->is_async ? "async" : "device", own->defrag_lwm_pct, own->erase_within_ns / MILLISECOND,
         own->raider_period_ns / MILLISECOND, own->eligible_age_ns / MILLISECOND);

@@ -160,6 +160,9 @@ int64_t plan_draw_clock_offset(const struct plan *plan, struct sim_random *rando
 /* A link with whatever filter the plan's features allow. */
 struct link_plan plan_draw_link(const struct plan *plan, struct sim_random *random);
 
+/* The name of its home, or without clusters its own. */
+const char *plan_configured_site(const struct plan *plan, int site);
+
 /* The place of `to` among the destinations of `from`. With `site_count` for `to`, their number. */
 size_t plan_destination_index(const struct plan *plan, int from, int to);
 

@@ -19,6 +19,9 @@ struct world *script_begin(int seed, struct plan plan)
     struct world *world = world_new((uint64_t)seed, &plan, telling);
 
     world_run(world, 4 * SECOND);
+    if (plan.has_clusters) {
+        world_await_order(world);
+    }
     check_findings(world);
     return world;
 }

@@ -428,5 +428,6 @@ void site_steer(struct site *site, enum steering order, int other)
     } else if (order == STEER_RETIRE) {
         ledger->sites[site->number].retired |= BIT(other);
     }
-    shipper_steer(site->shipper, order, site_name(other), 0, tell_refusal, site);
+    shipper_steer(site->shipper, order, plan_configured_site(&site->world->plan, other), 0,
+                  tell_refusal, site);
 }

@@ -1,0 +1,203 @@
+/* Histories of a cluster, east, and a lone site, west, that ship to each other. */
+#include "store/replica.h"
+#include "tests/sim/sites/script.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#define EAST_NODES 3
+#define WEST EAST_NODES
+#define FAILOVER_LIMIT_NS (10 * SECOND)
+#define RESTARTS 1000
+#define KEY_TEXT_SIZE 24
+
+static struct world *begin(int seed)
+{
+    struct plan homes = plan_plain(TOPOLOGY_PAIR, 2);
+    homes.reconcile_period_ns = DAY;
+    return script_begin(seed, plan_with_clusters(&homes, (struct home_plan[]){{.nodes = EAST_NODES},
+                                                                              {.nodes = 1}}));
+}
+
+struct copies {
+    int master;
+    int replica;
+};
+
+static struct copies copies_of(struct world *world, int key)
+{
+    struct copies copies = {0};
+    for (int node = 0; node < EAST_NODES; node++) {
+        if (member_serves(&world->sites[node], key)) {
+            copies.master = node;
+        } else if (member_holds(&world->sites[node], key)) {
+            copies.replica = node;
+        }
+    }
+    return copies;
+}
+
+/* Makes OTHER_KEY one that the master of KEY shares with the third node. */
+static void choose_other_key(struct world *world, char text[KEY_TEXT_SIZE])
+{
+    struct copies taken = copies_of(world, KEY);
+    for (int number = 0; number < SLOT_COUNT; number++) {
+        snprintf(text, KEY_TEXT_SIZE, "y:next-%d", number);
+        world->keys[OTHER_KEY] = store_key_of(slice_of_text(text));
+        if (!member_holds(&world->sites[taken.replica], OTHER_KEY)) {
+            return;
+        }
+    }
+    ck_abort_msg("one node holds every partition");
+}
+
+static const struct marks *marks_of(struct world *world, int site)
+{
+    return store_history(world->sites[site].store).durable_marks;
+}
+
+START_TEST(a_cut_of_another_partition_does_not_cover_what_a_dead_master_never_shipped)
+{
+    struct world *world = begin(_i);
+    struct copies copies = copies_of(world, KEY);
+    char text[KEY_TEXT_SIZE];
+    choose_other_key(world, text);
+
+    network_set_weather(world->network, copies.master, WEST, WEATHER_REFUSED);
+    network_set_weather(world->network, copies.replica, WEST, WEATHER_REFUSED);
+    int write = script_put(world, copies.master, KEY, 0);
+    script_put(world, copies.master, OTHER_KEY, 0);
+    AWAIT(world, marks_cover(marks_of(world, WEST), key_group_of(world->keys[OTHER_KEY].text),
+                             RECORD_STRING, world->ledger->writes[write].version));
+    ck_assert_int_eq(script_serving(world, WEST, KEY), NO_WRITE);
+
+    member_scrap(&world->sites[copies.master]);
+    AWAIT(world, member_serves(&world->sites[copies.replica], KEY));
+    site_steer(&world->sites[WEST], STEER_RECONCILE, copies.replica);
+    world_run(world, 3 * SECOND);
+    network_set_weather(world->network, copies.replica, WEST, WEATHER_CALM);
+    AWAIT(world, script_serving(world, WEST, KEY) == write);
+
+    script_settle(world);
+    site_steer(&world->sites[WEST], STEER_RECONCILE, copies.replica);
+    site_steer(&world->sites[copies.replica], STEER_RECONCILE, WEST);
+    script_settle(world);
+    ck_assert_int_eq(script_serving(world, WEST, KEY), write);
+    ck_assert_int_eq(script_serving(world, copies.replica, KEY), write);
+    script_end(world);
+}
+END_TEST
+
+START_TEST(the_last_write_of_a_paused_master_loses_to_a_later_delete_everywhere)
+{
+    struct world *world = begin(_i);
+    struct copies copies = copies_of(world, KEY);
+    struct site *master = &world->sites[copies.master];
+
+    script_isolate(world, copies.master, WEATHER_HELD);
+    int stale = client_put(master, KEY, 0);
+    ck_assert_int_ne(stale, NO_WRITE);
+    world_run(world, 50 * MILLISECOND);
+    uint64_t paused_at = story_now(&world->story);
+    member_pause(master, 2 * FAILOVER_LIMIT_NS);
+
+    AWAIT(world, member_serves(&world->sites[copies.replica], KEY));
+    script_delete(world, copies.replica, KEY);
+    ck_assert_uint_lt(story_now(&world->story) - paused_at, FAILOVER_LIMIT_NS);
+
+    AWAIT(world, !site_is_paused(master));
+    script_settle(world);
+    ck_assert(!world->ledger->writes[stale].is_acknowledged);
+    ck_assert(script_all_serve(world, KEY, NO_WRITE));
+    script_end(world);
+}
+END_TEST
+
+START_TEST(a_delete_holds_though_it_finds_a_tombstone_that_only_the_master_has)
+{
+    struct world *world = begin(_i);
+    struct copies copies = copies_of(world, KEY);
+    int write = script_put(world, copies.master, KEY, 0);
+    AWAIT(world, script_serving(world, WEST, KEY) == write);
+
+    network_set_weather(world->network, WEST, copies.replica, WEATHER_REFUSED);
+    network_set_weather(world->network, copies.master, copies.replica, WEATHER_REFUSED);
+    script_delete(world, WEST, KEY);
+    AWAIT(world, script_serving(world, copies.master, KEY) == NO_WRITE);
+    client_delete(&world->sites[copies.master], KEY, RECORD_DELETED);
+
+    site_stop(&world->sites[copies.master], STOP_KILL);
+    AWAIT(world, member_serves(&world->sites[copies.replica], KEY));
+    script_end(world);
+}
+END_TEST
+
+START_TEST(a_drained_node_forgets_its_truncation)
+{
+    struct world *world = begin(_i);
+
+    script_isolate(world, WEST, WEATHER_REFUSED);
+    client_truncate(&world->sites[A], ALL_SETS, 0);
+    member_order(&world->sites[A], CLUSTER_DRAIN);
+    AWAIT(world, partitions_are_none(member_entry(&world->sites[A])->held));
+    script_end(world);
+}
+END_TEST
+
+static size_t size_of_marks(struct world *world, int site)
+{
+    struct buffer bytes = {0};
+    marks_encode(marks_of(world, site), &bytes);
+    size_t size = bytes.size;
+    buffer_free(&bytes);
+    return size;
+}
+
+static void restart_in_turn(struct world *world, int count)
+{
+    for (int i = 0; i < count; i++) {
+        struct site *site = &world->sites[i % EAST_NODES];
+        site_restart(site, STOP_CLEANLY);
+        while (!site_is_ready(site) && !story_has_failed(&world->story)) {
+            world_run(world, 50 * MILLISECOND);
+        }
+        if (i % 10 == 0) {
+            client_put(site, i / 10 % KEY_COUNT, 0);
+            world_await_order(world);
+        }
+    }
+    script_settle(world);
+}
+
+/* docs/clusters.md quotes what this prints. */
+START_TEST(marks_do_not_grow_with_restarts)
+{
+    struct world *world = begin(0);
+    restart_in_turn(world, RESTARTS / 50);
+    size_t early = size_of_marks(world, WEST);
+    restart_in_turn(world, RESTARTS - RESTARTS / 50);
+
+    printf("marks at the lone site: %zu bytes after %d restarts, %zu after %d; at a member %zu\n",
+           early, RESTARTS / 50, size_of_marks(world, WEST), RESTARTS, size_of_marks(world, A));
+    for (int site = 0; site <= WEST; site++) {
+        ck_assert_uint_le(size_of_marks(world, site), 2 * early);
+    }
+
+    const uint64_t *activity = world->story.outcome.activity;
+    uint64_t messages = activity[ACTIVITY_MESSAGES];
+    uint64_t bytes = activity[ACTIVITY_MESSAGE_BYTES];
+    world_run(world, 10 * SECOND);
+    printf("12 idle streams, in 10 s: %" PRIu64 " requests and replies, %" PRIu64 " bytes\n",
+           activity[ACTIVITY_MESSAGES] - messages, activity[ACTIVITY_MESSAGE_BYTES] - bytes);
+    script_end(world);
+}
+END_TEST
+
+void unit_add_tests(TCase *tests)
+{
+    SCRIPT_ADD(tests, a_cut_of_another_partition_does_not_cover_what_a_dead_master_never_shipped);
+    SCRIPT_ADD(tests, the_last_write_of_a_paused_master_loses_to_a_later_delete_everywhere);
+    SCRIPT_ADD(tests, a_delete_holds_though_it_finds_a_tombstone_that_only_the_master_has);
+    SCRIPT_ADD(tests, a_drained_node_forgets_its_truncation);
+    tcase_add_test(tests, marks_do_not_grow_with_restarts);
+}
