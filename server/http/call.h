@@ -67,7 +67,8 @@ static inline struct call *call_of(const struct http_request *request)
 /* Set `node` and `server` first. */
 void calls_init(struct calls *calls);
 
-/* Answers the calls that wait for a turn or another node, or are on a worker. The node must be stopping. */
+/* Answers the calls that wait for a turn or another node, or are on a worker. The node must be
+ * stopping. */
 void calls_stop(struct calls *calls);
 
 /* Every call must have been answered. */

@@ -54,10 +54,11 @@ bool cursor_settle(struct cursor *cursor, struct http_request *request)
         *cursor = (struct cursor){epoch, 0, cursor->left, partitions_both(cursor->left, mastered)};
     } else if (cursor->epoch != epoch || !partitions_contain(mastered, cursor->visited)) {
         http_reply_refusal(request, STATUS_GONE, "stale-cursor",
-                           cluster == NULL ? "the node has restarted since it gave this cursor, or "
-                                             "another node gave it; begin again"
-                                           : "partitions have moved, or their master has restarted, "
-                                             "since this cursor was given; begin again");
+                           cluster == NULL
+                               ? "the node has restarted since it gave this cursor, or "
+                                 "another node gave it; begin again"
+                               : "partitions have moved, or their master has restarted, "
+                                 "since this cursor was given; begin again");
         return false;
     }
     relay_narrow(request, cursor->visited);

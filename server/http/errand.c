@@ -81,7 +81,8 @@ static void give_up(struct trip *trip, const char *cause)
 static const char *header_of(const struct trip *trip, const char *name)
 {
     struct curl_header *header = NULL;
-    bool has_it = curl_easy_header(trip->post.handle, name, 0, CURLH_HEADER, -1, &header) == CURLHE_OK;
+    bool has_it =
+        curl_easy_header(trip->post.handle, name, 0, CURLH_HEADER, -1, &header) == CURLHE_OK;
     return has_it && strpbrk(header->value, "\r\n") == NULL ? header->value : "";
 }
 
@@ -97,8 +98,11 @@ static void take_result(void *owner, CURLcode result)
     } else if (status == STATUS_UNAUTHORIZED) {
         trip->was_sent = false;
         give_up(trip, "it refuses the cluster's login, which must be among its `users`");
+    } else if (result == CURLE_ABORTED_BY_CALLBACK) {
+        give_up(trip, "the connection broke");
     } else if (result != CURLE_OK) {
-        give_up(trip, trip->post.detail[0] != '\0' ? trip->post.detail : curl_easy_strerror(result));
+        give_up(trip,
+                trip->post.detail[0] != '\0' ? trip->post.detail : curl_easy_strerror(result));
     } else if (!response_has_status(status) ||
                (status != STATUS_NOT_MODIFIED &&
                 strcmp(header_of(trip, "Content-Type"), JSON_TYPE) != 0)) {

@@ -1,6 +1,6 @@
 /* A client's request, as one member of the cluster is asked to answer it. That member may be this
- * node. An errand always ends with an HTTP answer: if none comes, it makes an error itself, which is
- * 503 if nothing can have changed, and else 502. */
+ * node. An errand always ends with an HTTP answer: if none comes, it makes an error itself, which
+ * is 503 if nothing can have changed, and else 502. */
 #pragma once
 
 #include "cluster/cluster.h"

@@ -144,5 +144,6 @@ bool guard_lets_in(struct call *call)
         memcpy(request->site, user->site, NAME_SIZE);
     }
     request->roles = access_roles(config, &login);
-    return (take_mandate(call, user, &error) && check_roles(call, &login, &error)) || forbid(call, &error);
+    return (take_mandate(call, user, &error) && check_roles(call, &login, &error)) ||
+           forbid(call, &error);
 }

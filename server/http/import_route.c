@@ -204,7 +204,8 @@ static void write_batch(struct http_request *request)
         imported++;
     }
 
-    http_reply_when_durable(request, &access, outcome_to_json(imported, expired, refusal_to_json(batch)));
+    http_reply_when_durable(request, &access,
+                            outcome_to_json(imported, expired, refusal_to_json(batch)));
 }
 
 /* ---- In a cluster ---- */
@@ -293,7 +294,8 @@ static void spread_batch(struct http_request *request)
     spread->done = add_up_imports;
     spread->purpose = TO_WRITE;
     spread->put_body = put_lines;
-    buffer_printf(&spread->aftermath, "some of the lines may be written, and all can be sent again");
+    buffer_printf(&spread->aftermath,
+                  "some of the lines may be written, and all can be sent again");
     spread_to_masters(request, partitions_of(batch));
 }
 
@@ -301,11 +303,10 @@ static void spread_batch(struct http_request *request)
 
 static void place_batch(struct http_request *request)
 {
-    if (node_cluster(request->node) == NULL) {
-        write_batch(request);
-    } else if (!relay_mandate(request)->is_relayed) {
+    bool is_relayed = relay_mandate(request)->is_relayed;
+    if (node_cluster(request->node) != NULL && !is_relayed) {
         spread_batch(request);
-    } else if (relay_keeps(request, partitions_of(request->state), TO_WRITE)) {
+    } else if (!is_relayed || relay_keeps(request, partitions_of(request->state), TO_WRITE)) {
         write_batch(request);
     }
 }

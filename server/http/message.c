@@ -9,7 +9,8 @@
 
 /* With two values of one of these, a proxy and the node could each believe another. */
 static const char *const single_headers[] = {
-    "Authorization", "Host", "If-Match", "If-None-Match", "Origin", "Tombship-Relay", "Transfer-Encoding",
+    "Authorization", "Host",           "If-Match",          "If-None-Match",
+    "Origin",        "Tombship-Relay", "Transfer-Encoding",
 };
 
 /* ---- Headers ---- */

@@ -75,7 +75,8 @@ bool relay_find(const struct http_request *request, unsigned partition, enum pur
     }
     if (route->course == COURSE_DOWN) {
         return error_set(error, ERROR_BUSY,
-                         "partition %u has no master now; see 'tombship cluster status'", partition);
+                         "partition %u has no master now; see 'tombship cluster status'",
+                         partition);
     }
     return purpose == TO_READ || route->has_enough_copies || !view.has_lease ||
            error_set(error, ERROR_BUSY,

@@ -134,7 +134,8 @@ static bool take_part(struct http_request *request, enum placeholder place, stru
         request->json_values_max = call_json_values_max(store_config(request->store));
     } else if (place == PLACE_NAME) {
         if (!config_is_name(part)) {
-            return error_set(error, ERROR_NOT_FOUND, "no site, destination or member is named \"%s\"",
+            return error_set(error, ERROR_NOT_FOUND,
+                             "no site, destination or member is named \"%s\"",
                              slice_printable(part).text);
         }
         snprintf(request->name, sizeof request->name, "%.*s", (int)part.size, part.data);

@@ -1,7 +1,7 @@
 /* One page of a scan over the live records of a namespace or a set. */
+#include "server/http/cursor.h"
 #include "server/http/gathering.h"
 #include "server/http/routes.h"
-#include "server/http/cursor.h"
 
 #include <stdlib.h>
 

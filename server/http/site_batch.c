@@ -20,7 +20,8 @@ void site_batch_render(void *state, struct buffer *into)
 /* Fails the reader if no line end is left. */
 static struct slice next_line(struct reader *text)
 {
-    const uint8_t *end = text->rest.size == 0 ? NULL : memchr(text->rest.data, '\n', text->rest.size);
+    const uint8_t *end =
+        text->rest.size == 0 ? NULL : memchr(text->rest.data, '\n', text->rest.size);
     struct slice line = reader_take(text, end == NULL ? 0 : (size_t)(end - text->rest.data));
     reader_take(text, end == NULL ? text->rest.size + 1 : 1);
     return line;
@@ -33,7 +34,8 @@ static bool pick_records(const struct errand *errand, const struct gathering *ga
     for (size_t i = 0; i < gathering->digests.count; i++) {
         next_line(&text);
         struct slice record = next_line(&text);
-        if (partitions_have(&errand->mandate.scope, digest_partition(&gathering->digests.items[i]))) {
+        if (partitions_have(&errand->mandate.scope,
+                            digest_partition(&gathering->digests.items[i]))) {
             records[i] = record;
         }
     }

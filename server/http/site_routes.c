@@ -25,8 +25,8 @@ static void add_fields(json_t *sum, json_t *answer)
         uint64_t before = (uint64_t)json_integer_value(total);
         uint64_t more = (uint64_t)json_integer_value(value);
         if (json_is_integer(value)) {
-            json_object_set_new(sum, name,
-                                json_count(is_count(name, value) ? before + more : MAX(before, more)));
+            json_object_set_new(
+                sum, name, json_count(is_count(name, value) ? before + more : MAX(before, more)));
         } else if (json_is_false(value)) {
             json_object_set(sum, name, value);
         }
@@ -74,7 +74,8 @@ static json_t *add_up(struct http_request *request)
         } else {
             add_fields(sum, answer);
             add_fields(json_object_get(sum, "held"), json_object_get(answer, "held"));
-            add_namespaces(json_object_get(sum, "namespaces"), json_object_get(answer, "namespaces"));
+            add_namespaces(json_object_get(sum, "namespaces"),
+                           json_object_get(answer, "namespaces"));
         }
     }
     return json_incref(sum);
@@ -124,7 +125,7 @@ static void judge_order(struct http_request *request)
         const struct part *part = spread->parts.items[i];
         is_unanimous = is_unanimous && part->errand.status == first->status;
         if (part->errand.status != STATUS_OK) {
-            json_array_append_new(failures, spread_failure(part));
+            json_array_append_new(failures, spread_failure(&part->errand));
         }
     }
 

@@ -14,13 +14,14 @@ bool site_truncation_is_due(struct http_request *request)
 
     const struct member *self = cluster_view(cluster).self;
     struct partitions mastered = self == NULL ? PARTITIONS_NONE : self->mastered;
-    return relay_keeps(request, partitions_either(relay_mandate(request)->scope, mastered), TO_WRITE);
+    return relay_keeps(request, partitions_either(relay_mandate(request)->scope, mastered),
+                       TO_WRITE);
 }
 
 static bool check_cutoff(uint64_t cutoff, uint64_t latest, struct error *error)
 {
-    return cutoff <= latest ||
-           error_set(error, ERROR_INVALID, "the cutoff %s is in the future", format_time(cutoff).text);
+    return cutoff <= latest || error_set(error, ERROR_INVALID, "the cutoff %s is in the future",
+                                         format_time(cutoff).text);
 }
 
 bool site_truncation_apply(struct http_request *request, const struct slice *set, uint64_t *cutoff,
@@ -36,7 +37,8 @@ bool site_truncation_apply(struct http_request *request, const struct slice *set
     }
     if (mandate->is_relayed) {
         *cutoff = mandate->cutoff;
-        if (!check_cutoff(*cutoff, now + node_config(request->node)->max_clock_skew_ns + MILLISECOND,
+        if (!check_cutoff(*cutoff,
+                          now + node_config(request->node)->max_clock_skew_ns + MILLISECOND,
                           &access->error)) {
             return error_wrap(&access->error, "the clocks of the members differ too much");
         }

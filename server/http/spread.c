@@ -40,14 +40,14 @@ struct spread *spread_open(struct http_request *request)
     return spread;
 }
 
-json_t *spread_failure(const struct part *part)
+json_t *spread_failure(const struct errand *errand)
 {
-    json_auto_t *reply = errand_parse_reply(&part->errand);
+    json_auto_t *reply = errand_parse_reply(errand);
     const json_t *error = json_object_get(reply, "error");
     const char *code = json_string_value(json_object_get(error, "code"));
     const char *message = json_string_value(json_object_get(error, "message"));
 
-    return json_pack("{s:o, s:o, s:o}", "member", json_text(part->errand.member), "code",
+    return json_pack("{s:o, s:o, s:o}", "member", json_text(errand->member), "code",
                      json_text(code == NULL ? "damaged" : code), "message",
                      json_text(message == NULL ? "its answer cannot be read" : message));
 }
@@ -130,19 +130,25 @@ static void fail(struct http_request *request, struct error *error)
     http_reply_error(request, error);
 }
 
-static void fail_for(struct http_request *request, const struct part *part)
+/* What is wrong with the request itself is the same for every member, and names none. */
+static void fail_for(struct http_request *request, const struct errand *errand)
 {
     const struct spread *spread = request->state;
-    if (spread->aftermath.size == 0) {
-        errand_pass_reply(&part->errand);
+    if (spread->aftermath.size == 0 && errand->status < STATUS_INTERNAL_ERROR) {
+        errand_pass_reply(errand);
         return;
     }
 
     struct error error;
-    json_auto_t *failure = spread_failure(part);
-    error_set(&error, ERROR_UNREACHABLE, "%s: %s", part->errand.member,
+    json_auto_t *failure = spread_failure(errand);
+    error_set(&error, ERROR_UNREACHABLE, "%s: %s", errand->member,
               json_string_value(json_object_get(failure, "message")));
-    fail(request, &error);
+    if (spread->aftermath.size == 0) {
+        http_reply_refusal(request, errand->status,
+                           json_string_value(json_object_get(failure, "code")), error.message);
+    } else {
+        fail(request, &error);
+    }
 }
 
 static void ask_masters(struct http_request *request);
@@ -169,7 +175,7 @@ static void judge_round(struct http_request *request)
     for (size_t i = 0; i < spread->parts.count; i++) {
         enum http_status status = spread->parts.items[i]->errand.status;
         if (status != STATUS_OK && status != STATUS_MISDIRECTED) {
-            fail_for(request, spread->parts.items[i]);
+            fail_for(request, &spread->parts.items[i]->errand);
             return;
         }
     }

@@ -19,7 +19,8 @@ struct spread {
     bool is_indivisible; /* if a master changes, all are asked again */
     /* Makes the body for one master, in place of the request's own. */
     void (*put_body)(const void *state, struct partitions scope, struct buffer *into);
-    /* If there is any, it is said of a failure after which some masters may have done their part. */
+    /* If there is any, it is said of a failure after which some masters may have done their part.
+     */
     struct buffer aftermath;
 
     void *state; /* that the request had before */
@@ -42,4 +43,4 @@ void spread_to_masters(struct http_request *request, struct partitions partition
 void spread_to_members(struct http_request *request);
 
 /* The "error" of a part's answer, with the field "member". The caller owns it. */
-json_t *spread_failure(const struct part *part);
+json_t *spread_failure(const struct errand *errand);

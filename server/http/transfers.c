@@ -69,7 +69,8 @@ static int set_timer(CURLM *multi, long delay_ms, void *context)
     (void)multi;
     struct transfers *transfers = context;
     if (delay_ms >= 0) {
-        system_env(transfers->system)->timer_start(transfers->timer, (uint64_t)delay_ms * MILLISECOND);
+        system_env(transfers->system)
+            ->timer_start(transfers->timer, (uint64_t)delay_ms * MILLISECOND);
     }
     return 0;
 }

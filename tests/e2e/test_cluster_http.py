@@ -1,6 +1,7 @@
 """The HTTP port of a cluster: any node serves any key, and orders act on the whole site."""
 
 import collections
+import contextlib
 import itertools
 import json
 import re
@@ -10,12 +11,15 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from harness import basic_login, eventually, record_path
 from harness.cluster import Cluster
+from harness.raw_http import connect, read_reply, request
 
 NAMESPACE = "/v1/namespaces/default"
+VERIFY = "/v1/destinations/west/verify"
 BODY = {"bins": {"a": 1}}
 ADD = {"operations": [{"op": "add", "bin": "n", "value": 1}]}
 READ = {"operations": [{"op": "read", "bin": "a"}]}
 KEYS = [f"user:{number}" for number in range(120)]
+LONG_LEASE = "10s"  # for a test without a failover, which a busy machine must not cause
 
 pytestmark = pytest.mark.slow
 
@@ -153,21 +157,39 @@ def check_truncation(east: Cluster) -> None:
     assert scan(east.nodes) == sorted(KEYS)
 
 
+def check_waiting_requests(east: Cluster) -> None:
+    """There are more of them than connections between two members."""
+    node, master, _ = east.nodes
+    question = request("GET", record_path(key_of(east, master)))
+
+    with contextlib.ExitStack() as stack:
+        clients = [stack.enter_context(connect(node)) for _ in range(100)]
+        for release, status in ((master.resume, 200), (node.stop, 503)):
+            master.pause()
+            for client in clients:
+                client.sendall(question)
+            assert node.http("GET", "/healthz").status == 200
+            release()
+            assert {read_reply(client).status for client in clients} == {status}
+    master.resume()
+
+
 def test_any_node_serves_any_key(lab):
-    east = Cluster(lab, "east", 3, namespace={"tomb_raider_eligible_age": "1h"})
+    east = Cluster(lab, "east", 3, lease=LONG_LEASE, namespace={"tomb_raider_eligible_age": "1h"})
     east.nodes[2].set_clock_offset(2)
     settle(east)
     check_single_records(east)
     check_batches(east)
     check_import_and_export(east)
     check_truncation(east)
+    check_waiting_requests(east)
 
 
 # ---- Masters that move ----
 
 
 def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
-    east = settle(Cluster(lab, "east", 3))
+    east = settle(Cluster(lab, "east", 3, lease=LONG_LEASE))
     node, member = east.nodes[0], "/v1/cluster/members/east3"
     node.api("POST", NAMESPACE + "/import", lines_of(KEYS))
     cursor = node.api("GET", NAMESPACE + "/records?limit=1")["cursor"]
@@ -185,7 +207,9 @@ def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
         while not is_over.is_set():
             assert node.api("POST", NAMESPACE + "/import", lines_of(doomed))["imported"] == 40
             node.api("POST", NAMESPACE + "/truncate?set=doomed")
-            records = node.api("POST", NAMESPACE + "/batch/read", {"keys": doomed + KEYS})["records"]
+            records = node.api("POST", NAMESPACE + "/batch/read", {"keys": doomed + KEYS})[
+                "records"
+            ]
             assert [each and each["key"] for each in records] == [None] * 40 + KEYS
 
     with ThreadPoolExecutor() as pool:
@@ -203,7 +227,10 @@ def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
     ]
 
     settle(east)
-    assert refusal(node.http("GET", f"{NAMESPACE}/records?cursor={cursor}")) == (410, "stale-cursor")
+    assert refusal(node.http("GET", f"{NAMESPACE}/records?cursor={cursor}")) == (
+        410,
+        "stale-cursor",
+    )
     assert scan(east.nodes) == sorted(KEYS)
 
     assert node.http("DELETE", member).status == 400
@@ -251,7 +278,7 @@ def test_orders_reach_every_member_and_name_one_that_is_away(lab):
     node, _, absent = settle(east).nodes
 
     def verify() -> list[int] | None:
-        reply = node.http("POST", "/v1/destinations/west/verify")
+        reply = node.http("POST", VERIFY)
         if reply.status != 200:
             return None
         report, (namespace,) = reply.json, reply.json["namespaces"]
@@ -268,7 +295,10 @@ def test_orders_reach_every_member_and_name_one_that_is_away(lab):
 
     orders = ["pause", "resume", "rewind", "reconcile", "subtract", "refill"]
     for order in orders:
-        assert node.api("POST", f"/v1/destinations/west/{order}") == {"order": order, "name": "west"}
+        assert node.api("POST", f"/v1/destinations/west/{order}") == {
+            "order": order,
+            "name": "west",
+        }
     node.api("POST", "/v1/sites/west/retire")
     for member in east.nodes:
         assert re.findall(r"an operator's order: (\w+) west", member.log) == [*orders, "retire"]
@@ -279,9 +309,10 @@ def test_orders_reach_every_member_and_name_one_that_is_away(lab):
     assert refusal(reply) == (502, "unreachable")
     assert "2 of 3 members took the order; give it again for east3" in reply.text
     assert [each["member"] for each in reply.json["error"]["members"]] == ["east3"]
+    eventually(lambda: "east1: west is paused" in node.http("POST", VERIFY).text)
+    assert node.http("POST", "/v1/destinations/west/resume").status == 502
 
     # What acts on records needs only the masters.
-    eventually(lambda: node.http("POST", "/v1/destinations/west/resume").status, 502)
     eventually(lambda: node.http("POST", NAMESPACE + "/truncate?set=user").status, 200)
     assert scan(east.running) == []
     eventually(lambda: west.read(KEYS), {})
@@ -292,7 +323,7 @@ def test_orders_reach_every_member_and_name_one_that_is_away(lab):
 
 @pytest.mark.parametrize("by_certificate", [False, True])
 def test_the_clients_roles_decide_and_only_members_pass_requests_on(lab, by_certificate):
-    east = Cluster(lab, "east", 2)
+    east = Cluster(lab, "east", 2, lease=LONG_LEASE)
     for node in east.nodes:
         for role in ("read", "write", "ship"):
             node.add_user(role, role)
