@@ -15,7 +15,8 @@ static void write_server(struct call *call, struct buffer *text)
     uint64_t started_at = node_started_at(call->node);
     uint64_t now = env->wall_ns(env);
 
-    buffer_printf(text, "redis_version:%s\r\nredis_mode:%s\r\n", REDIS_VERSION, redis_mode_of(config));
+    buffer_printf(text, "redis_version:%s\r\nredis_mode:%s\r\n", REDIS_VERSION,
+                  redis_mode_of(config));
     buffer_printf(text, "tombship_version:%s\r\n", TOMBSHIP_VERSION);
     buffer_printf(text, "tombship_site:%s\r\n", config->site);
     buffer_printf(text, "tombship_node:%s\r\n", config->node_name);

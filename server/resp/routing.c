@@ -9,6 +9,7 @@
 
 #define HOLD_TIME_MAX (5 * SECOND)
 #define HOLD_GAP_MAX SECOND
+#define HINT_PERIOD SECOND
 
 static void add_slot(struct reach *reach, unsigned slot)
 {
@@ -74,14 +75,38 @@ static struct route_to route_of(const struct cluster *cluster, const struct reac
 static bool may_hold(struct call *call)
 {
     struct env *env = node_env(call->node);
-    struct holding *holding = &call->session->holding;
+    struct hindrance *hindrance = &call->session->hindrance;
     uint64_t now_ns = env->steady_ns(env);
 
-    if (holding->last_ns == 0 || now_ns - holding->last_ns > HOLD_GAP_MAX) {
-        holding->began_ns = now_ns;
+    if (hindrance->last_held_ns == 0 || now_ns - hindrance->last_held_ns > HOLD_GAP_MAX) {
+        hindrance->first_held_ns = now_ns;
     }
-    holding->last_ns = now_ns;
-    return now_ns - holding->began_ns < HOLD_TIME_MAX;
+    hindrance->last_held_ns = now_ns;
+    return now_ns - hindrance->first_held_ns < HOLD_TIME_MAX;
+}
+
+/* Some clients renew their map only when they are redirected, and would stay for good with a node
+ * that is cut off. So a connection that keeps being refused is now and then sent to a copy that may
+ * have taken over. That one may send it back, but no circle comes of it. */
+static const struct member *hint_at_heir(struct call *call, unsigned partition)
+{
+    struct cluster_view view = cluster_view(call->cluster);
+    struct env *env = node_env(call->node);
+    uint64_t *next_hint_ns = &call->session->hindrance.next_hint_ns;
+    uint64_t now_ns = env->steady_ns(env);
+    if (view.has_lease || now_ns < *next_hint_ns) {
+        return NULL;
+    }
+
+    bool is_first_refusal = *next_hint_ns == 0;
+    *next_hint_ns = now_ns + HINT_PERIOD;
+    for (size_t i = 0; !is_first_refusal && i < view.map->members.count; i++) {
+        const struct member *member = &view.map->members.items[i];
+        if (member != view.self && partitions_have(&member->in_sync, partition)) {
+            return member;
+        }
+    }
+    return NULL;
 }
 
 static struct error_line explain_lapse(const struct cluster *cluster)
@@ -115,12 +140,16 @@ static bool check_copies(struct call *call, const struct reach *reach, struct ro
            call_error(call, "NOREPLICAS Not enough good replicas to write.");
 }
 
-void routing_confine_script(struct call *call)
+bool routing_admit_script(struct call *call, bool may_write, bool is_confined)
 {
-    if (call->cluster != NULL) {
-        call->confinement = (struct confinement){.is_on = true};
-        add_command(&call->confinement.reach, call);
+    if (call->cluster == NULL) {
+        return true;
     }
+
+    struct reach reach = {.writes = may_write};
+    add_command(&reach, call);
+    call->confinement = (struct confinement){is_confined, reach};
+    return check_copies(call, &reach, route_of(call->cluster, &reach));
 }
 
 static bool check_confinement(struct call *call, const struct reach *reach)
@@ -133,7 +162,8 @@ static bool check_confinement(struct call *call, const struct reach *reach)
         add_slot(allowed, reach->slot);
     }
     return allowed->slot == reach->slot ||
-           call_error(call, "ERR Script attempted to access keys that do not hash to the same slot");
+           call_error(call,
+                      "ERR Script attempted to access keys that do not hash to the same slot");
 }
 
 /* A command of a transaction or a script can neither wait nor be sent on. An outage undoes the
@@ -157,9 +187,13 @@ static bool check_course(struct call *call, const struct reach *reach, struct ro
     if (reach->crosses_slots) {
         return call_error(call, "CROSSSLOT Keys in request don't hash to the same slot");
     }
-    if (route.course == COURSE_MOVED) {
-        return call_error(call, "MOVED %u %s:%u", reach->slot, route.master->resp.host,
-                          route.master->resp.port);
+
+    const struct member *other = route.course == COURSE_MOVED ? route.master : NULL;
+    if (route.course == COURSE_DOWN && reach->has_slot) {
+        other = hint_at_heir(call, reach->slot / SLOTS_PER_PARTITION);
+    }
+    if (other != NULL) {
+        return call_error(call, "MOVED %u %s:%u", reach->slot, other->resp.host, other->resp.port);
     }
     if (route.course == COURSE_WAIT && may_hold(call)) {
         call->outcome = CALL_HOLD;

@@ -25,10 +25,11 @@ struct confinement {
     struct reach reach; /* so far */
 };
 
-/* A run of commands that found their partition between two masters. Steady times. */
-struct holding {
-    uint64_t began_ns;
-    uint64_t last_ns;
+/* How a connection has fared, in steady times. Zeroed, nothing has hindered it. */
+struct hindrance {
+    uint64_t first_held_ns; /* in the last run of commands that found no master */
+    uint64_t last_held_ns;
+    uint64_t next_hint_ns; /* when it may be sent away from this node, which has no lease */
 };
 
 /* The call must have a cluster. False if the command has its error, or has parked. A refusal spoils
@@ -38,8 +39,9 @@ bool routing_admit(struct call *call);
 /* Replies that this node has no lease, and why. Returns false. */
 bool routing_refuse_without_lease(struct call *call);
 
-/* Keeps the script that is about to run to the slot of its keys, or else of the first it uses. */
-void routing_confine_script(struct call *call);
+/* For a script with flags, which is about to run. One that is confined keeps to the slot of its
+ * keys, or else of the first that it uses. False if it has its error. */
+bool routing_admit_script(struct call *call, bool may_write, bool is_confined);
 
 /* Call it before keys are watched. */
 void routing_note_watch(struct call *call);

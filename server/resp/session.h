@@ -70,7 +70,7 @@ struct session {
     uint64_t *written; /* for each namespace, a stamp at or after its last write; 0: none */
     struct transaction transaction;
     struct call_progress progress;
-    struct holding holding;
+    struct hindrance hindrance;
     struct outbox outbox;
 };
 

@@ -181,8 +181,9 @@ static int evaluate(lua_State *lua)
         call_error(call, "ERR Can not run script on cluster, 'no-cluster' flag is set.");
         return 0;
     }
-    if (evaluation->has_header && !evaluation->may_cross_slots) {
-        routing_confine_script(call);
+    if (evaluation->has_header && !routing_admit_script(call, !evaluation->promises_no_writes,
+                                                        !evaluation->may_cross_slots)) {
+        return 0;
     }
 
     size_t first_value = FIRST_KEY + evaluation->key_count;
