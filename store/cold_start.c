@@ -130,8 +130,8 @@ static bool load_segments(struct starting *starting)
             return false;
         }
 
-        if (options->progress != NULL && !options->progress(options->context, i + 1, count)) {
-            return error_set(starting->error, ERROR_BUSY, "the start was cancelled");
+        if (!survey_may_go_on(starting, i + 1, count)) {
+            return false;
         }
     }
     return true;
@@ -140,6 +140,11 @@ static bool load_segments(struct starting *starting)
 static bool load_truncation(struct starting *starting, uint32_t number)
 {
     struct store *store = starting->store;
+    size_t segment_count = store->segments.by_id.count;
+    if (!survey_may_go_on(starting, segment_count, segment_count)) {
+        return false;
+    }
+
     struct store_access access = {.may_block = true};
     struct frame frame;
     struct truncation truncation;

@@ -34,7 +34,7 @@ struct store_options {
      * changes on disk that were applied after the time it gets back. That is on its own thread. */
     uint64_t (*replay_after)(void *context, struct slice annex);
     void (*replay)(void *context, const struct digest *digest, uint64_t applied, uint64_t origin);
-    /* If set, store_open calls it after each segment, on its own thread. False cancels. */
+    /* If set, store_open calls it between its reads, on its own thread. False cancels. */
     bool (*progress)(void *context, size_t segments_done, size_t segment_count);
     void *context;
 };

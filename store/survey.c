@@ -5,6 +5,14 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+bool survey_may_go_on(struct starting *starting, size_t segments_done, size_t segment_count)
+{
+    const struct store_options *options = starting->options;
+    return options->progress == NULL ||
+           options->progress(options->context, segments_done, segment_count) ||
+           error_set(starting->error, ERROR_BUSY, "the start was cancelled");
+}
+
 static void add_leftover(struct starting *starting, const char *name)
 {
     LIST_PUSH(starting->leftovers, memory_copy_text(name));
@@ -83,7 +91,8 @@ static bool open_segments(struct starting *starting)
     store->journal.next_segment_id = 1;
     for (size_t i = 0; i < starting->segments.count; i++) {
         store->journal.next_segment_id = starting->segments.items[i].id + 1;
-        if (!open_segment(starting, starting->segments.items[i])) {
+        if (!survey_may_go_on(starting, 0, starting->segments.count) ||
+            !open_segment(starting, starting->segments.items[i])) {
             return false;
         }
     }

@@ -28,4 +28,8 @@ struct starting {
     bool lost_unknown; /* something is gone, and it is not known what */
 };
 
+/* Reports the progress, and fails if the start has been cancelled. Every loop that reads the disk
+ * asks in each round. */
+bool survey_may_go_on(struct starting *starting, size_t segments_done, size_t segment_count);
+
 bool survey_folder(struct starting *starting);
