@@ -266,11 +266,26 @@ bool change_reads_bins(const struct change *change)
     return change->kind == CHANGE_PATCH || change->kind == CHANGE_OPERATE;
 }
 
+/* A write that needs nothing of the old record is the remedy for one that is damaged. */
+static enum store_result find_old(const struct change *change, struct changer *changer)
+{
+    const struct digest *digest = &change->key.digest;
+    changer->record = (struct record){0};
+    if (change_reads_bins(change)) {
+        return store_get(changer->store, digest, &changer->access, &changer->record);
+    }
+
+    enum store_result found =
+        store_stat(changer->store, digest, &changer->access, &changer->record);
+    bool is_damaged = found == STORE_FAILED && changer->access.error.code == ERROR_DAMAGED;
+    bool has_condition =
+        change->condition.if_match != NULL || change->condition.if_none_match != NULL;
+    return is_damaged && !has_condition ? STORE_OK : found;
+}
+
 enum outcome change_apply(const struct change *change, struct changer *changer, json_t **result)
 {
-    changer->record = (struct record){0};
-    enum store_result found = (change_reads_bins(change) ? store_get : store_stat)(
-        changer->store, &change->key.digest, &changer->access, &changer->record);
+    enum store_result found = find_old(change, changer);
     if (outcome_of(found) != OUTCOME_DONE) {
         return outcome_of(found);
     }

@@ -343,7 +343,7 @@ paths:
     post:
       operationId: operate
       summary: Runs several operations on a record's bins at once
-      description: The operation `read` needs the role read too.
+      description: The operations `read` and `add` need the role read too.
       x-roles: [write]
       parameters: *may-delete
       requestBody:

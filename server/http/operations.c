@@ -104,7 +104,7 @@ bool operations_from_json(const json_t *object, struct operations *operations, s
         if (operation->verb != VERB_DELETE) {
             operation->slot = slot_of(slots, operation->operand.items->bin.name);
         }
-        operations->has_read |= operation->verb == VERB_READ;
+        operations->shows_values |= operation->verb == VERB_READ || operation->verb == VERB_ADD;
     }
 
     operations->bin_count = json_object_size(slots);

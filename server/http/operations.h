@@ -12,8 +12,8 @@ struct operation;
 struct operations {
     struct operation *items;
     size_t count;
-    size_t bin_count; /* of distinct names */
-    bool has_read;
+    size_t bin_count;  /* of distinct names */
+    bool shows_values; /* a result tells what a bin held */
 };
 
 /* Reads the field "operations". Free the result whatever this returns. */

@@ -230,7 +230,7 @@ static void parse_one(struct http_request *request)
 static bool shows_bins(const struct writing *writing)
 {
     for (size_t i = 0; i < writing->count; i++) {
-        if (writing->changes[i].operations.has_read) {
+        if (writing->changes[i].operations.shows_values) {
             return true;
         }
     }
@@ -246,7 +246,7 @@ static void check_and_write(struct http_request *request)
                writing->valid_count);
     } else if (shows_bins(writing) && (request->roles & ROLE_READ) == 0) {
         http_reply_refusal(request, STATUS_FORBIDDEN, "forbidden",
-                           "the operation \"read\" needs the role read, which this user lacks");
+                           "\"read\" and \"add\" need the role read, which this user lacks");
     } else {
         write_all(request);
     }

@@ -80,12 +80,14 @@ def test_every_route_with_every_role_and_with_none(guarded):
 def test_a_refused_request_changes_nothing_and_shows_nothing(guarded):
     guarded.api("PUT", PATH, {"bins": {"a": "secret"}})
     read = {"operations": [{"op": "remove", "bin": "b"}, {"op": "read", "bin": "a"}]}
+    add = {"operations": [{"op": "add", "bin": "balance", "value": 0}]}
     refused = [
         ("read", "DELETE", PATH, None, "the role write"),
         ("admin", "PUT", PATH, BODY, "the role write"),
         ("write", "POST", "/v1/namespaces/default/truncate", None, "the role admin"),
         ("write", "GET", PATH, None, "the role read"),
         ("write", "POST", record_path("k", kind="operate"), read, "the role read"),
+        ("write", "POST", record_path("k", kind="operate"), add, "the role read"),
         (
             "write",
             "POST",

@@ -2,8 +2,11 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from harness import eventually, record_path
+from harness.files import find, flip_bit
 from harness.shims import build_shim
+from harness.storage import SMALL_SEGMENTS, fill_segment
 
 PATH = record_path("k")
 BODY = {"bins": {"a": 1}}
@@ -151,3 +154,23 @@ def test_a_condition_that_would_be_ignored_is_refused(site):
         reply = site.http("POST", f"/v1/namespaces/default/{route}", body, {"If-Match": '"7"'})
         assert reply.status == 400
     assert site.redis.dbsize() == 1
+
+
+@pytest.mark.parametrize(
+    ("method", "body", "status"), [("PUT", {"bins": {"a": 1}}, 200), ("DELETE", None, 404)]
+)
+def test_a_damaged_record_can_be_replaced_or_deleted_but_not_on_a_condition(
+    lab, method, body, status
+):
+    site = lab.site("east", **SMALL_SEGMENTS).start()
+    site.redis.set("k", "its own value")
+    fill_segment(site, "filler")
+    site.stop()
+    flip_bit(*find(site, b"its own value"))
+    path = record_path("k")
+    assert "write it again or delete it" in site.start().http("GET", path).text
+
+    assert "damaged" in site.http(method, path, body, headers={"If-None-Match": "*"}).text
+    assert "damaged" in site.http("PATCH", path, {"bins": {"a": 1}}).text
+    assert site.api(method, path, body).get("deleted", True)
+    assert site.http("GET", path).status == status
