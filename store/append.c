@@ -191,6 +191,7 @@ void journal_roll_if_full(struct store *store, size_t size)
 uint32_t journal_append(struct store *store, uint32_t number, const struct digest *digest,
                         const struct frame *frame, enum append_mode mode)
 {
+    assert(mode == APPEND_CHANGE || store->journal.group.depth == 0);
     struct commit *commit = &store->journal.filling;
     size_t size = frame_size(frame);
     journal_roll_if_full(store, size);

@@ -100,6 +100,17 @@ static const struct fetched *find_fetched(const struct store *store, struct segm
                    compare_places);
 }
 
+/* A stand-in is no write of an open group, which would undo it or report it as a change. It is left
+ * to defrag, which rewrites a damaged segment first of all. */
+static void lose_record(struct store *store, uint32_t number, const struct slice *key)
+{
+    if (store->journal.group.depth > 0) {
+        ledger_segment(store, index_at(&store->ledger.index, number))->damaged = true;
+    } else {
+        damage_lose_record(store, number, key);
+    }
+}
+
 bool load_decode(struct store *store, uint32_t number, uint8_t *bytes, size_t size,
                  struct frame *frame, struct error *error)
 {
@@ -125,7 +136,7 @@ bool load_decode(struct store *store, uint32_t number, uint8_t *bytes, size_t si
     error_set(error, ERROR_DAMAGED,
               "the record is damaged on disk (%s at offset %u); write it again or delete it",
               segment->name, offset);
-    damage_lose_record(store, number, check == FRAME_BODY_DAMAGED ? &frame->record.key : NULL);
+    lose_record(store, number, check == FRAME_BODY_DAMAGED ? &frame->record.key : NULL);
     return false;
 }
 
@@ -142,7 +153,7 @@ static uint8_t *scratch_for(struct store *store, size_t size)
 static enum store_result read_failed(struct store *store, uint32_t number, struct error *error)
 {
     if (error->code == ERROR_DAMAGED) {
-        damage_lose_record(store, number, NULL);
+        lose_record(store, number, NULL);
     }
     return STORE_FAILED;
 }

@@ -55,24 +55,55 @@ static void finish(struct move *move, enum move_state state, const struct error 
     }
 }
 
-/* STORE_ABSENT if the record is no longer the one that the move knows, or the store has closed. */
+/* STORE_ABSENT if the record is no longer the one that the move knows. */
 static enum store_result delete_at(struct move *move, struct place place,
                                    struct store_access *access)
 {
     struct store *store = node_store(move->node, place.namespace_index);
     struct record record;
-    if (store == NULL || store_stat(store, &move->key.digest, access, &record) != STORE_OK ||
+    if (store_stat(store, &move->key.digest, access, &record) != STORE_OK ||
         version_compare(record.version, place.version) != 0) {
         return STORE_ABSENT;
     }
     return records_delete(store, &move->key, RECORD_DELETED, move->policy, access);
 }
 
-static void take_back(struct move *move, const struct error *error)
+static void finish_stopping(struct move *move)
 {
+    error_set(&move->error, ERROR_BUSY, "the node is stopping");
+    finish(move, MOVE_FAILED, NULL);
+}
+
+static void finish_in_both(struct move *move, const struct error *error)
+{
+    struct error explained = *error;
+    error_wrap(&explained, "the key was copied, and the move could not be completed or undone");
+    finish(move, MOVE_FAILED, &explained);
+}
+
+static void on_taken_back(void *context, const struct error *error)
+{
+    struct move *move = context;
+    if (error != NULL) {
+        finish_in_both(move, error);
+    } else {
+        finish(move, move->error.code == ERROR_NONE ? MOVE_OVERTAKEN : MOVE_FAILED, NULL);
+    }
+}
+
+/* No reply says that nothing has moved while a crash could still bring the copy back. */
+static void take_back(struct move *move)
+{
+    struct store *store = node_store(move->node, move->copy.namespace_index);
     struct store_access access = {0};
-    delete_at(move, move->copy, &access);
-    finish(move, error == NULL ? MOVE_OVERTAKEN : MOVE_FAILED, error);
+    if (store == NULL) {
+        finish_stopping(move);
+    } else if (delete_at(move, move->copy, &access) == STORE_FAILED) {
+        finish_in_both(move, &access.error);
+    } else {
+        move->waiter.done = on_taken_back;
+        store_await(store, &move->waiter, access.commit);
+    }
 }
 
 /* A delete whose commit failed can still turn up after a crash, so the copy has to stay. */
@@ -80,12 +111,9 @@ static void on_deleted(void *context, const struct error *error)
 {
     if (error == NULL) {
         finish(context, MOVE_DONE, NULL);
-        return;
+    } else {
+        finish_in_both(context, error);
     }
-
-    struct error explained = *error;
-    error_wrap(&explained, "the key was copied, but is still here too");
-    finish(context, MOVE_FAILED, &explained);
 }
 
 static void on_copied(void *context, const struct error *error)
@@ -97,16 +125,18 @@ static void on_copied(void *context, const struct error *error)
     }
 
     /* Whether the source has changed cannot be told any more, so both stay. */
-    struct store_access access = {0};
     if (node_store(move->node, move->source.namespace_index) == NULL) {
-        error_set(&access.error, ERROR_BUSY, "the node is stopping");
-        finish(move, MOVE_FAILED, &access.error);
+        finish_stopping(move);
         return;
     }
 
+    struct store_access access = {0};
     enum store_result result = delete_at(move, move->source, &access);
+    if (result == STORE_FAILED) {
+        move->error = access.error;
+    }
     if (result != STORE_OK) {
-        take_back(move, result == STORE_FAILED ? &access.error : NULL);
+        take_back(move);
         return;
     }
 

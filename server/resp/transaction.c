@@ -147,27 +147,62 @@ static bool has_watched_key_changed(const struct transaction *transaction)
     return false;
 }
 
+/* What a transaction's commands can set, and later ones act on. */
+struct settings {
+    size_t database;
+    enum delete_policy delete_policy;
+    struct login login;
+    bool is_resp3;
+};
+
+static struct settings settings_of(const struct call *call)
+{
+    const struct session *session = call->session;
+    return (struct settings){session->database, session->delete_policy, session->login,
+                             call->reply->is_resp3};
+}
+
+static void restore_settings(struct call *call, const struct settings *settings)
+{
+    call_select(call, settings->database);
+    call->session->delete_policy = settings->delete_policy;
+    call->session->login = settings->login;
+    session_check_login(call->session, call->node);
+    call->reply->is_resp3 = settings->is_resp3;
+}
+
 static void run_queued(struct call *call, struct arguments *arguments)
 {
     struct session *session = call->session;
     struct buffer commands = session->transaction.queued;
-    size_t database = session->database;
     reply_array(call->reply, session->transaction.count);
     session->transaction.queued = (struct buffer){0};
     session_end_transaction(session);
 
-    atomic_begin(call);
     struct reader queued = reader_of(buffer_slice(&commands));
     while (!call->atomic.has_failed && read_command(&queued, arguments)) {
         atomic_run(call, arguments->list.items, arguments->list.count);
         call_check_reply_size(call);
     }
+    buffer_free(&commands);
+}
+
+/* The watches are judged once time stands still, so that no key expires in between. */
+static void run_unless_changed(struct call *call, struct arguments *arguments)
+{
+    struct settings settings = settings_of(call);
+    atomic_begin(call);
+    if (has_watched_key_changed(&call->session->transaction)) {
+        session_end_transaction(call->session);
+        reply_null_array(call->reply);
+    } else {
+        run_queued(call, arguments);
+    }
 
     if (!atomic_end(call)) {
         abort_because(call, slice_of_text(call->atomic.failure.text));
-        call_select(call, database);
+        restore_settings(call, &settings);
     }
-    buffer_free(&commands);
 }
 
 void run_exec(struct call *call)
@@ -191,11 +226,8 @@ void run_exec(struct call *call)
     }
 
     struct arguments arguments = {0};
-    if (has_watched_key_changed(&session->transaction)) {
-        session_end_transaction(session);
-        reply_null_array(call->reply);
-    } else if (fetch_values(call, &arguments)) {
-        run_queued(call, &arguments);
+    if (fetch_values(call, &arguments)) {
+        run_unless_changed(call, &arguments);
     }
     free(arguments.list.items);
 }

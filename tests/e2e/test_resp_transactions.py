@@ -10,6 +10,7 @@ import pytest
 import redis
 from harness import eventually, record_path
 from harness.disks import FaultyDisk
+from harness.files import find, flip_bit
 from harness.shims import build_shim
 from harness.streams import all_hold, wait_shipped
 from harness.wire import Wire, request
@@ -151,6 +152,50 @@ def test_deletes_follow_the_policy_of_the_connection(lab, run):
         assert [site.holds(key) is not None for key in keys] == [leaves_tombstones] * 3
 
 
+def test_an_undone_transaction_leaves_the_connection_as_it_was(lab):
+    site = lab.site("east", max_record_size="1KiB", tomb_raider_eligible_age="1h")
+    password = site.add_user("reader", "read")
+    with Wire(site.start().resp_port) as wire:
+        wire("AUTH", *site.login)
+        wire("SET", "k", 1)
+        wire("MULTI")
+        wire("DURABLEDELETE", "OFF")
+        wire("HELLO", 3, "AUTH", "reader", password)
+        wire("SELECT", 0)
+        wire("AUTH", *site.login)
+        wire("SET", "large", bytes(2000))
+        wire("DURABLEDELETE", "ON")
+        assert wire("EXEC").startswith(b"-EXECABORT")
+
+        assert wire("DEL", "k") == b":1\r\n"
+        assert site.holds("k") is not None, "the delete has left a tombstone"
+        assert wire("GET", "k") == b"$-1\r\n"
+
+        wire("MULTI")
+        wire("AUTH", "reader", password)
+        wire("EVAL", "return ('x'):rep(2^30)", 0)
+        assert wire("EXEC").startswith(b"-EXECABORT")
+        assert wire("SET", "k", 1) == b"+OK\r\n"
+
+
+@either_way
+def test_damage_that_is_met_is_no_write_of_the_whole(lab, run):
+    east, west = lab.mesh("east", "west", segment_size="256KiB", max_record_size="128KiB")
+    east.write({"damaged": "its own value"} | {f"filler:{n}": bytes(100_000) for n in range(9)})
+    wait_shipped(east)
+    flip_bit(*find(east, b"its own value"))
+
+    # So many writes of one record that the earlier ones are dropped.
+    east.redis.set("large", bytes(100_000))
+    run(east.redis, [("KEYS", "*"), *[("APPEND", "large", "!")] * 30])
+    wait_shipped(east)
+    assert west.redis.strlen("large") == 100_030
+
+    eventually(lambda: east.metric("damaged_total") > 0)
+    eventually(lambda: east.cli("verify", "west", expect=None).returncode, 0)
+    assert east.redis.get("damaged") == b"its own value"
+
+
 @either_way
 def test_many_changes_to_a_large_record_are_stored_about_once(site, run):
     site.redis.hset("hash", "large", bytes(MIB // 8))
@@ -217,6 +262,21 @@ def test_watch_sees_http_and_other_sites(lab):
             change()
             wire("MULTI")
             assert wire("EXEC") == answer
+
+
+def test_a_watched_key_does_not_expire_unnoticed_as_the_transaction_begins(lab):
+    site = lab.site("east")
+    site.environment["LD_PRELOAD"] = build_shim("hasty_clock", site.data_dir)
+    steps = [("WATCH", "k"), ("EXISTS", "k"), ("MULTI",), ("EXISTS", "k"), ("EXEC",)]
+    outcomes = set()
+
+    with Wire(site.start().resp_port) as wire:
+        for ttl in range(1, 60):
+            wire.send(b"".join(request(*words) for words in [("PSETEX", "k", ttl, 1), *steps]))
+            _, _, existed, _, _, outcome = (wire.reply() for _ in range(6))
+            if existed == b":1\r\n":
+                outcomes.add(outcome)
+    assert outcomes == {b"*-1\r\n", b"*1\r\n:1\r\n"}
 
 
 def test_watched_increments_lose_none(site):
@@ -301,6 +361,36 @@ def test_move_starts_again_after_a_write(moving, words, reply, moved):
     go_on()
     assert wire.reply() == reply
     assert (site.redis.get("k"), site.client(1).get("k")) == (None, moved)
+
+
+def test_move_answers_only_once_a_copy_that_it_took_back_is_durably_gone(lab):
+    site = lab.site("east", storage="memory")
+    site.add_namespace("second")
+    waiting = lab.folder / "turnstile" / "waiting"
+    site.environment["LD_PRELOAD"] = build_shim("turnstile", site.data_dir)
+    site.environment["TURNSTILE"] = str(waiting)
+    site.start().redis.set("k", "deleted")
+
+    def has_copy():
+        return site.redis.info("keyspace").get("db1", {}).get("keys")
+
+    waiting.parent.mkdir()
+    with Wire(site.resp_port) as wire:
+        wire.send(request("MOVE", "k", 1) + request("SET", "answered", 1))
+        try:
+            eventually(has_copy)
+            assert site.redis.delete("k") == 1
+            eventually(waiting.exists)
+            while has_copy():
+                waiting.rmdir()
+                eventually(waiting.exists)
+            assert [site.redis.get("answered") for _ in range(3)] == [None] * 3
+        finally:
+            waiting.parent.rename(lab.folder / "open")
+        assert wire.reply() == b":0\r\n"
+
+    site.kill()
+    assert site.start().client(1).get("k") is None
 
 
 def test_move_ends_without_its_client(moving):
