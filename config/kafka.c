@@ -29,6 +29,7 @@ static const struct setting KAFKA_SETTINGS[] = {
 
 const struct section KAFKA_SECTION = {SECTION("under a destination's `kafka`", KAFKA_SETTINGS)};
 
+#define BROKER_SEPARATORS ", "
 #define BROKERS_CHARACTERS TOPIC_CHARACTERS ":,[]/ "
 
 /* librdkafka takes a topic's properties with this in front too. */
@@ -141,21 +142,85 @@ static bool check_properties(const struct kafka_config *kafka, struct source sou
     return true;
 }
 
+static struct slice next_broker(const char **list)
+{
+    *list += strspn(*list, BROKER_SEPARATORS);
+    struct slice broker = slice_of(*list, strcspn(*list, BROKER_SEPARATORS));
+    *list += broker.size;
+    return broker;
+}
+
+static bool share_a_broker(const char *one, const char *other)
+{
+    for (struct slice broker; (broker = next_broker(&one)).size > 0;) {
+        for (const char *rest = other; *rest != '\0';) {
+            if (slice_equal(broker, next_broker(&rest))) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* One namespace of one destination. */
+struct publisher {
+    const struct destination_config *destination;
+    const char *namespace_name;
+};
+
+static struct topic_name topic_of(struct publisher publisher, const char *set)
+{
+    return kafka_topic_of(&publisher.destination->kafka, publisher.namespace_name,
+                          slice_of_text(set));
+}
+
+static bool ships_set(const struct destination_config *destination, const char *set)
+{
+    return destination->sets.given ? config_lists(&destination->sets, set)
+                                   : !config_lists(&destination->ignore_sets, set);
+}
+
+/* Whether a topic that is named outright is also the one that the other has for some set. */
+static bool names_topic_of_set(struct publisher named, struct publisher other)
+{
+    struct topic_name topic = topic_of(named, "");
+    struct topic_name prefix;
+    struct topic_name suffix;
+    kafka_topic_ends(&other.destination->kafka, other.namespace_name, &prefix, &suffix);
+    if (strlen(topic.text) <= strlen(prefix.text)) {
+        return false;
+    }
+
+    struct topic_name set = topic;
+    char *name = set.text + strlen(prefix.text);
+    for (size_t size = strlen(name); size > 0; name[--size] = '\0') {
+        if (strcmp(topic_of(other, name).text, topic_of(named, name).text) == 0 &&
+            ships_set(named.destination, name) && ships_set(other.destination, name)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool share_a_topic(struct publisher one, struct publisher other)
+{
+    return strcmp(topic_of(one, "").text, topic_of(other, "").text) == 0 ||
+           names_topic_of_set(one, other) || names_topic_of_set(other, one);
+}
+
 /* A namespace that some destination up to this one sends to the same topic, or NULL. */
 static const char *find_rival(const struct config *config,
                               const struct destination_config *destination, const char *name)
 {
-    const struct kafka_config *kafka = &destination->kafka;
-    struct topic_name topic = kafka_topic_of(kafka, name, (struct slice){0});
     for (const struct destination_config *other = config->destinations; other <= destination;
          other++) {
-        bool is_same_cluster =
-            config_is_kafka(other) && strcmp(other->kafka.brokers, kafka->brokers) == 0;
+        bool is_same_cluster = config_is_kafka(other) &&
+                               share_a_broker(other->kafka.brokers, destination->kafka.brokers);
         for (size_t i = 0; is_same_cluster && i < config->namespace_count; i++) {
             const char *rival = config->namespaces[i].name;
             if (strcmp(rival, name) != 0 && config_ships_namespace(other, rival) &&
-                strcmp(kafka_topic_of(&other->kafka, rival, (struct slice){0}).text, topic.text) ==
-                    0) {
+                share_a_topic((struct publisher){destination, name},
+                              (struct publisher){other, rival})) {
                 return rival;
             }
         }
@@ -193,7 +258,8 @@ static bool check_topic(const struct config *config, const struct destination_co
 
 static bool is_broker_list(const char *text)
 {
-    return strspn(text, BROKERS_CHARACTERS) == strlen(text) && strspn(text, ", ") < strlen(text);
+    return strspn(text, BROKERS_CHARACTERS) == strlen(text) &&
+           strspn(text, BROKER_SEPARATORS) < strlen(text);
 }
 
 bool kafka_check(const struct config *config, const struct destination_config *destination,

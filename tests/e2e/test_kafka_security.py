@@ -177,3 +177,26 @@ def test_two_namespaces_cannot_share_a_topic(lab):
     second = {"name": "more", "kafka": dict(first["kafka"]), "namespaces": ["shop"]}
     site.config["destinations"].append(second)
     assert "each other's keys" in lab.cli("check-config", site.write_config(), expect=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "filters", "status"),
+    [
+        ({"topic": "x-{set}"}, {"topic": "x-user"}, {}, 2),
+        ({"topic": "x-user"}, {"topic": "x-{set}"}, {}, 2),
+        ({"topic": "x-user"}, {"topic": "x-{set}"}, {"sets": ["cart"]}, 0),
+        ({"topic": "x-user"}, {"topic": "y-{set}"}, {}, 0),
+        ({"brokers": "127.0.0.1:1,127.0.0.1:2"}, {"brokers": "127.0.0.1:3, 127.0.0.1:2"}, {}, 2),
+        ({"brokers": "127.0.0.1:12"}, {"brokers": "127.0.0.1:1"}, {}, 0),
+    ],
+)
+def test_one_topic_is_recognized_however_it_is_spelled(lab, first, second, filters, status):
+    site = site_with_kafka(lab)
+    site.add_namespace("shop")
+    kafka = site.destination("events")["kafka"]
+    site.config["destinations"] = [
+        {"name": "events", "kafka": kafka | first, "namespaces": ["default"]},
+        {"name": "more", "kafka": kafka | second, "namespaces": ["shop"], **filters},
+    ]
+    message = lab.cli("check-config", site.write_config(), expect=status).stderr
+    assert ("each other's keys" in message) == (status != 0)
