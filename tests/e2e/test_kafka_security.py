@@ -130,6 +130,30 @@ def test_a_client_that_cannot_start_is_named_and_the_node_serves(lab):
     wait_problem(east, "ssl.ca.location")
 
 
+OAUTH = {"sasl.mechanism": "OAUTHBEARER", "enable.sasl.oauthbearer.unsecure.jwt": True}
+
+
+@pytest.mark.parametrize(
+    ("properties", "name", "value", "words"),
+    [
+        ({}, "sasl.mechanism", PASSWORD, "Unsupported"),
+        (OAUTH, "sasl.oauthbearer.config", f"principal=app token={PASSWORD}", "Unrecognized"),
+    ],
+    ids=["whole", "in part"],
+)
+def test_a_secret_that_the_library_quotes_is_hidden(lab, properties, name, value, words):
+    path = lab.folder / "secret"
+    path.write_text(value)
+    path.chmod(0o600)
+    kafka = {
+        "properties": {"security.protocol": "SASL_PLAINTEXT", **properties},
+        "property-files": {name: str(path)},
+    }
+    east = site_with_kafka(lab, **kafka).start()
+    wait_problem(east, words)
+    assert PASSWORD not in east.log + str(east.status())
+
+
 REFUSED = [
     ({"properties": {"acks": 1}}, "could be lost"),
     ({"properties": {"topic.request.required.acks": 0}}, "could be lost"),

@@ -97,6 +97,7 @@ void agent_init(struct agent *agent, struct system *system, rd_kafka_type_t type
     agent->type = type;
     agent->brokers = memory_copy_text(options->config->brokers);
     agent->settings = rd_kafka_conf_new();
+    secrets_gather(&agent->secrets, options->config);
     pthread_mutex_init(&agent->lock, NULL);
     pthread_cond_init(&agent->woken, NULL);
 
@@ -124,6 +125,7 @@ void agent_free(struct agent *agent)
     }
     pthread_cond_destroy(&agent->woken);
     pthread_mutex_destroy(&agent->lock);
+    secrets_free(&agent->secrets);
     free(agent->brokers);
 }
 
@@ -174,7 +176,8 @@ void agent_connect(struct agent *agent)
     char problem[ERROR_MESSAGE_SIZE];
     agent->handle = rd_kafka_new(agent->type, agent->settings, problem, sizeof problem);
     if (agent->handle == NULL) {
-        error_set(&agent->breakage, ERROR_INVALID, "librdkafka cannot start: %s", problem);
+        error_set(&agent->breakage, ERROR_INVALID, "librdkafka cannot start: %s",
+                  secrets_hide(&agent->secrets, problem).text);
         return;
     }
     agent->settings = NULL;
@@ -253,11 +256,11 @@ static const char *trouble_name(const struct agent *agent, rd_kafka_resp_err_t c
 static void note_error(struct agent *agent, rd_kafka_event_t *event)
 {
     rd_kafka_resp_err_t code = rd_kafka_event_error(event);
-    const char *words = rd_kafka_event_error_string(event);
+    struct shown_words words = secrets_hide(&agent->secrets, rd_kafka_event_error_string(event));
     if (rd_kafka_event_error_is_fatal(event)) {
-        describe(agent, &agent->breakage, code, "the producer has failed", words);
+        describe(agent, &agent->breakage, code, "the producer has failed", words.text);
     } else if (code != RD_KAFKA_RESP_ERR__ALL_BROKERS_DOWN) {
-        describe(agent, &agent->trouble, code, trouble_name(agent, code), words);
+        describe(agent, &agent->trouble, code, trouble_name(agent, code), words.text);
     }
 }
 

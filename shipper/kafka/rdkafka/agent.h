@@ -6,6 +6,7 @@
 #include "base/job_queue.h"
 #include "base/system.h"
 #include "shipper/kafka/link.h"
+#include "shipper/kafka/rdkafka/secrets.h"
 
 #include <librdkafka/rdkafka.h>
 #include <pthread.h>
@@ -14,6 +15,7 @@ struct agent {
     struct env *env;
     rd_kafka_type_t type;
     rd_kafka_conf_t *settings; /* until the handle is made */
+    struct secrets secrets;
     char *brokers;
     bool uses_scram;
 

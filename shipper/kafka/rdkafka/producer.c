@@ -39,7 +39,7 @@ static void settle(struct producer *producer, struct kafka_message *message,
         if (agent->breakage.code == ERROR_NONE &&
             rd_kafka_fatal_error(agent->handle, what, sizeof what) != RD_KAFKA_RESP_ERR_NO_ERROR) {
             error_set(&agent->breakage, ERROR_INVALID, "Kafka at %s: the producer has failed: %s",
-                      agent->brokers, what);
+                      agent->brokers, secrets_hide(&agent->secrets, what).text);
         } else if (agent->breakage.code == ERROR_NONE) {
             (void)snprintf(what, sizeof what, "the topic %s did not take a message",
                            (const char *)batch->bytes.data + message->topic_offset);

@@ -69,7 +69,8 @@ static bool create_topic(struct inspector *inspector, struct topic_report *repor
     if (!exists) {
         error_set(&report->error, ERROR_NOT_FOUND, "Kafka at %s: cannot create the topic %s: %s",
                   agent->brokers, report->name.text,
-                  words != NULL ? words : rd_kafka_err2str(code));
+                  words != NULL ? secrets_hide(&agent->secrets, words).text
+                                : rd_kafka_err2str(code));
     }
     rd_kafka_event_destroy(event);
     return exists;
