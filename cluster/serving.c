@@ -1,5 +1,6 @@
 /* From the map to this node's duty, and from its stores to its report. */
 #include "cluster/internal.h"
+#include "shipper/kafka/bulletin.h"
 #include "store/replica.h"
 #include "store/rules.h"
 
@@ -34,6 +35,7 @@ void serving_report(const struct cluster *cluster, struct report *report)
                       (struct progress){site_id(config->name), reached.origin, reached.until});
         }
     }
+    bulletin_write(cluster->shipper, &report->feeds);
 }
 
 /* A successor that knows of its part holds clients back, rather than send them here again. */
@@ -90,6 +92,17 @@ static bool is_migrating(const struct cluster *cluster, const struct member *sel
     return partitions_meet(moving, self->held);
 }
 
+static void serve_feeds(const struct cluster *cluster)
+{
+    for (size_t i = 0; i < cluster->map.members.count; i++) {
+        const struct member *member = &cluster->map.members.items[i];
+        const struct report *report = presence_report(roll_find(&cluster->roll, member->name));
+        bulletin_read(cluster->shipper, map_wire_name(cluster->config->site, member).text,
+                      buffer_slice(&report->feeds));
+    }
+    bulletin_serve(cluster->shipper, cluster->served);
+}
+
 void serving_update(struct cluster *cluster)
 {
     const struct member *self = cluster_self_in(cluster, &cluster->map);
@@ -121,6 +134,7 @@ void serving_update(struct cluster *cluster)
     map_layout(&cluster->map, cluster->config->site, &duty.layout);
     list_awaited(cluster, self, &duty);
     shipper_take_duty(cluster->shipper, &duty);
+    serve_feeds(cluster);
     layout_free(&duty.layout);
     free(duty.awaited.items);
 

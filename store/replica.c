@@ -56,6 +56,9 @@ struct store_history store_history(const struct store *store)
         .live_records = store->ledger.live,
         .entries = store->ledger.index.count,
         .is_truncating = store->sweep.unswept_count > 0 || store->ledger.truncated_unnoticed > 0,
+        .noticed_before_ms = store->ledger.unnoticed > 0   ? 0
+                             : store->ledger.expiring == 0 ? UINT64_MAX
+                                                           : store->ledger.soonest_expiry_ms,
     };
 }
 

@@ -64,6 +64,7 @@ struct store_history {
     uint64_t live_records;
     uint64_t entries;   /* records and tombstones */
     bool is_truncating; /* a truncation has yet to give its records their notices (`notice.h`) */
+    uint64_t noticed_before_ms; /* each record that expires before this time has had its notice */
 };
 
 /* It lasts until the next change. */

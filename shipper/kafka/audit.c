@@ -100,6 +100,22 @@ void audit_fail_verifications(struct feed *feed, const struct error *error)
     answer_verifications(feed, NULL, &failure);
 }
 
+void audit_answer_for_none(struct feed *feed)
+{
+    const struct duty *duty = &feed->keyspace->shipper->duty;
+    if (feed_steady(feed) >= duty->lease_until) {
+        struct error error;
+        error_set(&error, ERROR_BUSY, "this node has no lease");
+        answer_verifications(feed, NULL, &error);
+    } else if (partitions_are_none(duty->mastered)) {
+        for (size_t i = 0; i < feed->verifications.list.count; i++) {
+            feed->verifications.list.items[i].is_served = true;
+        }
+        feed->standing.is_ordered = false;
+        answer_verifications(feed, &(struct verify_report){0}, NULL);
+    }
+}
+
 static void rest(struct feed *feed)
 {
     feed->audit_rest_ns = MIN(MAX(2 * feed->audit_rest_ns, REST_FIRST), REST_MAX);
@@ -113,7 +129,7 @@ static bool is_ours(const struct feed *feed, const char *topic, struct slice key
 {
     const struct kafka_config *config = feed_config(feed);
     struct slice set = key_set(key);
-    if (key.size > KEY_SIZE_MAX || !key_filter_passes(&feed->standing.filter, key_group_of(key))) {
+    if (key.size > KEY_SIZE_MAX || !feed_covers(feed, key_group_of(key))) {
         return false;
     }
     return !kafka_has_topic_for_each_set(config) ||
@@ -216,7 +232,7 @@ static void walk_on(struct audit *audit, struct parcel *parcel)
     }
     if (result != STORE_OK || !record_is_live(item.kind) ||
         !digest_range_contains(audit->tally.range, item.digest) ||
-        !key_filter_passes(&audit->feed->standing.filter, item.group)) {
+        !feed_covers(audit->feed, item.group)) {
         return;
     }
 

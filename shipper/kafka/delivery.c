@@ -20,8 +20,7 @@ static void delivered(void *context)
 
     parcel->delivered_at = feed_steady(feed);
     if (parcel->batch.request.error.code != ERROR_NONE) {
-        feed_complain(feed, &parcel->batch.request.error);
-        feed_drop_link(feed);
+        feed_fail(feed, &parcel->batch.request.error);
     }
     feed_wake(feed);
 }
@@ -179,15 +178,11 @@ static bool count_messages(struct feed *feed, struct parcel *parcel)
 
 static void move_position(struct feed *feed, uint64_t position)
 {
-    const struct shipper *shipper = feed->keyspace->shipper;
     if (position <= feed->position || feed->stuck.digests.count > 0 || feed->stuck.overflowed) {
         return;
     }
     feed->position = position;
-    feed->standing.last_ship_time = MAX(feed->standing.last_ship_time, position);
-    if (shipper->progress != NULL) {
-        shipper->progress(shipper->progress_context);
-    }
+    feed_note_progress(feed);
 }
 
 /* A parcel with no messages shows that all is well only if nothing is owed. */

@@ -34,6 +34,7 @@ struct feed *feed_new(struct keyspace *keyspace, struct destination *destination
     feed->position = standing->rewind_to == 0
                          ? standing->last_ship_time
                          : MIN(standing->rewind_to - 1, standing->last_ship_time);
+    share_init(feed);
     return feed;
 }
 
@@ -59,12 +60,23 @@ void feed_wake(struct feed *feed)
 void feed_disturb(struct feed *feed)
 {
     feed->must_begin_again = true;
+    feed->share.drafted_at = 0;
     feed_wake(feed);
+}
+
+void feed_note_progress(struct feed *feed)
+{
+    const struct shipper *shipper = feed->keyspace->shipper;
+    feed->standing.last_ship_time = MAX(feed->standing.last_ship_time, feed_least_position(feed));
+    if (shipper->progress != NULL) {
+        shipper->progress(shipper->progress_context);
+    }
 }
 
 void feed_rewind(struct feed *feed, uint64_t time)
 {
-    feed->position = MIN(feed->position, time);
+    feed->position = feed->position == NO_TIME ? NO_TIME : MIN(feed->position, time);
+    share_rewind(&feed->share, time);
     for (struct parcel *parcel = feed->parcels; parcel != NULL; parcel = parcel->next) {
         parcel->position = 0;
     }
@@ -99,13 +111,14 @@ static void open_link(struct feed *feed)
     char name[2 * NAME_SIZE];
     (void)snprintf(name, sizeof name, "%s/%s", feed->standing.name, keyspace->config->name);
 
-    struct kafka_link_options options = {feed_config(feed), name, feed->topics.batch_size_max};
+    struct kafka_link_options options = {feed_config(feed), name, feed->topics.batch_size_max,
+                                         feed_is_shared(feed) ? keyspace->own->name : NULL};
     feed->link = driver->open(driver, &options);
     topics_open(feed);
     feed->must_begin_again = true;
 }
 
-static void close_link(struct feed *feed)
+void feed_close_link(struct feed *feed)
 {
     if (feed->link == NULL) {
         return;
@@ -122,17 +135,29 @@ static void close_link(struct feed *feed)
 
     pass_end(&feed->pass);
     topics_close(&feed->topics);
+    fence_close(&feed->fence);
     feed->link->close(feed->link);
     feed->link = NULL;
 }
 
 void feed_drop_link(struct feed *feed)
 {
-    close_link(feed);
+    feed_close_link(feed);
     uint64_t rest = MIN(BACKOFF_FIRST << MIN(feed->failures, 16), BACKOFF_MAX);
     feed->failures++;
     feed->retry_at = feed_steady(feed) + rest;
     feed_wake(feed);
+}
+
+/* In a cluster a link also ends when another node shuts it out, which is no trouble. */
+void feed_fail(struct feed *feed, const struct error *problem)
+{
+    if (feed_is_shared(feed) && feed->failures == 0) {
+        feed_log(feed, LOG_INFO, "it connects anew: %s", problem->message);
+    } else {
+        feed_complain(feed, problem);
+    }
+    feed_drop_link(feed);
 }
 
 /* What is on its way stays so, but no longer moves the position. */
@@ -178,7 +203,7 @@ static void rest_while_paused(struct feed *feed)
 {
     if (feed->parcels == NULL || feed->parcels->state != PARCEL_SENT ||
         feed->problem.code != ERROR_NONE) {
-        close_link(feed);
+        feed_close_link(feed);
     }
 }
 
@@ -196,6 +221,12 @@ static void step(void *context)
         return;
     }
 
+    if (partitions_are_none(feed->share.served)) {
+        feed->problem.code = ERROR_NONE;
+        audit_answer_for_none(feed);
+        return;
+    }
+
     if (feed->link == NULL && feed_steady(feed) < feed->retry_at) {
         feed_wake_at(feed, feed->retry_at);
         return;
@@ -203,7 +234,10 @@ static void step(void *context)
     if (feed->link == NULL) {
         open_link(feed);
     }
-    if (feed->topics.has_answered && !feed->must_begin_again) {
+    if (feed->topics.has_answered) {
+        fence_raise_if_due(feed);
+    }
+    if (feed->topics.has_answered && !feed->must_begin_again && fence_stands(feed)) {
         audit_advance(feed);
         parcel_advance(feed);
     }
@@ -222,13 +256,15 @@ void feed_free(struct feed *feed)
 {
     struct error error;
     error_set(&error, ERROR_BUSY, "the node is stopping, or reloading its destinations");
-    close_link(feed);
+    feed_close_link(feed);
     audit_fail_verifications(feed, &error);
     if (feed->timer != NULL) {
         feed->keyspace->env->timer_free(feed->timer);
     }
 
     topics_free(&feed->topics);
+    share_free(&feed->share);
+    fence_free(&feed->fence);
     key_filter_free(&feed->standing.filter);
     free(feed->stuck.digests.items);
     free(feed->verifications.list.items);

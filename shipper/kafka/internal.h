@@ -11,7 +11,10 @@
  * holds that against what the feed has sent (`topics.c`). Fewer, and the topic was made anew or has
  * lost some. More, and it has some that the feed cannot account for: from before a crash or a
  * restore, of another writer, or of a dead producer whose request came late.
- * An *audit* then reads the topic and compares it with the store (`audit.c`). */
+ * An *audit* then reads the topic and compares it with the store (`audit.c`).
+ *
+ * In a cluster all of that is for the partitions that the node serves (`share.c`), once their
+ * former masters are shut out (`fence.c`). */
 #pragma once
 
 #include "shipper/internal.h"
@@ -41,6 +44,7 @@ struct topic {
     uint32_t partitions; /* 0: it has never been seen */
 
     /* Over this link. */
+    uint64_t surveyed_end;
     bool is_surveyed;
     bool is_seen;         /* a survey has found it in order */
     uint64_t unretired;   /* messages that were sent, and are not in `end` yet */
@@ -122,6 +126,48 @@ struct parcel {
     uint64_t delivered_at;
 };
 
+/* ---- In a cluster ---- */
+
+/* The topic reflects all that a replica held of some partitions at a time of the replica's. */
+struct receipt {
+    uint64_t origin;
+    struct partitions partitions;
+    uint64_t time;
+};
+
+struct receipts {
+    LIST(struct receipt) list;
+};
+
+struct share {
+    struct partitions served; /* a lone node's are all */
+    /* The position of each partition. That of a served one is the feed's, if that is later. */
+    uint64_t published[PARTITION_COUNT];
+    uint64_t others; /* the least among those that are not served; NO_TIME with none */
+
+    /* Clients may still wait for their writes to partitions that were served until then. */
+    struct partitions given_up;
+    uint64_t given_up_at;
+    uint64_t given_up_position;
+
+    struct receipts receipts;
+    struct receipts drafts;
+    uint64_t drafted_at; /* 0: there are none */
+};
+
+struct rival {
+    struct kafka_node node;
+    struct partitions may_land;
+};
+
+struct fence {
+    LIST(struct rival) rivals;
+    struct partitions unfenced; /* gained, and their former masters are not shut out yet */
+    struct partitions settled;  /* no message of this node's can land for them */
+    bool has_begun;             /* this link has shut out the earlier ones */
+    struct fencing *fencing;    /* under way */
+};
+
 /* ---- The feed ---- */
 
 struct feed {
@@ -130,8 +176,10 @@ struct feed {
     struct standing standing;
     uint64_t durable_ship_time;
     uint64_t saving_ship_time;
-    uint64_t position;
+    uint64_t position; /* of the served partitions; NO_TIME with none */
     struct topics topics;
+    struct share share;
+    struct fence fence;
 
     struct kafka_link *link;
     struct pass pass;
@@ -174,6 +222,24 @@ static inline uint64_t feed_steady(const struct feed *feed)
     return shipper_steady(feed->keyspace->shipper);
 }
 
+static inline bool feed_is_shared(const struct feed *feed)
+{
+    return config_is_clustered(feed->keyspace->shipper->config);
+}
+
+/* Whether it is for this feed to publish such keys now. */
+static inline bool feed_covers(const struct feed *feed, struct key_group group)
+{
+    return partitions_have(&feed->share.served, group.partition) &&
+           key_filter_passes(&feed->standing.filter, group);
+}
+
+/* The position of all partitions, whoever publishes them. */
+static inline uint64_t feed_least_position(const struct feed *feed)
+{
+    return MIN(feed->position, feed->share.others);
+}
+
 /* ---- feed.c: when to do what ---- */
 
 void feed_wake_at(struct feed *feed, uint64_t due);
@@ -182,11 +248,43 @@ void feed_wake_at(struct feed *feed, uint64_t due);
 void feed_complain(struct feed *feed, const struct error *problem);
 void feed_recover(struct feed *feed);
 
-/* Closes the link, and forgets all that was under way. A new one follows, after a rest. */
+/* Forgets all that was under way. A new link follows: at once, or for the second after a rest. */
+void feed_close_link(struct feed *feed);
 void feed_drop_link(struct feed *feed);
+
+/* Drops a link that has become useless. */
+void feed_fail(struct feed *feed, const struct error *problem);
+
+/* A position may have moved. */
+void feed_note_progress(struct feed *feed);
 
 /* Publishes again all that was applied after a time. */
 void feed_rewind(struct feed *feed, uint64_t time);
+
+/* ---- share.c: which partitions are this node's to publish, and how far the others are ---- */
+
+/* From the position that the feed starts at. */
+void share_init(struct feed *feed);
+void share_free(struct share *share);
+void share_rewind(struct share *share, uint64_t time);
+void share_take_receipt(struct feed *feed, const struct receipt *receipt);
+void share_serve(struct feed *feed, struct partitions served);
+
+/* ---- fence.c: shutting out former masters ---- */
+
+void fence_free(struct fence *fence);
+void fence_note_rival(struct feed *feed, const char *name, struct partitions may_land);
+void fence_gain(struct feed *feed, struct partitions gained);
+void fence_raise_if_due(struct feed *feed);
+
+/* At the end of a link. */
+void fence_close(struct fence *fence);
+
+/* Whether the feed may send at this moment. */
+bool fence_stands(const struct feed *feed);
+
+/* The partitions for which a message of this node's may yet reach the topic. */
+struct partitions fence_may_land(const struct feed *feed);
 
 /* ---- topics.c: which topics there are, and how they stand ---- */
 
@@ -273,3 +371,6 @@ bool audit_is_ordered(const struct audit *audit);
 void audit_abandon(struct feed *feed);
 
 void audit_fail_verifications(struct feed *feed, const struct error *error);
+
+/* For a node that serves no partition. */
+void audit_answer_for_none(struct feed *feed);

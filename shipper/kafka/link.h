@@ -19,7 +19,8 @@
 struct kafka_request {
     struct job job;
     struct error error; /* ERROR_UNREACHABLE if no broker answered */
-    bool is_reading;    /* belongs to the link */
+    bool is_reading;    /* these belong to the link */
+    bool is_fencing;
 };
 
 /* A piece of a request's `bytes`. */
@@ -55,6 +56,18 @@ struct kafka_batch {
     struct buffer bytes;
     LIST(struct kafka_message) messages;
     size_t unreported; /* belongs to the link */
+};
+
+/* A node of a cluster, by its name on the wire. */
+struct kafka_node {
+    char name[NAME_SIZE];
+};
+
+/* With no error, nothing more lands from the earlier links of this one's name: neither from this
+ * node's nor from those of the rivals. After an error the link is of no more use. */
+struct kafka_fencing {
+    struct kafka_request request;
+    LIST(struct kafka_node) rivals;
 };
 
 /* ---- Looking at topics ---- */
@@ -108,6 +121,8 @@ struct kafka_reading {
 struct kafka_link {
     /* Messages reach each partition in the order in which they are given. */
     void (*produce)(struct kafka_link *link, struct kafka_batch *batch);
+    /* Only for a link with a `node`, which must do so before it produces. */
+    void (*fence)(struct kafka_link *link, struct kafka_fencing *fencing);
     void (*survey)(struct kafka_link *link, struct kafka_survey *survey);
     void (*read)(struct kafka_link *link, struct kafka_reading *reading);
     /* Returns at once. Requests that are under way end soon, most with an error. */
@@ -118,6 +133,9 @@ struct kafka_link_options {
     const struct kafka_config *config; /* needed only for the call */
     const char *name;        /* it sends nothing until every closed link of this name has stopped */
     uint64_t batch_size_max; /* of several messages that the broker takes as one */
+    /* NULL for a lone node. Otherwise the link sends in transactions, and sees only the messages
+     * that are committed. */
+    const char *node;
 };
 
 struct kafka_driver {

@@ -23,8 +23,7 @@ bool parcel_is_full(const struct parcel *parcel)
 void parcel_pick(struct parcel *parcel, const struct store_item *item, uint64_t after)
 {
     struct feed *feed = parcel->feed;
-    if (!item->lost && item->kind != RECORD_TRUNCATION &&
-        key_filter_passes(&feed->standing.filter, item->group)) {
+    if (!item->lost && item->kind != RECORD_TRUNCATION && feed_covers(feed, item->group)) {
         LIST_PUSH(parcel->picks,
                   (struct pick){*item->digest, after, topics_of_set(feed, item->group.set)});
         parcel->picked_bytes += item->size;
@@ -176,10 +175,25 @@ static void fetch_rest(struct parcel *parcel)
 static void committed(void *context, const struct error *error)
 {
     struct parcel *parcel = context;
-    if (error != NULL || parcel->feed->must_begin_again) {
+    if (error != NULL || parcel->feed->must_begin_again || !fence_stands(parcel->feed)) {
         feed_disturb(parcel->feed);
     } else {
         delivery_send(parcel);
+    }
+}
+
+/* In a cluster it waits as a client's reply does, so that the next master has what it tells. */
+static void await_commit(struct parcel *parcel)
+{
+    struct store *store = parcel->feed->keyspace->store;
+    parcel->state = PARCEL_COMMITTING;
+    parcel->waiter = (struct store_waiter){.done = committed, .context = parcel};
+    if (feed_is_shared(parcel->feed) && parcel->batch.messages.count > 0) {
+        store_await_reply(store, &parcel->waiter, parcel->commit);
+    } else if (parcel->commit != 0) {
+        store_await(store, &parcel->waiter, parcel->commit);
+    } else {
+        committed(parcel, NULL);
     }
 }
 
@@ -218,13 +232,7 @@ static void read_records(struct parcel *parcel)
         }
     }
 
-    parcel->state = PARCEL_COMMITTING;
-    if (parcel->commit == 0) {
-        committed(parcel, NULL);
-    } else {
-        parcel->waiter = (struct store_waiter){.done = committed, .context = parcel};
-        store_await(store, &parcel->waiter, parcel->commit);
-    }
+    await_commit(parcel);
 }
 
 static bool has_room(struct feed *feed)

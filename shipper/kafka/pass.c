@@ -104,6 +104,12 @@ static void take_item(struct parcel *parcel, const struct store_item *item, uint
     }
 }
 
+/* A pass that goes back for a partition which was taken over is ahead in the others. */
+static uint64_t published_of(const struct feed *feed, const struct store_item *item)
+{
+    return item->kind == RECORD_TRUNCATION ? 0 : feed->share.published[item->group.partition];
+}
+
 /* Returns whether there may be more at once. */
 static bool read_log(struct parcel *parcel)
 {
@@ -132,7 +138,8 @@ static bool read_log(struct parcel *parcel)
 
         /* Two entries can have one time, so a time is passed only when the next is in sight. */
         pass->through = MAX(pass->through, next.entry.applied - 1);
-        if (step == DIGESTLOG_ENTRY && store_find_item(store, &next.entry.digest, &item)) {
+        if (step == DIGESTLOG_ENTRY && store_find_item(store, &next.entry.digest, &item) &&
+            next.entry.applied > published_of(feed, &item)) {
             take_item(parcel, &item, 0);
         }
         digestlog_advance(pass->cursor);
@@ -171,6 +178,9 @@ static bool scan(struct parcel *parcel)
     feed->stats.scans += pass->is_scan_counted ? 0 : 1;
     pass->is_scan_counted = true;
 
+    /* The writes of earlier origins may have left with their partition, and come back later. */
+    history.ancestor_count = feed_is_shared(feed) ? 0 : history.ancestor_count;
+
     for (int looks = 0; looks < LOOKS_MAX && !parcel_is_full(parcel); looks++) {
         struct store_item item;
         enum store_result result = store_next_item(store, &pass->scan_cursor, &item);
@@ -178,8 +188,9 @@ static bool scan(struct parcel *parcel)
             pass->scan_after = NO_TIME;
             return pass->next_scan_after != NO_TIME;
         }
-        if (result == STORE_OK && !is_surely_older(&history, &item, pass->scan_after)) {
-            take_item(parcel, &item, pass->scan_after);
+        uint64_t after = result == STORE_OK ? MAX(pass->scan_after, published_of(feed, &item)) : 0;
+        if (result == STORE_OK && !is_surely_older(&history, &item, after)) {
+            take_item(parcel, &item, after);
         }
     }
     return true;

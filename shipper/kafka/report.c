@@ -4,7 +4,8 @@
 void feed_save(const struct feed *feed, struct buffer *annex)
 {
     struct standing standing = feed->standing;
-    standing.rewind_to = feed->position < standing.last_ship_time ? feed->position + 1 : 0;
+    uint64_t position = feed_least_position(feed);
+    standing.rewind_to = position < standing.last_ship_time ? position + 1 : 0;
     standing.owes_reconcile = standing.owes_reconcile || audit_is_reconcile(feed->audit);
     standing.is_ordered = standing.is_ordered || audit_is_ordered(feed->audit);
     topics_save(&feed->topics, &standing.topics);
@@ -30,15 +31,21 @@ uint64_t feed_last_ship_time(const struct feed *feed)
 
 uint64_t feed_log_need(const struct feed *feed)
 {
-    if (feed->position != 0 && feed->position >= digestlog_start(feed->keyspace->log)) {
-        return feed->position;
-    }
-    return feed->pass.cursor != NULL ? feed->pass.through : NO_TIME;
+    uint64_t start = MAX(digestlog_start(feed->keyspace->log), 1);
+    uint64_t passed = feed->pass.cursor != NULL ? feed->pass.through : NO_TIME;
+    return MIN(feed->position >= start ? feed->position : passed,
+               feed->share.others >= start ? feed->share.others : NO_TIME);
+}
+
+/* That of the partitions which this node publishes, or with none, of all. */
+static uint64_t own_position(const struct feed *feed)
+{
+    return feed->position != NO_TIME ? feed->position : feed->share.others;
 }
 
 bool feed_has_shipped(const struct feed *feed, uint64_t stamp)
 {
-    return feed->position >= stamp;
+    return MIN(own_position(feed), feed->share.given_up_position) >= stamp;
 }
 
 void feed_set_paused(struct feed *feed, bool paused)
@@ -97,7 +104,11 @@ static enum stream_state state_of(const struct feed *feed)
     if (feed->problem.code != ERROR_NONE) {
         return feed->problem.code == ERROR_UNREACHABLE ? STREAM_DOWN : STREAM_STALLED;
     }
-    if (!feed->topics.has_answered) {
+    if (partitions_are_none(feed->share.served)) {
+        bool has_lease = feed_steady(feed) < feed->keyspace->shipper->duty.lease_until;
+        return has_lease ? STREAM_SHIPPING : STREAM_CONNECTING;
+    }
+    if (!feed->topics.has_answered || !fence_stands(feed)) {
         return STREAM_CONNECTING;
     }
     if (pass_is_scanning(&feed->pass)) {
@@ -125,5 +136,5 @@ void feed_get_stats(const struct feed *feed, struct stream_stats *stats)
     stats->problem = problem_of(feed);
     stats->last_ship_time = feed->durable_ship_time;
     stats->oversized = feed->stuck.digests.count;
-    keyspace_measure_lag(feed->keyspace, feed->position, feed->started_wall, stats);
+    keyspace_measure_lag(feed->keyspace, own_position(feed), feed->started_wall, stats);
 }

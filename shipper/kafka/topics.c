@@ -136,6 +136,7 @@ static void refill(struct feed *feed, struct topic *topic, const char *what_happ
     feed_log(feed, LOG_WARNING, "the topic %s %s; all records are published again",
              topic->name.text, what_happened);
     topic->end = 0;
+    topic->surveyed_end = 0;
     topic->partitions = 0;
     feed_rewind(feed, 0);
 }
@@ -144,7 +145,10 @@ static void refill(struct feed *feed, struct topic *topic, const char *what_happ
 static bool check_end(struct feed *feed, struct topic *topic, const struct topic_report *report,
                       uint64_t least)
 {
-    if (report->end < least) {
+    /* In a cluster more messages are no news, and fewer may be none: another node's open
+     * transaction hides all that follows it. */
+    bool is_shared = feed_is_shared(feed);
+    if (report->end < (is_shared ? topic->surveyed_end : least)) {
         refill(feed, topic, "was made anew, or has lost messages");
         return false;
     }
@@ -157,13 +161,17 @@ static bool check_end(struct feed *feed, struct topic *topic, const struct topic
     }
     bool has_changed_shape = report->partitions != topic->partitions && report->end > 0;
     bool has_more = report->end > topic->end + topic->unretired;
-    if (has_changed_shape || has_more) {
+    bool has_fewer = report->end < least;
+    if (has_changed_shape || has_fewer || (has_more && !is_shared)) {
         feed->standing.owes_reconcile = true;
     }
 
     /* The producer would go on with the old partitions for minutes. */
     bool is_same = !topic->is_seen || report->partitions == topic->partitions;
-    topic->end = has_more ? report->end - topic->unretired : topic->end;
+    if (has_more || has_fewer) {
+        topic->end = report->end - MIN(report->end, topic->unretired);
+    }
+    topic->surveyed_end = report->end;
     topic->partitions = report->partitions;
     topic->is_seen = true;
     return is_same;

@@ -33,6 +33,10 @@ class GuardedBroker(Broker):
         keystore.write_text(identity.key.read_text() + identity.cert.read_text())
 
         listeners = f"PLAINTEXT://{self.address},CONTROLLER://127.0.0.1:{self.port + 1}"
+        del (
+            self.properties["advertised.listeners"],
+            self.properties["listener.security.protocol.map"],
+        )
         self.properties |= {
             "listeners": f"{listeners},SASL_SSL://{self.by_password},SSL://{self.by_certificate}",
             "ssl.keystore.type": "PEM",
@@ -161,7 +165,7 @@ REFUSED = [
     ({"properties": {"max.in.flight": 6}}, "change their order"),
     ({"properties": {"retries": 0}}, "idempotence"),
     ({"properties": {"partitioner": "random"}}, "Java client"),
-    ({"properties": {"transactional.id": "x"}}, "no transactions"),
+    ({"properties": {"transactional.id": "x"}}, "sets its own"),
     ({"properties": {"allow.auto.create.topics": True}}, "`create-topic`"),
     ({"properties": {"delivery.report.only.error": True}}, "every delivery report"),
     ({"properties": {"bootstrap.servers": "127.0.0.1:1"}}, "use `brokers`"),

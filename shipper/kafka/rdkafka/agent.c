@@ -29,15 +29,10 @@ static const struct default_property FOR_PRODUCER[] = {
 
 /* These come after the user's, which are meant for producing. */
 static const struct default_property FOR_CONSUMER[] = {
-    {"enable.partition.eof", "true"},
-    {"enable.auto.commit", "false"},
-    {"enable.auto.offset.store", "false"},
-    {"auto.offset.reset", "earliest"},
-    {"fetch.wait.max.ms", "50"},
-    {"queued.max.messages.kbytes", "16384"},
-    {"queued.min.messages", "500000"},
-    {"message.max.bytes", "1000000"},
-    {"isolation.level", "read_uncommitted"},
+    {"enable.partition.eof", "true"},      {"enable.auto.commit", "false"},
+    {"enable.auto.offset.store", "false"}, {"auto.offset.reset", "earliest"},
+    {"fetch.wait.max.ms", "50"},           {"queued.max.messages.kbytes", "16384"},
+    {"queued.min.messages", "500000"},     {"message.max.bytes", "1000000"},
 };
 
 /* The configuration's rules have tried each name and value, but for those from files. */
@@ -89,6 +84,22 @@ static void limit_batches(struct agent *agent, uint64_t size_max)
     }
 }
 
+static void set_transactional_id(const struct agent *agent, rd_kafka_conf_t *settings,
+                                 const char *node)
+{
+    struct buffer id = {0};
+    buffer_printf(&id, "tombship/%s/%s", node, agent->link_name);
+    rd_kafka_conf_set(settings, "transactional.id", (const char *)id.data, NULL, 0);
+    buffer_free(&id);
+}
+
+static void use_transactions(struct agent *agent, const struct kafka_link_options *options)
+{
+    agent->link_name = memory_copy_text(options->name);
+    agent->spare_settings = rd_kafka_conf_dup(agent->settings);
+    set_transactional_id(agent, agent->settings, options->node);
+}
+
 void agent_init(struct agent *agent, struct system *system, rd_kafka_type_t type,
                 const struct kafka_link_options *options)
 {
@@ -110,10 +121,15 @@ void agent_init(struct agent *agent, struct system *system, rd_kafka_type_t type
         set_all(agent, FOR_PRODUCER, COUNT_OF(FOR_PRODUCER));
         set_given(agent, options->config);
         limit_batches(agent, options->batch_size_max);
+        if (options->node != NULL) {
+            use_transactions(agent, options);
+        }
     } else {
         rd_kafka_conf_set_events(agent->settings, RD_KAFKA_EVENT_ERROR);
         set_given(agent, options->config);
         set_all(agent, FOR_CONSUMER, COUNT_OF(FOR_CONSUMER));
+        set(agent, "isolation.level",
+            options->node != NULL ? "read_committed" : "read_uncommitted");
     }
     agent->uses_scram = strstr(get(agent, "sasl.mechanisms").text, "SCRAM") != NULL;
 }
@@ -123,6 +139,10 @@ void agent_free(struct agent *agent)
     if (agent->settings != NULL) {
         rd_kafka_conf_destroy(agent->settings);
     }
+    if (agent->spare_settings != NULL) {
+        rd_kafka_conf_destroy(agent->spare_settings);
+    }
+    free(agent->link_name);
     pthread_cond_destroy(&agent->woken);
     pthread_mutex_destroy(&agent->lock);
     secrets_free(&agent->secrets);
@@ -167,17 +187,37 @@ static void set_events(struct agent *agent, rd_kafka_queue_t *events)
     pthread_mutex_unlock(&agent->lock);
 }
 
+/* The handle takes over the settings. NULL if it has set `breakage`. */
+static rd_kafka_t *make_handle(struct agent *agent, rd_kafka_conf_t *settings)
+{
+    char problem[ERROR_MESSAGE_SIZE];
+    rd_kafka_t *handle = rd_kafka_new(agent->type, settings, problem, sizeof problem);
+    if (handle == NULL) {
+        error_set(&agent->breakage, ERROR_INVALID, "librdkafka cannot start: %s",
+                  secrets_hide(&agent->secrets, problem).text);
+    }
+    return handle;
+}
+
+rd_kafka_t *agent_stand_in_for(struct agent *agent, const char *node)
+{
+    rd_kafka_conf_t *settings = rd_kafka_conf_dup(agent->spare_settings);
+    set_transactional_id(agent, settings, node);
+    rd_kafka_t *handle = make_handle(agent, settings);
+    if (handle == NULL) {
+        rd_kafka_conf_destroy(settings);
+    }
+    return handle;
+}
+
 void agent_connect(struct agent *agent)
 {
     if (agent->breakage.code != ERROR_NONE || agent_is_closing(agent)) {
         return;
     }
 
-    char problem[ERROR_MESSAGE_SIZE];
-    agent->handle = rd_kafka_new(agent->type, agent->settings, problem, sizeof problem);
+    agent->handle = make_handle(agent, agent->settings);
     if (agent->handle == NULL) {
-        error_set(&agent->breakage, ERROR_INVALID, "librdkafka cannot start: %s",
-                  secrets_hide(&agent->secrets, problem).text);
         return;
     }
     agent->settings = NULL;

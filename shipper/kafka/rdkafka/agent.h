@@ -18,6 +18,9 @@ struct agent {
     struct secrets secrets;
     char *brokers;
     bool uses_scram;
+    /* For a producer that uses transactions; else NULL. */
+    rd_kafka_conf_t *spare_settings;
+    char *link_name;
 
     pthread_mutex_t lock;     /* for the next four */
     struct system *system;    /* NULL once the loop is gone */
@@ -28,6 +31,7 @@ struct agent {
 
     /* The thread's own. */
     rd_kafka_t *handle;
+    bool has_begun;        /* its transactions */
     struct error breakage; /* why it is of no more use */
     struct error trouble;  /* the last that the library reported by itself */
 };
@@ -49,6 +53,10 @@ void agent_abandon(struct agent *agent);
 /* Makes the handle, or sets `breakage`. */
 void agent_connect(struct agent *agent);
 void agent_disconnect(struct agent *agent);
+
+/* Another producer, with the transactional id that a node has for this link. The caller destroys
+ * it. NULL if it has set `breakage`. */
+rd_kafka_t *agent_stand_in_for(struct agent *agent, const char *node);
 
 bool agent_is_closing(struct agent *agent);
 

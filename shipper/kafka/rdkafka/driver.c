@@ -158,6 +158,12 @@ static void produce(struct kafka_link *link, struct kafka_batch *batch)
     submit(link, DUTY_PRODUCER, &batch->request);
 }
 
+static void fence(struct kafka_link *link, struct kafka_fencing *fencing)
+{
+    fencing->request.is_fencing = true;
+    submit(link, DUTY_PRODUCER, &fencing->request);
+}
+
 static void survey(struct kafka_link *link, struct kafka_survey *survey)
 {
     survey->request.is_reading = false;
@@ -186,7 +192,7 @@ static struct kafka_link *open_link(struct kafka_driver *interface,
 {
     struct driver *driver = (struct driver *)interface;
     struct link *link = memory_new(1, sizeof *link);
-    link->interface = (struct kafka_link){produce, survey, read_topics, close_link};
+    link->interface = (struct kafka_link){produce, fence, survey, read_topics, close_link};
     link->driver = driver;
     link->name = memory_copy_text(options->name);
     link->inspector = (struct inspector){.agent = &link->workers[DUTY_INSPECTOR].agent,

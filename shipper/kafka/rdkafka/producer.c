@@ -1,6 +1,7 @@
 #include "shipper/kafka/rdkafka/producer.h"
 
 #include "shipper/kafka/format.h"
+#include "shipper/kafka/rdkafka/transactions.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,6 +17,7 @@ struct producer {
     struct agent *agent;
     LIST(rd_kafka_topic_t *) topics; /* by the feed's number; NULL until the first use */
     size_t in_flight;                /* messages */
+    LIST(struct kafka_batch *) uncommitted;
 };
 
 static void count_report(struct producer *producer, struct kafka_batch *batch)
@@ -122,9 +124,23 @@ static void send_message(struct producer *producer, struct kafka_message *messag
     }
 }
 
+/* Lets a batch end once each of its messages has had its report. */
+static void release_batch(struct producer *producer, struct kafka_batch *batch)
+{
+    if (producer->agent->breakage.code != ERROR_NONE) {
+        batch->request.error = producer->agent->breakage;
+    }
+    count_report(producer, batch);
+}
+
 static void send_batch(struct producer *producer, struct kafka_batch *batch)
 {
     const struct error *breakage = &producer->agent->breakage;
+    bool uses_transactions = producer->agent->spare_settings != NULL;
+    if (uses_transactions && producer->uncommitted.count == 0) {
+        transactions_begin(producer->agent);
+    }
+
     batch->unreported = 1;
     for (size_t i = 0; i < batch->messages.count && breakage->code == ERROR_NONE; i++) {
         batch->unreported++;
@@ -132,10 +148,47 @@ static void send_batch(struct producer *producer, struct kafka_batch *batch)
         send_message(producer, &batch->messages.items[i]);
     }
 
-    if (breakage->code != ERROR_NONE) {
-        batch->request.error = *breakage;
+    if (uses_transactions) {
+        LIST_PUSH(producer->uncommitted, batch);
+    } else {
+        release_batch(producer, batch);
     }
-    count_report(producer, batch);
+}
+
+/* A transaction takes all the batches that were waiting, so they grow with the load. */
+static void commit(struct producer *producer)
+{
+    struct agent *agent = producer->agent;
+    while (producer->in_flight > 0 && agent->breakage.code == ERROR_NONE) {
+        if (agent_is_closing(agent)) {
+            return;
+        }
+        take_reports(producer, BUSY_WAIT_MS);
+    }
+
+    if (agent->breakage.code == ERROR_NONE) {
+        transactions_commit(agent);
+    }
+    for (size_t i = 0; i < producer->uncommitted.count; i++) {
+        release_batch(producer, producer->uncommitted.items[i]);
+    }
+    producer->uncommitted.count = 0;
+}
+
+static void serve(struct producer *producer, struct kafka_request *request)
+{
+    struct agent *agent = producer->agent;
+    if (!request->is_fencing) {
+        send_batch(producer, (struct kafka_batch *)request);
+        return;
+    }
+
+    if (producer->uncommitted.count > 0) {
+        commit(producer);
+    }
+    transactions_fence(agent, (struct kafka_fencing *)request);
+    request->error = agent->breakage;
+    agent_post(agent, &request->job);
 }
 
 static void drain(struct producer *producer)
@@ -158,20 +211,27 @@ void producer_run(struct agent *agent)
     while (!agent_is_closing(agent)) {
         struct kafka_request *request = agent_take(agent);
         if (request != NULL) {
-            send_batch(&producer, (struct kafka_batch *)request);
+            serve(&producer, request);
+        } else if (producer.uncommitted.count > 0) {
+            commit(&producer);
+        } else {
+            take_reports(&producer, IDLE_WAIT_MS);
         }
-        if (request == NULL || agent->handle != NULL) {
-            take_reports(&producer, request != NULL ? 0 : IDLE_WAIT_MS);
+        if (agent->handle != NULL) {
+            take_reports(&producer, 0);
         }
     }
 
     error_set(&agent->breakage, ERROR_BUSY, "the link is closed");
     for (struct kafka_request *request; (request = agent_take(agent)) != NULL;) {
-        send_batch(&producer, (struct kafka_batch *)request);
+        serve(&producer, request);
     }
+    commit(&producer);
     if (agent->handle != NULL) {
         drain(&producer);
+        transactions_abort(agent);
     }
+    free((void *)producer.uncommitted.items);
 
     for (size_t i = 0; i < producer.topics.count; i++) {
         if (producer.topics.items[i] != NULL) {

@@ -3,5 +3,5 @@
 
 #include "shipper/kafka/rdkafka/agent.h"
 
-/* Serves the agent's batches until it is closed. Each has ended by then. */
+/* Serves the agent's batches and fencings until it is closed. Each has ended by then. */
 void producer_run(struct agent *agent);

@@ -25,8 +25,9 @@ def to_bytes(spelled: Any) -> bytes:
     return spelled.encode() if isinstance(spelled, str) else base64.b64decode(spelled["$base64"])
 
 
-def strings_in(broker: Cluster, topic: str) -> dict[bytes, bytes]:
-    return {key: to_bytes(last.json["bins"]["value"]) for key, last in broker.fold(topic).items()}
+def strings_in(broker: Cluster, topic: str, **options: bool) -> dict[bytes, bytes]:
+    folded = broker.fold(topic, **options)
+    return {key: to_bytes(last.json["bins"]["value"]) for key, last in folded.items()}
 
 
 def strings_of(site: Site) -> dict[bytes, bytes]:

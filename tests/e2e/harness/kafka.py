@@ -23,11 +23,13 @@ from confluent_kafka.admin import (
 
 from .link import LOOPBACK
 from .site import Site, settings
+from .snare import Snare
 from .waiting import PATIENCE_SECONDS, eventually
 
 SERVICE = Path(__file__).resolve().parents[2] / "services" / "kafka"
 READY_LINE = "Kafka Server started"
 START_SECONDS = 300  # the first start installs it
+LISTENER_PROTOCOLS = [f"{name}:PLAINTEXT" for name in ("PLAINTEXT", "CONTROLLER", "SNARED")]
 QUIET = {"log_level": 0}
 
 
@@ -94,7 +96,7 @@ class Cluster:
         producer.flush(PATIENCE_SECONDS)
         assert errors == [None] * len(messages)
 
-    def messages(self, topic: str) -> list[Message]:
+    def messages(self, topic: str, *, committed: bool = True) -> list[Message]:
         """All that the topic holds now, in order within each partition."""
         found = self.admin.list_topics(timeout=PATIENCE_SECONDS).topics.get(topic)
         unfinished = set(found.partitions if found else ())
@@ -105,6 +107,7 @@ class Cluster:
                 "enable.auto.commit": False,
                 "enable.partition.eof": True,
                 "fetch.wait.max.ms": 10,
+                "isolation.level": "read_committed" if committed else "read_uncommitted",
                 **QUIET,
             }
         )
@@ -125,9 +128,9 @@ class Cluster:
             eventually(read_on)
         return messages
 
-    def fold(self, topic: str) -> dict[bytes, Message]:
+    def fold(self, topic: str, **options: bool) -> dict[bytes, Message]:
         """The last message of each key, where that is a write."""
-        last = {message.key: message for message in self.messages(topic)}
+        last = {message.key: message for message in self.messages(topic, **options)}
         return {key: message for key, message in last.items() if message.is_write}
 
     def feed(self, site: Site, topic: str, name: str = "events", **kafka: Any) -> dict[str, Any]:
@@ -138,7 +141,7 @@ class Cluster:
 
 
 class Broker(Cluster):
-    """Changes to `properties` take effect at the next start."""
+    """Changes to `properties` take effect at the next start. `snare` is a second way in."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -147,6 +150,15 @@ class Broker(Cluster):
         self._keepers = contextlib.ExitStack()
         self.port = next(port for port in iter(self.keep_port, None) if self.keep_port(port + 1))
         self.address = f"{LOOPBACK}:{self.port}"
+
+        snared_port = self.keep_port()
+        self.snare = self._keepers.enter_context(contextlib.closing(Snare(snared_port)))
+        direct = f"PLAINTEXT://{self.address},CONTROLLER://{LOOPBACK}:{self.port + 1}"
+        self.properties |= {
+            "listeners": f"{direct},SNARED://{LOOPBACK}:{snared_port}",
+            "advertised.listeners": f"{direct},SNARED://{self.snare.address}",
+            "listener.security.protocol.map": ",".join(LISTENER_PROTOCOLS),
+        }
 
     def keep_port(self, port: int = 0) -> int:
         """Keeps a port from other tests, as `Lab.port` does. Gives 0 if it is taken."""

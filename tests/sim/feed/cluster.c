@@ -167,7 +167,7 @@ static struct kafka_link *open_link(struct kafka_driver *driver,
 {
     (void)options;
     struct link *link = memory_new(1, sizeof *link);
-    link->interface = (struct kafka_link){produce, survey, read_topic, close_link};
+    link->interface = (struct kafka_link){produce, NULL, survey, read_topic, close_link};
     link->cluster = (struct cluster *)driver;
     link->holders = 1;
     return &link->interface;

@@ -77,7 +77,6 @@ static void start(struct world *world)
         .env = sim_process_env(world->process),
         .disk = disk,
         .config = world->config,
-        .transports = (struct transport *[]){NULL},
         .kafka = &world->cluster.driver,
     });
     world->store = shipper_open_store(world->shipper, 0, disk, NULL, NULL, &error);
