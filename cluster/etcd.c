@@ -115,8 +115,8 @@ static bool grant(struct etcd *etcd)
     etcd->lease = gateway_read_number(reply, "ID");
     json_decref(reply);
     return reply != NULL &&
-           (etcd->lease != 0 || error_set(&etcd->error, ERROR_DAMAGED,
-                                          "a URL of `etcd` answers, but grants no lease"));
+           (etcd->lease != 0 ||
+            error_set(&etcd->error, ERROR_DAMAGED, "a URL of `etcd` answers, but grants no lease"));
 }
 
 static bool claim_name(struct etcd *etcd)
@@ -136,8 +136,9 @@ static bool renew(struct etcd *etcd)
 static bool report(struct etcd *etcd, struct slice bytes, uint64_t lease, bool *is_done)
 {
     uint64_t number = ++etcd->report_number;
-    json_t *is_newest = json_pack("{s:o,s:s,s:s,s:o}", "key", key_of(etcd, NODES, etcd->name),
-                                  "target", "VALUE", "result", "LESS", "value", sortable(number + 1));
+    json_t *is_newest =
+        json_pack("{s:o,s:s,s:s,s:o}", "key", key_of(etcd, NODES, etcd->name), "target", "VALUE",
+                  "result", "LESS", "value", sortable(number + 1));
     json_t *changes =
         json_pack("[o,o]", put(key_of(etcd, NODES, etcd->name), sortable(number), lease),
                   put(key_of(etcd, REPORTS, etcd->name), gateway_bytes(bytes), 0));
@@ -212,8 +213,8 @@ static bool take_pair(struct etcd *etcd, const json_t *pair)
 static bool read_all(struct etcd *etcd, uint64_t *revision)
 {
     struct buffer end = {0};
-    buffer_put_slice(&end, buffer_slice(&etcd->prefix));
-    end.data[end.size - 1]++;
+    buffer_printf(&end, "%.*s%c", (int)etcd->prefix.size - 1, (const char *)etcd->prefix.data,
+                  '/' + 1);
     json_t *reply = post(etcd, "kv/range",
                          json_pack("{s:o,s:o}", "key", key_of(etcd, "", ""), "range_end",
                                    gateway_bytes(buffer_slice(&end))));
@@ -240,7 +241,8 @@ static void check_name(struct etcd *etcd)
     bool has_name = false;
     for (size_t i = 0; etcd->lease != 0 && i < call->entries.count; i++) {
         const struct registry_entry *entry = &call->entries.items[i];
-        has_name = has_name || (entry->lease == etcd->lease && strcmp(entry->name, etcd->name) == 0);
+        has_name =
+            has_name || (entry->lease == etcd->lease && strcmp(entry->name, etcd->name) == 0);
     }
 
     if (etcd->has_name && !has_name) {

@@ -16,8 +16,8 @@ struct gateway *gateway_new(struct env *env, const struct cluster_config *config
 void gateway_free(struct gateway *gateway);
 
 /* Posts to a path under /v3/, and takes `request`. That may arrive more than once, and after this
- * has failed. `deadline` is steady time. Fails with ERROR_UNREACHABLE, or with ERROR_INVALID if etcd
- * refuses. */
+ * has failed. `deadline` is steady time. Fails with ERROR_UNREACHABLE, or with ERROR_INVALID if
+ * etcd refuses. */
 json_t *gateway_post(struct gateway *gateway, const char *path, json_t *request, uint64_t deadline,
                      struct error *error);
 

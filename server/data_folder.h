@@ -8,7 +8,8 @@
 #define RESTORING_FILE "RESTORING"
 
 /* Makes and locks the folder, and refuses one that is half restored, or is a cluster's while the
- * configuration has none. It warns of each namespace there that the configuration does not keep on disk. Blocks. */
+ * configuration has none. It warns of each namespace there that the configuration does not keep on
+ * disk. Blocks. */
 struct folder_lock *data_folder_claim(struct system *system, const struct config *config,
                                       struct error *error);
 

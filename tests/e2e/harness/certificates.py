@@ -16,10 +16,10 @@ class Identity:
     key: Path
 
 
-def make_identity(stem: Path, name: str, *options: object) -> Identity:
+def make_identity(stem: Path, subject: str, *options: object) -> Identity:
     identity = Identity(Path(f"{stem}.crt"), Path(f"{stem}.key"))
     files = ("-out", identity.cert, "-keyout", identity.key)
-    command = ("openssl", "req", "-x509", *NEW_KEY, "-subj", f"/CN={name}", *files, *options)
+    command = ("openssl", "req", "-x509", *NEW_KEY, "-subj", subject, *files, *options)
     subprocess.run([str(word) for word in command], check=True, capture_output=True)
     return identity
 
@@ -27,14 +27,16 @@ def make_identity(stem: Path, name: str, *options: object) -> Identity:
 class Authority:
     def __init__(self, folder: Path, name: str = "ca") -> None:
         self.stem = folder / name
-        self._own = make_identity(self.stem, name, "-addext", "keyUsage=critical,keyCertSign")
+        self._own = make_identity(
+            self.stem, f"/CN={name}", "-addext", "keyUsage=critical,keyCertSign"
+        )
         self.cert = self._own.cert
 
-    def issue(self, name: str, address: str = LOOPBACK) -> Identity:
+    def issue(self, name: str, address: str = LOOPBACK, *, has_name: bool = True) -> Identity:
         """For a server at `address`, and for a client whose `certificate-name` is `name`."""
         return make_identity(
             Path(f"{self.stem}-{name}"),
-            name,
+            f"/CN={name}" if has_name else f"/O={name}",
             *("-CA", self.cert, "-CAkey", self._own.key),
             *("-addext", "basicConstraints=critical,CA:false"),
             *("-addext", f"subjectAltName=DNS:{name},IP:{address}"),

@@ -25,7 +25,6 @@ from .waiting import PATIENCE_SECONDS, eventually
 PARTITIONS = 256
 SLOTS_PER_PARTITION = 64
 RETRY_SECONDS = 0.02
-SHARE = re.compile(r"this node holds (\d+) partitions: (\d+) in sync, (\d+) as master")
 MOVED = re.compile(r"^(?:MOVED )?\d+ \S+:(\d+)$")
 PASSING = re.compile(r"CLUSTERDOWN|TRYAGAIN|NOREPLICAS|LOADING|lease|in sync")
 
@@ -90,7 +89,7 @@ class Cluster:
         if self._relayed:
             relay = self.lab.network.relay
             cluster["etcd"] = [f"http://{LOOPBACK}:{relay(self.lab.etcd.port)}"]
-            cluster["advertise-url"] = f"http://{LOOPBACK}:{relay(node.http_port, node)}"
+            cluster["advertise-url"] = self.lab.network.url_to(node)
         node.config["cluster"] = {**cluster, **self._options, **settings(options)}
         self.nodes.append(node)
         return node
@@ -108,7 +107,9 @@ class Cluster:
 
     @property
     def running(self) -> list[Site]:
-        return [node for node in self.nodes if node.process is not None and not node.is_paused]
+        """The nodes that are neither stopped, paused nor cut off."""
+        nodes = [node for node in self.nodes if node.process is not None and not node.is_paused]
+        return [node for node in nodes if not self.lab.network.is_cut_off(node)]
 
     def launch(self) -> "Cluster":
         for node in self.nodes:
@@ -120,9 +121,15 @@ class Cluster:
         """Starts the nodes that are not running, and waits for the balance."""
         return self.launch().wait_balanced()
 
-    def share(self, node: Site) -> tuple[int, ...]:
+    def member(self, node: Site, seen_by: Site | None = None) -> dict[str, Any]:
+        """What a node's status says of itself, or of another. Empty if nothing."""
+        members = ((seen_by or node).status().get("cluster") or {}).get("members", [])
+        return next((member for member in members if member["name"] == node.name), {})
+
+    def share(self, node: Site, seen_by: Site | None = None) -> tuple[int, ...]:
         """How many partitions a node holds, has in sync, and is the master of."""
-        return tuple(map(int, [(0, 0, 0), *SHARE.findall(node.log)][-1]))
+        member = self.member(node, seen_by)
+        return tuple(member.get(count, 0) for count in ("held", "in_sync", "mastered"))
 
     def wait_balanced(self, nodes: Sequence[Site] | None = None) -> "Cluster":
         """Until these nodes, or all that run, have even shares of all copies, and are in sync."""
@@ -130,15 +137,34 @@ class Cluster:
         copies = min(len(nodes), nodes[0].config["cluster"].get("replication-factor", 2))
 
         def imbalance() -> Any:
-            shares = [self.share(node) for node in nodes]
-            held, in_sync, mastered = zip(*shares, strict=True)
+            if waiting := [node for node in nodes if not node.answers("/readyz")]:
+                return waiting
+            views = [node.status()["cluster"] for node in nodes]
+            own = [next(each for each in view["members"] if each["self"]) for view in views]
+            held, in_sync, mastered = (
+                [member[count] for member in own] for count in ("held", "in_sync", "mastered")
+            )
+            is_agreed = len({view["map_version"] for view in views}) == 1
             is_whole = (sum(held), sum(mastered)) == (copies * PARTITIONS, PARTITIONS)
             is_even = max(mastered) - min(mastered) <= len(nodes)
-            is_ready = all(node.answers("/readyz") for node in nodes)
-            return None if is_whole and is_even and is_ready and held == in_sync else shares
+            is_balanced = is_agreed and is_whole and is_even and held == in_sync
+            return None if is_balanced else {"held": held, "in sync": in_sync, "master": mastered}
 
         eventually(imbalance, None)
         return self
+
+    def total(self, metric: str, **labels: str) -> float:
+        """Over the nodes that run, so each copy counts."""
+        return sum(node.metric(metric, **labels) for node in self.running)
+
+    def reap(self) -> None:
+        """Raids until no node that runs has a tombstone."""
+
+        def left_after_raid() -> Any:
+            raid = self.running[0].http("POST", "/v1/namespaces/default/raid?erase=true")
+            return raid.text if self.total("tombstones", namespace="default") else None
+
+        eventually(left_after_raid, None)
 
     # ---- Clients ----
 
@@ -165,6 +191,11 @@ class Cluster:
     def master_of(self, key: Key) -> Site:
         self.call("EXISTS", key)
         return self._masters[partition_of(key)]
+
+    def key_of(self, node: Site) -> str:
+        """A key that this node is the master of."""
+        keys = (f"key-{number}" for number in range(PARTITIONS))
+        return next(key for key in keys if self.master_of(key) is node)
 
     def write(self, records: Mapping[Key, Any]) -> None:
         self.batch(("SET", key, value) for key, value in records.items())

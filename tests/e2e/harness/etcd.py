@@ -34,7 +34,7 @@ class Etcd:
 
     def launch(self) -> "Etcd":
         with self.folder.with_suffix(".log").open("ab") as log:
-            command = [SERVICE, str(self.port), self.folder, *self.flags]
+            command = [SERVICE, str(self.port), self.folder, "--unsafe-no-fsync", *self.flags]
             self.process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )

@@ -35,7 +35,7 @@ class Lab:
 
     @functools.cached_property
     def network(self) -> Network:
-        network = Network(self.sites)
+        network = Network(self.folder)
         self._resources.callback(network.close)
         return network
 

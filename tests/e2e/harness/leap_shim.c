@@ -1,5 +1,5 @@
 /* Preloaded into a node, moves its steady clock two minutes ahead once the file LEAP_SHIM_FILE
- * exists. So a test need not wait for a timeout. */
+ * exists, or as far as LEAP_SHIM_SECONDS says. So a test need not wait for a timeout. */
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/syscall.h>
@@ -17,7 +17,8 @@ int clock_gettime(clockid_t clock, struct timespec *now)
     const char *file = getenv("LEAP_SHIM_FILE");
     if ((clock == CLOCK_MONOTONIC || clock == CLOCK_MONOTONIC_COARSE) && file != NULL &&
         access(file, F_OK) == 0) {
-        now->tv_sec += LEAP_SECONDS;
+        const char *seconds = getenv("LEAP_SHIM_SECONDS");
+        now->tv_sec += seconds == NULL ? LEAP_SECONDS : strtol(seconds, NULL, 10);
     }
     errno = cause;
     return result;

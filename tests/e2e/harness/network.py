@@ -4,43 +4,25 @@ import collections
 import contextlib
 import socket
 import threading
-from collections.abc import Sequence
 from pathlib import Path
 
 from .link import LOOPBACK
+from .shims import build_shim
 from .site import Site
 
 CHUNK_SIZE = 65536
 
 
-def _socket_name(near: socket.socket) -> str | None:
-    """What /proc calls the other end of an accepted connection."""
-    ports = [f"{address[1]:04X}" for address in (near.getpeername(), near.getsockname())]
-    for line in Path("/proc/net/tcp").read_text().splitlines():
-        fields = line.split()
-        if [end[-4:] for end in fields[1:3]] == ports:
-            return f"socket:[{fields[9]}]"
-    return None
-
-
-def _has_open(site: Site, name: str | None) -> bool:
-    process = site.process
-    with contextlib.suppress(OSError):
-        for descriptor in Path(f"/proc/{process.pid}/fd").iterdir() if process else ():
-            with contextlib.suppress(OSError):
-                if str(descriptor.readlink()) == name:
-                    return True
-    return False
-
-
 class Network:
     """A cut is silent, as a real one is: bytes wait, and arrive late once it heals."""
 
-    def __init__(self, sites: Sequence[Site]) -> None:
+    def __init__(self, folder: Path) -> None:
         self.bytes_sent: collections.Counter[tuple[Site | None, Site | None]] = (
             collections.Counter()
         )  # by the node that has connected, and the one behind the relay
-        self._sites = sites
+        self._folder = folder
+        self._shim = ""
+        self._sources: dict[str, Site] = {}  # by the address that they connect from
         self._state = threading.Condition()
         self._cut: set[Site] = set()
         self._listeners: list[socket.socket] = []
@@ -52,13 +34,26 @@ class Network:
         threading.Thread(target=self._accept, args=(listener, port, target), daemon=True).start()
         return listener.getsockname()[1]
 
+    def url_to(self, node: Site) -> str:
+        """From the node's next start, relays also know which connections are its own."""
+        if node not in self._sources.values():
+            address = f"127.0.0.{len(self._sources) + 2}"
+            self._sources[address] = node
+            self._shim = self._shim or build_shim("source", self._folder / "network")
+            node.environment.update(LD_PRELOAD=self._shim, SOURCE_SHIM_ADDRESS=address)
+        return f"http://{LOOPBACK}:{self.relay(node.http_port, node)}"
+
     def cut_off(self, node: Site) -> None:
         with self._state:
             self._cut.add(node)
 
-    def heal(self) -> None:
+    def is_cut_off(self, node: Site) -> bool:
+        return node in self._cut
+
+    def heal(self, *nodes: Site) -> None:
+        """These, or all."""
         with self._state:
-            self._cut.clear()
+            self._cut -= set(nodes or self._cut)
             self._state.notify_all()
 
     def close(self) -> None:
@@ -75,8 +70,7 @@ class Network:
 
     def _serve(self, near: socket.socket, port: int, target: Site | None) -> None:
         with contextlib.suppress(OSError), near, socket.create_connection((LOOPBACK, port)) as far:
-            name = _socket_name(near)
-            ends = (next((site for site in self._sites if _has_open(site, name)), None), target)
+            ends = (self._sources.get(near.getpeername()[0]), target)
             back = threading.Thread(target=self._pump, args=(far, near, ends, False), daemon=True)
             back.start()
             self._pump(near, far, ends, True)

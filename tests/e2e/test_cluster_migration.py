@@ -1,0 +1,94 @@
+"""Nodes come and go under load."""
+
+import pytest
+from harness import eventually
+from harness.cluster import PARTITIONS, Cluster
+from harness.load import Load
+from harness.streams import some_records
+
+pytestmark = pytest.mark.slow
+
+
+def test_a_lone_node_grows_and_is_drained_with_its_unshipped_tombstones(lab):
+    first, west = lab.mesh("east", "west")
+    kept, deleted = some_records("kept"), some_records("deleted")
+    first.write(kept | deleted)
+    eventually(lambda: west.read(deleted), deleted)
+    link = first.links["west"]
+    link.cut()
+    first.delete(deleted)
+    first.stop()
+
+    east = Cluster(lab, "east", 0)
+    east.adopt(first)
+    second, third = east.add_node(), east.add_node()
+    lab.start(first, second)
+    east.wait_balanced()
+    assert east.read(kept | deleted) == kept
+    assert second.metric("tombstones") == len(deleted)
+
+    with Load(east) as load:
+        load.go_on()
+        east.start()
+        load.go_on()
+        second.api("POST", f"/v1/cluster/members/{first.name}/drain")
+        east.wait_balanced([second, third])
+        load.go_on([second, third])
+        assert east.share(first) == (0, 0, 0)
+        first.stop()
+    second.api("DELETE", f"/v1/cluster/members/{first.name}")
+
+    second.raid()
+    assert all(second.holds(key) for key in deleted)
+    assert second.metric("tombstones") == third.metric("tombstones")
+    assert west.read(deleted) == deleted
+
+    west.stop()
+    west.destination("east")["url"] = east.urls
+    west.start()
+    link.heal()
+    eventually(lambda: west.read(kept | deleted), kept)
+    east.reap()
+    records = load.check(west)
+    assert east.read(kept | deleted) == kept
+    assert east.total("records") == 2 * len(kept | records)
+
+    del first.config["cluster"]
+    assert first.launch().wait_exit() == 2
+    assert "put `cluster` back into the configuration" in first.log
+
+
+def test_restarting_and_then_wiping_the_nodes_one_by_one_loses_nothing(lab):
+    east = Cluster(lab, "east", 3).start()
+
+    with Load(east) as load:
+        for node in east.nodes:
+            load.go_on()
+            node.stop()
+            east.start()
+        for node in east.nodes:
+            load.go_on()
+            node.stop()
+            node.wipe()
+            east.start()
+
+    east.reap()
+    assert east.total("records") == 2 * len(load.check())
+
+
+def test_a_node_with_records_of_its_own_is_kept_out_and_keeps_them(lab):
+    east = Cluster(lab, "east", 1).launch()
+    stranger = lab.site("stranger").start()
+    stranger.redis.set("k", "v")
+    stranger.stop()
+    east.wait_balanced()
+
+    east.adopt(stranger).launch()
+    eventually(lambda: "this node has records, and is no member" in stranger.log)
+    assert "is no member" in stranger.http("GET", "/readyz").text
+    assert east.share(east.nodes[0]) == (PARTITIONS,) * 3
+
+    stranger.stop()
+    del stranger.config["cluster"]
+    stranger.config["node"]["site"] = "stranger"
+    assert stranger.start().redis.get("k") == b"v"
