@@ -10,7 +10,6 @@
 #include <stdlib.h>
 
 #define NAMESPACE "/v1/namespaces/default"
-#define LINE "   %s  "
 
 struct reading {
     struct site *site;
@@ -46,13 +45,13 @@ bool probe_write(struct site *site, struct sample sample, struct error *error)
     }
 
     if (sample.bins != NULL) {
-        terminal_say(LINE "PUT %s %s", site->name, sample.key, sample.bins);
+        terminal_say(DEMO_LINE "PUT %s %s", site->name, sample.key, sample.bins);
         return true;
     }
     if (!field_is_true(reply, "deleted")) {
         return error_set(error, ERROR_NOT_FOUND, "%s had no %s to delete", site->name, sample.key);
     }
-    terminal_say(LINE "DELETE %s -> deleted", site->name, sample.key);
+    terminal_say(DEMO_LINE "DELETE %s -> deleted", site->name, sample.key);
     return true;
 }
 
@@ -78,7 +77,7 @@ static bool try_read(void *context, struct error *error)
     const char *expected = reading->sample.bins == NULL ? "not found" : reading->sample.bins;
     bool is_expected = strcmp(found, expected) == 0;
     if (is_expected) {
-        terminal_say(LINE "GET %s -> %s", site->name, key, found);
+        terminal_say(DEMO_LINE "GET %s -> %s", site->name, key, found);
     } else {
         error_set(error, ERROR_DAMAGED, "%s on %s should be %s, and is %s", key, site->name,
                   expected, found);
@@ -124,7 +123,7 @@ static bool try_link(void *context, struct error *error)
                          check->site->name, state, format_time(last_ship_time).text);
     }
 
-    terminal_say(LINE "link to %s: %s, last-ship-time %s", check->site->name,
+    terminal_say(DEMO_LINE "link to %s: %s, last-ship-time %s", check->site->name,
                  field_text(stream, "name"), state, format_time(last_ship_time).text);
     return true;
 }
@@ -152,7 +151,7 @@ bool probe_raid_in_vain(struct site *site, struct error *error)
     }
 
     char *held = holds_describe_counts(json_object_get(report, "held"));
-    terminal_say(LINE "raid -> reaped %" PRIu64 ", held %s", site->name,
+    terminal_say(DEMO_LINE "raid -> reaped %" PRIu64 ", held %s", site->name,
                  field_count(report, "reaped"), held);
     free(held);
 
@@ -171,11 +170,12 @@ bool probe_explain(struct site *site, const char *key, struct error *error)
 
     const json_t *hold = NULL;
     FOR_EACH_IN_FIELD (hold, tombstone, "held_by") {
-        if (strcmp(field_text(hold, "reason"), "not-shipped") == 0) {
+        if (strcmp(field_text(hold, "reason"), "not-shipped") == 0 &&
+            strcmp(field_text(hold, "destination"), "west") == 0) {
             char *description = hold_describe(hold);
-            terminal_say(LINE "why %s -> tombstone of %s", site->name, key,
+            terminal_say(DEMO_LINE "why %s -> tombstone of %s", site->name, key,
                          format_time(field_count(tombstone, "last_update_time")).text);
-            terminal_say(LINE "  %s", "    ", description);
+            terminal_say(DEMO_LINE "  %s", "    ", description);
             free(description);
             return true;
         }
@@ -206,8 +206,8 @@ static bool try_reaping(void *context, struct error *error)
         return false;
     }
 
-    terminal_say(LINE "raid --erase -> reaped %" PRIu64 ", %s left", site->name, reaping->reaped,
-                 counted(left, "tombstone").text);
+    terminal_say(DEMO_LINE "raid --erase -> reaped %" PRIu64 ", %s left", site->name,
+                 reaping->reaped, counted(left, "tombstone").text);
     return true;
 }
 

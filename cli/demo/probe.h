@@ -24,7 +24,7 @@ bool probe_await_feed(struct stage *stage, struct site *site, struct error *erro
 /* Raids, and expects nothing to be reaped. */
 bool probe_raid_in_vain(struct site *site, struct error *error);
 
-/* Expects a tombstone that is held as not shipped. */
+/* Expects a tombstone that is held as not shipped to west. */
 bool probe_explain(struct site *site, const char *key, struct error *error);
 
 /* Raids and erases until no tombstone is left. */

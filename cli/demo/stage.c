@@ -14,13 +14,13 @@
 #define PATIENCE_NS MINUTE
 #define LOG_SIZE_MAX (16 * MIB)
 #define LOG_LINES_SHOWN 10
-#define BROKER_NAME "kafka"
 
 /* Raids run only when the demo asks, and no tombstone is too young, so that each one that stays is
  * held for the other site's sake. */
 #define CONFIG_FORMAT                                                                              \
     "node:\n"                                                                                      \
     "  site: %s\n"                                                                                 \
+    "  name: %s\n"                                                                                 \
     "  data-dir: %s\n"                                                                             \
     "listen:\n"                                                                                    \
     "  resp: 127.0.0.1:%u\n"                                                                       \
@@ -38,6 +38,8 @@
 #define KAFKA_CONFIG_FORMAT                                                                        \
     "  - name: kafka\n"                                                                            \
     "    kafka: {brokers: '%s', topic: " DEMO_TOPIC ", create-topic: true, partitions: 1}\n"
+
+#define CLUSTER_CONFIG_FORMAT "cluster: {etcd: ['http://%s'], lease: 2s}\n"
 
 static sigset_t ending_signals(void)
 {
@@ -84,14 +86,20 @@ static bool open_site(struct site *site, struct error *error)
     return site->relay != NULL;
 }
 
-static bool write_config(const struct stage *stage, const struct site *site,
-                         const struct site *other, struct error *error)
+static bool write_config(const struct stage *stage, const struct site *site, struct error *error)
 {
+    bool is_west = site == &stage->sites[WEST];
+    const struct site *other = &stage->sites[is_west ? EAST : WEST];
+
     struct buffer text = {0};
-    buffer_printf(&text, CONFIG_FORMAT, site->name, site->name, site->resp.number,
-                  site->http.number, other->name, relay_port(other->relay));
-    if (stage->broker.program != NULL && site == &stage->sites[WEST]) {
+    buffer_printf(&text, CONFIG_FORMAT, is_west ? "west" : "east", site->name, site->name,
+                  site->resp.number, site->http.number, is_west ? "east" : "west",
+                  relay_port(other->relay));
+    if (stage->broker.program != NULL && is_west) {
         buffer_printf(&text, KAFKA_CONFIG_FORMAT, stage->broker.address);
+    }
+    if (stage->etcd.program != NULL && !is_west) {
+        buffer_printf(&text, CLUSTER_CONFIG_FORMAT, stage->etcd.address);
     }
 
     bool written =
@@ -101,25 +109,25 @@ static bool write_config(const struct stage *stage, const struct site *site,
     return written;
 }
 
-static bool start_broker(struct stage *stage, struct error *error)
+static bool start_service(struct stage *stage, struct service_process *service, struct error *error)
 {
-    struct broker *broker = &stage->broker;
-    if (broker->program == NULL) {
+    if (service->program == NULL) {
         return true;
     }
 
     /* It runs in the scratch folder. */
     char program[PATH_MAX];
-    if (realpath(broker->program, program) == NULL || access(program, X_OK) != 0) {
-        return error_set_errno(error, errno, "cannot run %s", broker->program);
+    if (realpath(service->program, program) == NULL || access(program, X_OK) != 0) {
+        return error_set_errno(error, errno, "cannot run %s", service->program);
     }
-    if (!port_reserve_pair(broker->ports, error)) {
+    if (!port_reserve_pair(service->ports, error)) {
         return false;
     }
 
-    snprintf(broker->address, sizeof broker->address, "127.0.0.1:%u", broker->ports[0].number);
-    const char *arguments[] = {program, strchr(broker->address, ':') + 1, "kafka", NULL};
-    return scratch_spawn(&stage->scratch, arguments, BROKER_NAME ".log", &broker->process, error);
+    snprintf(service->address, sizeof service->address, "127.0.0.1:%u", service->ports[0].number);
+    const char *arguments[] = {program, strchr(service->address, ':') + 1, service->name, NULL};
+    return scratch_spawn(&stage->scratch, arguments, file_name(service->name, "log").text,
+                         &service->process, error);
 }
 
 static void kill_process(pid_t *process)
@@ -133,24 +141,49 @@ static void kill_process(pid_t *process)
     }
 }
 
+static void close_service(struct service_process *service)
+{
+    kill_process(&service->process);
+    port_release(&service->ports[0]);
+    port_release(&service->ports[1]);
+}
+
+static void name_all(struct stage *stage)
+{
+    static const char *const lone[] = {"west", "east"};
+    static const char *const clustered[SITE_COUNT_MAX] = {"west", "e1", "e2", "e3"};
+    bool has_cluster = stage->etcd.program != NULL;
+
+    stage->site_count = has_cluster ? COUNT_OF(clustered) : COUNT_OF(lone);
+    for (size_t i = 0; i < stage->site_count; i++) {
+        stage->sites[i].name = has_cluster ? clustered[i] : lone[i];
+    }
+    stage->etcd.name = "etcd";
+    stage->broker.name = "kafka";
+}
+
 bool stage_open(struct stage *stage, struct error *error)
 {
-    struct site *east = &stage->sites[EAST];
-    struct site *west = &stage->sites[WEST];
-    east->name = "east";
-    west->name = "west";
-
+    name_all(stage);
     if (readlink("/proc/self/exe", stage->program.text, sizeof stage->program.text - 1) < 0) {
         return error_set_errno(error, errno, "cannot find this program through /proc/self/exe");
     }
-    return scratch_open(&stage->scratch, error) && open_site(east, error) &&
-           open_site(west, error) && start_broker(stage, error) &&
-           write_config(stage, east, west, error) && write_config(stage, west, east, error);
+
+    bool ok = scratch_open(&stage->scratch, error);
+    for (size_t i = 0; ok && i < stage->site_count; i++) {
+        ok = open_site(&stage->sites[i], error);
+    }
+    ok = ok && start_service(stage, &stage->etcd, error) &&
+         start_service(stage, &stage->broker, error);
+    for (size_t i = 0; ok && i < stage->site_count; i++) {
+        ok = write_config(stage, &stage->sites[i], error);
+    }
+    return ok;
 }
 
 void stage_close(struct stage *stage)
 {
-    for (size_t i = 0; i < SITE_COUNT; i++) {
+    for (size_t i = 0; i < stage->site_count; i++) {
         struct site *site = &stage->sites[i];
 
         stage_kill(site);
@@ -162,9 +195,8 @@ void stage_close(struct stage *stage)
         }
     }
 
-    kill_process(&stage->broker.process);
-    port_release(&stage->broker.ports[0]);
-    port_release(&stage->broker.ports[1]);
+    close_service(&stage->etcd);
+    close_service(&stage->broker);
     scratch_close(&stage->scratch);
 }
 
@@ -208,12 +240,16 @@ bool stage_pause(struct stage *stage, struct error *error)
     }
 
     int status = 0;
-    for (size_t i = 0; i < SITE_COUNT; i++) {
+    for (size_t i = 0; i < stage->site_count; i++) {
         if (has_ended(&stage->sites[i].process, &status)) {
             return explain_end(stage->sites[i].name, status, error);
         }
     }
-    return !has_ended(&stage->broker.process, &status) || explain_end(BROKER_NAME, status, error);
+    if (has_ended(&stage->etcd.process, &status)) {
+        return explain_end(stage->etcd.name, status, error);
+    }
+    return !has_ended(&stage->broker.process, &status) ||
+           explain_end(stage->broker.name, status, error);
 }
 
 bool stage_await(struct stage *stage, bool (*attempt)(void *context, struct error *error),
@@ -261,7 +297,7 @@ static bool is_ready(void *context, struct error *error)
 
 bool stage_start_sites(struct stage *stage, struct error *error)
 {
-    for (size_t i = 0; i < SITE_COUNT; i++) {
+    for (size_t i = 0; i < stage->site_count; i++) {
         struct site *site = &stage->sites[i];
         struct formatted config = file_name(site->name, "yaml");
         const char *arguments[] = {stage->program.text, "serve", "--config", config.text, NULL};
@@ -273,8 +309,12 @@ bool stage_start_sites(struct stage *stage, struct error *error)
         }
     }
 
-    return stage_await(stage, is_ready, &stage->sites[EAST], error) &&
-           stage_await(stage, is_ready, &stage->sites[WEST], error);
+    for (size_t i = 0; i < stage->site_count; i++) {
+        if (!stage_await(stage, is_ready, &stage->sites[i], error)) {
+            return false;
+        }
+    }
+    return true;
 }
 
 bool stage_set_link_cut(struct stage *stage, bool is_cut, struct error *error)
@@ -299,19 +339,27 @@ static void print_last_lines(struct buffer *log)
     }
 }
 
-void stage_print_logs(const struct stage *stage)
+static void print_log(const struct stage *stage, const char *name)
 {
+    struct path path = path_join(stage->scratch.folder.text, file_name(name, "log").text);
     struct buffer log = {0};
     struct error ignored;
 
-    const char *names[] = {stage->sites[EAST].name, stage->sites[WEST].name, BROKER_NAME};
-    for (size_t i = 0; i < COUNT_OF(names) && stage->scratch.janitor != 0; i++) {
-        struct path path = path_join(stage->scratch.folder.text, file_name(names[i], "log").text);
-
-        if (disk_read_file(stage->disk, path.text, LOG_SIZE_MAX, &log, &ignored)) {
-            terminal_note("The log of %s ends:", names[i]);
-            print_last_lines(&log);
-        }
+    if (disk_read_file(stage->disk, path.text, LOG_SIZE_MAX, &log, &ignored)) {
+        terminal_note("The log of %s ends:", name);
+        print_last_lines(&log);
     }
     buffer_free(&log);
+}
+
+void stage_print_logs(const struct stage *stage)
+{
+    if (stage->scratch.janitor == 0) {
+        return;
+    }
+    for (size_t i = 0; i < stage->site_count; i++) {
+        print_log(stage, stage->sites[i].name);
+    }
+    print_log(stage, stage->etcd.name);
+    print_log(stage, stage->broker.name);
 }

@@ -1,5 +1,6 @@
 /* What the demo plays on: two sites, each a `tombship serve` of its own, that ship to each other
- * through relays. Every wait here fails on Ctrl-C, and when a site dies. */
+ * through relays. With etcd, east is a cluster, and each of its members is a `struct site`. Every
+ * wait here fails on Ctrl-C, and when a node dies. */
 #pragma once
 
 #include "base/env.h"
@@ -10,11 +11,13 @@
 
 #define SITE_URL_SIZE 32
 #define DEMO_TOPIC "changes"
+/* Begins a line of output, with the name of the node that it is from. */
+#define DEMO_LINE "   %-4s  "
 
 enum {
-    EAST,
     WEST,
-    SITE_COUNT,
+    EAST, /* or the first of its members, which the others follow */
+    SITE_COUNT_MAX = 4,
 };
 
 struct site {
@@ -27,13 +30,13 @@ struct site {
     pid_t process; /* 0: not running */
 };
 
-/* A Kafka broker, to which west publishes. */
-struct broker {
-    const char *program; /* it takes a port and a folder; NULL: the demo has no broker */
+/* etcd, or a Kafka broker. */
+struct service_process {
+    const char *name;
+    const char *program; /* it takes a port and a folder; NULL: the demo goes without */
     char address[SITE_URL_SIZE];
-    struct port ports[2]; /* it uses the one after its own too */
+    struct port ports[2]; /* Kafka uses the one after its own too */
     pid_t process;        /* 0: not running */
-    int64_t next_offset;  /* of the first message that has not been shown */
 };
 
 struct stage {
@@ -41,16 +44,19 @@ struct stage {
     struct disk *disk;
     struct path program;
     struct scratch scratch;
-    struct site sites[SITE_COUNT];
-    struct broker broker;
+    struct site sites[SITE_COUNT_MAX];
+    size_t site_count;
+    struct service_process etcd;
+    struct service_process broker; /* west publishes to it */
+    int64_t next_offset;           /* of the first message there that has not been shown */
     bool was_interrupted;
 };
 
 /* Holds back the signals that end the demo, for the waits to find. Call it before any thread. */
 void stage_block_signals(void);
 
-/* The caller zeroes the stage and sets `env`, `disk` and the broker's program, and closes it even
- * if this fails. It starts the broker. */
+/* The caller zeroes the stage and sets `env`, `disk` and the services' programs, and closes it even
+ * if this fails. It starts the services. */
 bool stage_open(struct stage *stage, struct error *error);
 void stage_close(struct stage *stage);
 

@@ -46,7 +46,7 @@ static bool read_to_end(struct stage *stage, rd_kafka_topic_t *topic, struct sam
         code = message == NULL ? RD_KAFKA_RESP_ERR__TIMED_OUT : message->err;
         goes_on = code == RD_KAFKA_RESP_ERR_NO_ERROR;
         if (goes_on) {
-            stage->broker.next_offset = message->offset + 1;
+            stage->next_offset = message->offset + 1;
             goes_on = print_message(message, error);
         }
         if (goes_on &&
@@ -67,7 +67,7 @@ static bool read_to_end(struct stage *stage, rd_kafka_topic_t *topic, struct sam
                                        sample.key, sample.bins == NULL ? "deleted" : "written");
 }
 
-static rd_kafka_t *new_consumer(const struct broker *broker, struct error *error)
+static rd_kafka_t *new_consumer(const struct service_process *broker, struct error *error)
 {
     char problem[ERROR_MESSAGE_SIZE];
     rd_kafka_conf_t *settings = rd_kafka_conf_new();
@@ -92,7 +92,7 @@ static bool print_new_messages(struct stage *stage, struct sample sample, struct
     }
 
     rd_kafka_topic_t *topic = rd_kafka_topic_new(consumer, DEMO_TOPIC, NULL);
-    rd_kafka_consume_start(topic, PARTITION, stage->broker.next_offset);
+    rd_kafka_consume_start(topic, PARTITION, stage->next_offset);
     bool ok = read_to_end(stage, topic, sample, error);
     rd_kafka_consume_stop(topic, PARTITION);
     rd_kafka_topic_destroy(topic);

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
-from harness import eventually
+from harness import etcd, eventually
 from harness.kafka import SERVICE
 from harness.waiting import PATIENCE_SECONDS
 
@@ -92,6 +92,26 @@ def test_with_kafka_the_demo_shows_the_delete_arriving_there(lab):
         r'kafka user:1 -> \{"op":"delete","cause":"delete","site":"east"\}',
         r"kafka user:1 -> null",
         r"west  raid --erase -> reaped 1",
+    ]
+    assert re.search(".*".join(story), demo.text, re.DOTALL), demo.text
+
+
+@pytest.mark.slow
+def test_with_a_cluster_the_demo_shows_a_delete_that_outlasts_its_master(lab):
+    with running_demo(lab, "--cluster", str(etcd.SERVICE)) as demo:
+        assert demo.wait_exit() == 0, demo.text
+        assert demo.leftovers() == []
+
+    story = [
+        r"(?P<master>e\d) +DELETE user:1",
+        r'west  GET user:1 -> \{"name":"Ada"',
+        r"(?P=master) +kill -9",
+        r"(?P<heir>e\d) +sees (?P=master) down, with 0 partitions in sync, master of 0",
+        r"(?P=heir) +raid -> reaped 0, held 1 not-shipped",
+        r"west  GET user:1 -> not found",
+        r"Start the old master again",
+        r"(?P=master) +raid --erase -> reaped 1, 0 tombstones left",
+        r"(?P=master) +GET user:1 -> not found",
     ]
     assert re.search(".*".join(story), demo.text, re.DOTALL), demo.text
 
