@@ -37,6 +37,17 @@ struct migration_words members_describe_migration(const json_t *cluster)
     return words;
 }
 
+/* A member that is down last counted by roles that it has no more. */
+static struct counted by_role(const json_t *member, const char *master, const char *replica)
+{
+    struct counted counts = {"-"};
+    if (!member_is(member, "down")) {
+        snprintf(counts.text, sizeof counts.text, "%" PRIu64 "+%" PRIu64,
+                 field_count(member, master), field_count(member, replica));
+    }
+    return counts;
+}
+
 void members_print_table(const json_t *cluster)
 {
     struct table table = {0};
@@ -46,16 +57,13 @@ void members_print_table(const json_t *cluster)
     const json_t *member = NULL;
     FOR_EACH_IN_FIELD (member, cluster, "members") {
         const char *rack = field_text(member, "rack");
-        table_row(&table,
-                  "%s\t%s\t%s\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 "+%" PRIu64
-                  "\t%" PRIu64 "+%" PRIu64 "\t%s\t%s",
+        table_row(&table, "%s\t%s\t%s\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 "\t%s\t%s\t%s\t%s",
                   field_text(member, "name"), field_text(member, "state"),
                   rack[0] == '\0' ? "-" : rack, field_count(member, "held"),
                   field_count(member, "in_sync"), field_count(member, "mastered"),
-                  field_count(member, "master_records"), field_count(member, "replica_records"),
-                  field_count(member, "master_tombstones"),
-                  field_count(member, "replica_tombstones"), field_text(member, "resp"),
-                  field_text(member, "url"));
+                  by_role(member, "master_records", "replica_records").text,
+                  by_role(member, "master_tombstones", "replica_tombstones").text,
+                  field_text(member, "resp"), field_text(member, "url"));
     }
     table_print(&table);
     terminal_say("HELD, IN SYNC and MASTER count partitions. RECORDS and TOMBSTONES are "

@@ -139,10 +139,9 @@ static bool kill_master(struct scene *scene, struct error *error)
            probe_write(scene->replica, grace, error);
 }
 
-static bool raid_too_early(struct scene *scene, struct error *error)
+static bool ask_why(struct scene *scene, struct error *error)
 {
-    return probe_raid_in_vain(scene->replica, error) &&
-           probe_explain(scene->replica, ada.key, error);
+    return probe_explain(scene->replica, ada.key, error);
 }
 
 static bool heal_link(struct scene *scene, struct error *error)
@@ -162,7 +161,6 @@ static bool restart_master(struct scene *scene, struct error *error)
 static bool reap_everywhere(struct scene *scene, struct error *error)
 {
     return probe_await_reaping(scene->stage, scene->master, error) &&
-           probe_await_reaping(scene->stage, scene->replica, error) &&
            probe_await_reaping(scene->stage, west_of(scene), error) &&
            probe_read(scene->master, ada_deleted, error) &&
            probe_read(west_of(scene), ada_deleted, error) &&
@@ -192,10 +190,11 @@ static const struct step steps[] = {
      delete_record},
     {"Kill its master, with the delete unshipped. The replica takes over, and writes go on.",
      kill_master},
-    {"Run the tomb raider on the new master. It keeps the tombstone.", raid_too_early},
+    {"Ask the new master. It has the tombstone, and knows that west lacks it.", ask_why},
     {"Heal the link. The new master ships the delete that the old one could not.", heal_link},
     {"Start the old master again. It catches up, and gets its share back.", restart_master},
-    {"Raid again. Every copy reaps the tombstone, and the record stays gone.", reap_everywhere},
+    {"Run the tomb raider. Every copy reaps the tombstone, and the record stays gone.",
+     reap_everywhere},
 };
 
 const struct story FAILOVER_STORY = {

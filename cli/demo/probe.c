@@ -184,6 +184,17 @@ bool probe_explain(struct site *site, const char *key, struct error *error)
                      site->name, key);
 }
 
+/* On the whole site, as a raid is. */
+static uint64_t count_tombstones(const json_t *status)
+{
+    uint64_t count = field_count(remote_namespace(status), "tombstones");
+    const json_t *member = NULL;
+    FOR_EACH_IN_FIELD (member, remote_cluster(status), "members") {
+        count += field_is_true(member, "self") ? 0 : field_count(member, "tombstones");
+    }
+    return count;
+}
+
 static bool try_reaping(void *context, struct error *error)
 {
     struct reaping *reaping = context;
@@ -196,7 +207,7 @@ static bool try_reaping(void *context, struct error *error)
         return false;
     }
 
-    uint64_t left = field_count(remote_namespace(status), "tombstones");
+    uint64_t left = count_tombstones(status);
     reaping->reaped += field_count(report, "reaped");
     if (left > 0) {
         char *held = holds_describe_counts(json_object_get(report, "held"));

@@ -107,10 +107,11 @@ def test_with_a_cluster_the_demo_shows_a_delete_that_outlasts_its_master(lab):
         r'west  GET user:1 -> \{"name":"Ada"',
         r"(?P=master) +kill -9",
         r"(?P<heir>e\d) +sees (?P=master) down, with 0 partitions in sync, master of 0",
-        r"(?P=heir) +raid -> reaped 0, held 1 not-shipped",
+        r"(?P=heir) +why user:1 -> tombstone",
+        r"west has not acknowledged it",
         r"west  GET user:1 -> not found",
         r"Start the old master again",
-        r"(?P=master) +raid --erase -> reaped 1, 0 tombstones left",
+        r"(?P=master) +raid --erase -> reaped 2, 0 tombstones left",
         r"(?P=master) +GET user:1 -> not found",
     ]
     assert re.search(".*".join(story), demo.text, re.DOTALL), demo.text

@@ -61,7 +61,7 @@ def test_the_example_for_kafka_is_valid(lab):
 
 def test_no_example_is_left_untested():
     names = {path.stem for path in EXAMPLES.iterdir()}
-    assert names == {"single", "namespaces", "kafka", "east", "west"}
+    assert names == {"single", "namespaces", "kafka", "east", "west", "cluster"}
 
 
 def test_the_configurations_of_the_compose_file_ship_to_each_other(lab):
@@ -118,6 +118,42 @@ def test_the_page_on_two_datacenters_can_be_followed(lab):
     assert output.startswith("OK\n1\n")
     assert re.search(r"(?m)^west +default +shipping", output)
     assert "It receives from west" in output
+
+
+@pytest.mark.slow
+def test_the_page_on_clusters_can_be_followed(lab):
+    passwords, configure, check = shell_blocks("clusters.md")
+    nodes = [lab.site(f"e{number}") for number in (1, 2, 3)]
+    follow(lab, passwords)
+
+    def on(node: Site, text: str) -> str:
+        machine: Path = lab.folder / f"machine-{node.name}"
+        machine.mkdir(exist_ok=True)
+        words = {
+            "name=e1 rack=a": f"name={node.name} rack=r{node.name}",
+            "-g tombship": f"-g {grp.getgrgid(os.getgid()).gr_name}",
+            "/usr/share/tombship/examples/cluster.yaml": EXAMPLES / "cluster.yaml",
+            "/etc/tombship/": f"{machine}/",
+            "-h e1.example.com -p 6379": f"-h {LOOPBACK} -p {node.resp_port}",
+            f"{node.name}.example.com:6379": f"{LOOPBACK}:{node.resp_port}",
+            f"http://{node.name}.example.com:8480": node.url,
+            **{f"http://etcd-{each}.example.com:2379": lab.etcd.url for each in "abc"},
+        }
+        return replaced(text, words)
+
+    for node in nodes:
+        follow(lab, on(node, configure.replace("tombship check-config", "cp").rstrip() + " raw"))
+        text = on(node, (lab.folder / "raw").read_text())
+        Path(on(node, "/etc/tombship/tombship.yaml")).write_text(text)
+        assert "is valid" in follow(lab, on(node, configure.splitlines()[-1]))
+        adopt(node, text)
+        node.launch()
+    for node in nodes:
+        eventually(lambda node=node: "ready for clients" in node.log)
+
+    output = follow(lab, f"export TOMBSHIP_URL={nodes[1].url}\n{on(nodes[1], check)}")
+    assert re.findall(r"(?m)^(e\d) +up +re\d +17[01] ", output) == ["e1", "e2", "e3"]
+    assert output.endswith("OK\n")
 
 
 def test_the_page_on_migrating_names_real_settings_and_its_import_works(lab, site):

@@ -6,6 +6,7 @@ import re
 import pytest
 import yaml
 from harness import eventually
+from harness.cluster import Cluster
 from harness.project import ROOT, run
 from harness.prometheus import PROMTOOL, running_prometheus
 from harness.streams import some_records
@@ -99,9 +100,12 @@ def test_prometheus_scrapes_real_sites_and_every_query_finds_its_series(lab):
     guarded.use_tls(lab.authority)
     guarded.add_user("prometheus", "metrics")
 
-    with running_prometheus(lab, scrape_config([east, west], guarded.start())) as prometheus:
-        eventually(lambda: prometheus.values("tombship_records"), [0, 30, 30])
-        eventually(lambda: len(prometheus.values("rate(tombship_raids_total[1m])")), 3)
+    (member,) = Cluster(lab, "south", 1, replication_factor=1, lease="20s").start().nodes
+    config = scrape_config([east, west, member], guarded.start())
+
+    with running_prometheus(lab, config) as prometheus:
+        eventually(lambda: prometheus.values("tombship_records"), [0, 0, 30, 30])
+        eventually(lambda: len(prometheus.values("rate(tombship_raids_total[1m])")), 4)
         check_dashboard(prometheus)
         for rule in alert_rules():
             for selector in SELECTOR.findall(rule["expr"]):
@@ -112,7 +116,7 @@ def test_prometheus_scrapes_real_sites_and_every_query_finds_its_series(lab):
         east.delete(["user:1", "user:2"])
         east.raid()
         held = 'tombship_tombstones_held{reason="not-shipped"}'
-        eventually(lambda: prometheus.values(held), [0, 0, 2])
+        eventually(lambda: prometheus.values(held), [0, 0, 0, 2])
 
         ((alert, _),) = eventually(lambda: prometheus.query(ALERTS))
         assert (alert["alertname"], alert["destination"]) == ("TombshipLinkDown", "west")

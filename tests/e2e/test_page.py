@@ -5,6 +5,7 @@ import re
 import pytest
 from harness import eventually, record_path
 from harness.browser import running_chromium
+from harness.cluster import Cluster
 from harness.shims import build_shim
 from harness.streams import some_records, wait_shipped
 from harness.waiting import PATIENCE_SECONDS
@@ -264,3 +265,28 @@ def test_its_files_come_with_a_policy_and_their_types(site):
     assert "default-src 'none'" in page.headers["Content-Security-Policy"]
     assert site.http("GET", "/page/main.js").headers["Content-Type"].startswith("text/javascript")
     assert site.http("GET", "/page/absent.js").status == 404
+
+
+def test_it_follows_the_members_of_a_cluster_through_a_failover(lab, visit):
+    east = Cluster(lab, "east", 2, rack="a").start()
+    first, second = east.nodes
+    east.write(some_records("user", 20))
+    page = visit(first, **PHONE)
+    row = page.locator('#members tr[data-name="east2"]')
+
+    expect(page.locator("#findings")).to_have_text("Every copy in the cluster is in sync.")
+    expect(row.locator('[data-label="Master"]')).to_have_text("128")
+    expect(row.get_by_role("link")).to_have_attribute("href", second.url)
+    mastered = second.redis.dbsize()
+    expect(row.locator('[data-label="Records"]')).to_have_text(f"{mastered} + {20 - mastered}")
+
+    second.kill()
+    expect(page.locator("#headline")).to_have_text("The member east2 is down")
+    expect(row.locator(".badge")).to_have_text("down")
+    east.delete(["user:1"])
+    expect(ask(page, "user:1")).to_contain_text("tombship cluster remove east2")
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
+    assert page.evaluate(LEAST_CONTRAST) >= 4.5
+
+    lab.etcd.kill()
+    expect(page.locator("#headline")).to_have_text("This node has no lease, and serves no key")

@@ -74,8 +74,11 @@ export function judgeCluster(cluster) {
   ].filter(Boolean);
 }
 
+// A member that is down last counted by roles that it has no more.
 const byRole = (member, what) =>
-  `${count(member[`master_${what}`])} + ${count(member[`replica_${what}`])}`;
+  member.state === "down"
+    ? "–"
+    : `${count(member[`master_${what}`])} + ${count(member[`replica_${what}`])}`;
 
 const COLUMNS = {
   Rack: (member) => member.rack ?? "–",
