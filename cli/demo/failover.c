@@ -122,6 +122,12 @@ static bool delete_record(struct scene *scene, struct error *error)
            find_copies(scene, "tombstones", error) && probe_read(west_of(scene), ada, error);
 }
 
+/* Its master may be the third member, which learns of the failover a moment later. */
+static bool try_new_write(void *site, struct error *error)
+{
+    return probe_write(site, grace, error);
+}
+
 static bool kill_master(struct scene *scene, struct error *error)
 {
     struct env *env = scene->stage->env;
@@ -136,7 +142,7 @@ static bool kill_master(struct scene *scene, struct error *error)
     terminal_say(DEMO_LINE "took over after %s", scene->replica->name,
                  format_duration(env->steady_ns(env) - killed_at).text);
     return probe_await_read(scene->stage, scene->replica, ada_deleted, error) &&
-           probe_write(scene->replica, grace, error);
+           stage_await(scene->stage, try_new_write, scene->replica, error);
 }
 
 static bool ask_why(struct scene *scene, struct error *error)
