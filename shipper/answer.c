@@ -22,6 +22,23 @@ static void log_refusal(struct reception *reception)
                 problem);
 }
 
+/* A sender has no use for the marks of partitions that it does not ship here. */
+static void encode_marks(const struct reception *reception, const struct marks *marks,
+                         struct buffer *into)
+{
+    struct key_filter carried = key_filter_of(key_filter_partitions(&reception->filter));
+    if (key_filter_passes_all(&carried) || key_filter_passes_none(&carried)) {
+        marks_encode(marks, into);
+        return;
+    }
+
+    struct marks shared = {0};
+    marks_copy(&shared, marks);
+    marks_restrict(&shared, &carried, true);
+    marks_encode(&shared, into);
+    marks_free(&shared);
+}
+
 static void describe_store(const struct reception *reception, Ship__Reply *reply,
                            struct buffer *marks)
 {
@@ -35,7 +52,7 @@ static void describe_store(const struct reception *reception, Ship__Reply *reply
         reply->sites = wire_bytes(buffer_slice(&keyspace->sites.encoded));
     }
     if (request->wants_marks || request->ticket == 0) {
-        marks_encode(history.durable_marks, marks);
+        encode_marks(reception, history.durable_marks, marks);
         reply->marks = wire_bytes(buffer_slice(marks));
     }
 

@@ -26,7 +26,8 @@ foreach(source ${product})
     endif()
 endforeach()
 
-add_executable(simulate-sites campaign.c history.c main.c switches.c ${switched})
+add_executable(simulate-sites
+    campaign.c cluster_steps.c history.c main.c switches.c ${switched})
 target_compile_definitions(simulate-sites PRIVATE TOMBSHIP_RULE_SWITCHES)
 target_link_libraries(simulate-sites PRIVATE sim_sites tombship_cluster)
 set_target_properties(simulate-sites PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -1,30 +1,13 @@
 #include "tests/sim/sites/history.h"
 
+#include "tests/sim/sites/turn.h"
+
 #define WARM_UP_NS (2 * SECOND)
 /* Leases make things take longer in a cluster. */
 #define CLUSTER_SLOWNESS 2
 #define CRASH_LOOP_RESTARTS 10
 #define FORGETTING_ROUNDS 3
 #define FORGETTING_ROUND_NS (500 * MILLISECOND)
-
-/* One step's dice: a site, another site, and a key. */
-struct turn {
-    struct world *world;
-    struct sim_random *random;
-    struct site *site;
-    int other;
-    int key;
-};
-
-static bool chance(const struct turn *turn, unsigned percent)
-{
-    return sim_random_chance(turn->random, percent);
-}
-
-static uint64_t between(const struct turn *turn, uint64_t least, uint64_t most)
-{
-    return sim_random_between(turn->random, least, most);
-}
 
 static void put(const struct turn *turn)
 {
@@ -331,59 +314,6 @@ static void rewire(const struct turn *turn)
     world_rewire(turn->world, turn->site->number, turn->other, link);
 }
 
-/* Often with a write that it has yet to pass on. */
-static void pause_node(const struct turn *turn)
-{
-    struct turn at_master = *turn;
-    struct site *master = member_follow_route(turn->site, turn->key);
-
-    if (master != NULL && chance(turn, 60)) {
-        at_master.site = master;
-        (chance(turn, 50) ? put : delete_durably)(&at_master);
-        world_run(turn->world, between(turn, 1, 3 * MILLISECOND));
-    }
-    member_pause(at_master.site, between(turn, 1, 3 * LEASE_NS));
-}
-
-static void trouble_etcd(const struct turn *turn)
-{
-    struct sim_registry *registry = member_registry(turn->site);
-
-    if (chance(turn, 15)) {
-        story_tell(&turn->world->story, "the etcd of %s stops", site_name(turn->site->number));
-        sim_registry_set_outage(registry, true);
-        return;
-    }
-    sim_registry_set_contact(registry, turn->site->number,
-                             chance(turn, 50) ? CONTACT_FLAKY : CONTACT_NONE);
-}
-
-/* An empty node that finds an empty etcd before the others do founds another cluster. */
-static void lose_etcd(const struct turn *turn)
-{
-    if (!member_has_empty_fellow(turn->site)) {
-        story_tell(&turn->world->story, "the etcd of %s loses its data",
-                   site_name(turn->site->number));
-        sim_registry_lose_data(member_registry(turn->site));
-    }
-}
-
-static void change_membership(const struct turn *turn)
-{
-    struct site *site = turn->site;
-    const struct member *member = member_entry(site);
-
-    if (member == NULL || (site_plan(site)->is_spare && chance(turn, 30))) {
-        member_add(site);
-    } else if (site_plan(site)->is_spare) {
-        member_order(site, CLUSTER_REMOVE);
-    } else if (member_may_lose_data(site) && chance(turn, member->is_draining ? 70 : 20)) {
-        member_scrap(site);
-    } else {
-        member_order(site, member->is_draining ? CLUSTER_UNDRAIN : CLUSTER_DRAIN);
-    }
-}
-
 static const struct step {
     void (*take)(const struct turn *turn);
     unsigned weight;
@@ -416,10 +346,11 @@ static const struct step {
     {jump_clock, 3, FEATURE_CLOCK_JUMPS},
     {steer, 8, FEATURE_STEERING},
     {rewire, 4, FEATURE_REWIRING},
-    {pause_node, 6, FEATURE_PAUSES},
-    {trouble_etcd, 7, FEATURE_ETCD_FAULTS},
-    {lose_etcd, 2, FEATURE_ETCD_LOSS},
-    {change_membership, 10, FEATURE_MEMBERSHIP},
+    {step_pause_node, 4, FEATURE_PAUSES},
+    {step_depose_master, 6, FEATURE_PAUSES},
+    {step_trouble_etcd, 7, FEATURE_ETCD_FAULTS},
+    {step_lose_etcd, 2, FEATURE_ETCD_LOSS},
+    {step_change_membership, 10, FEATURE_MEMBERSHIP},
 };
 
 static const struct step *draw_step(const struct plan *plan, struct sim_random *random)

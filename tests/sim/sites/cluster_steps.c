@@ -1,0 +1,83 @@
+/* The steps that only a history with clusters takes. */
+#include "tests/sim/sites/turn.h"
+
+void step_pause_node(const struct turn *turn)
+{
+    member_pause(turn->site, between(turn, 1, 3 * LEASE_NS));
+}
+
+/* A master goes with a write that some copies lack, and its heir soon changes the same key. */
+void step_depose_master(const struct turn *turn)
+{
+    struct world *world = turn->world;
+    struct site *master = member_follow_route(turn->site, turn->key);
+    if (master == NULL || master->cluster == NULL) {
+        return;
+    }
+
+    for (int other = 0; other < world->plan.site_count; other++) {
+        if (other != master->number && chance(turn, 75)) {
+            network_set_weather(world->network, master->number, other, WEATHER_HELD);
+        }
+    }
+    client_put(master, turn->key, 0);
+    world_run(world, between(turn, 1, 10 * MILLISECOND));
+    if (chance(turn, 50)) {
+        member_pause(master, between(turn, LEASE_NS, 3 * LEASE_NS));
+    } else {
+        site_stop(master, chance(turn, 50) ? STOP_CLEANLY : STOP_KILL);
+    }
+
+    world_run(world, between(turn, 1, 2 * LEASE_NS));
+    bool deletes = chance(turn, 60);
+    for (int other = 0; other < world->plan.site_count; other++) {
+        struct site *heir = &world->sites[other];
+        if (plan_share_home(&world->plan, master->number, other) && site_is_ready(heir) &&
+            member_serves(heir, turn->key)) {
+            deletes ? client_delete(heir, turn->key, RECORD_DELETED) : client_put(heir, turn->key, 0);
+        }
+        if (other != master->number && chance(turn, 80)) {
+            network_set_weather(world->network, master->number, other, WEATHER_CALM);
+        }
+    }
+    site_start(master);
+}
+
+void step_trouble_etcd(const struct turn *turn)
+{
+    struct sim_registry *registry = member_registry(turn->site);
+
+    if (chance(turn, 15)) {
+        story_tell(&turn->world->story, "the etcd of %s stops", site_name(turn->site->number));
+        sim_registry_set_outage(registry, true);
+        return;
+    }
+    sim_registry_set_contact(registry, turn->site->number,
+                             chance(turn, 50) ? CONTACT_FLAKY : CONTACT_NONE);
+}
+
+/* An empty node that finds an empty etcd before the others do founds another cluster. */
+void step_lose_etcd(const struct turn *turn)
+{
+    if (!member_has_empty_fellow(turn->site)) {
+        story_tell(&turn->world->story, "the etcd of %s loses its data",
+                   site_name(turn->site->number));
+        sim_registry_lose_data(member_registry(turn->site));
+    }
+}
+
+void step_change_membership(const struct turn *turn)
+{
+    struct site *site = turn->site;
+    const struct member *member = member_entry(site);
+
+    if (member == NULL || (site_plan(site)->is_spare && chance(turn, 30))) {
+        member_add(site);
+    } else if (site_plan(site)->is_spare) {
+        member_order(site, CLUSTER_REMOVE);
+    } else if (member_may_lose_data(site) && chance(turn, member->is_draining ? 70 : 20)) {
+        member_scrap(site);
+    } else {
+        member_order(site, member->is_draining ? CLUSTER_UNDRAIN : CLUSTER_DRAIN);
+    }
+}
