@@ -14,8 +14,8 @@ foreach(topic clocks clusters limits repair return shipping)
     set_tests_properties(sites_${topic}_test PROPERTIES LABELS sim)
 endforeach()
 
-# Random histories run a second copy of the files that consult a rule, which comes first in the
-# link and so takes the place of theirs. Only here can a rule be switched off.
+# Random histories, and those of clusters, run a second copy of the files that consult a rule. It
+# comes first in the link and so takes the place of theirs. Only there can a rule be switched off.
 file(GLOB product CONFIGURE_DEPENDS
     ${PROJECT_SOURCE_DIR}/store/*.c ${PROJECT_SOURCE_DIR}/shipper/*.c
     ${PROJECT_SOURCE_DIR}/cluster/*.c)
@@ -26,10 +26,13 @@ foreach(source ${product})
     endif()
 endforeach()
 
-add_executable(simulate-sites
-    campaign.c cluster_steps.c history.c main.c switches.c ${switched})
-target_compile_definitions(simulate-sites PRIVATE TOMBSHIP_RULE_SWITCHES)
-target_link_libraries(simulate-sites PRIVATE sim_sites tombship_cluster)
+add_library(sim_switches OBJECT switches.c ${switched})
+target_compile_definitions(sim_switches PUBLIC TOMBSHIP_RULE_SWITCHES)
+target_link_libraries(sim_switches PUBLIC tombship_cluster)
+target_link_libraries(sites_clusters_test PRIVATE sim_switches)
+
+add_executable(simulate-sites campaign.c cluster_steps.c history.c main.c)
+target_link_libraries(simulate-sites PRIVATE sim_sites sim_switches)
 set_target_properties(simulate-sites PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 function(add_simulation name labels)
@@ -44,4 +47,11 @@ add_simulation(replay_exactly sim --seeds 20 --check-replay)
 
 foreach(rule last-ship-time awaiting-writer older-copy fence subtract origin-per-start ticket)
     add_simulation(fail_without_${rule} sim --rule-off ${rule})
+endforeach()
+
+add_simulation(with_clusters "sim;slow" --clusters --seeds 24)
+add_simulation(with_clusters_replay_exactly sim --clusters --seeds 2 --check-replay)
+
+foreach(rule await-copies lease stamp-floor doubtful-delete)
+    add_simulation(fail_without_${rule} sim --clusters --only pauses,skew --sites 2 --rule-off ${rule})
 endforeach()

@@ -5,6 +5,8 @@
 
 #include <inttypes.h>
 
+#define FEW_FEATURES 4
+
 #define LONE_FEATURES                                                                              \
     (BIT(FEATURE_DAMAGE) | BIT(FEATURE_RETIREMENTS) | BIT(FEATURE_CLOCK_JUMPS) |                   \
      BIT(FEATURE_STEERING) | BIT(FEATURE_REWIRING) | BIT(FEATURE_NO_DELETE_LINKS) |                \
@@ -45,13 +47,24 @@ struct plan plan_with_clusters(const struct plan *homes, const struct home_plan 
     return plan;
 }
 
+/* These histories cost more, so a few features that are asked for are in each of them. */
+static struct plan draw_homes(struct sim_random *random, const struct plan_limits *limits)
+{
+    unsigned asked = limits->features & ~BIT(FEATURE_NONE);
+    struct plan homes;
+    do {
+        homes = plan_draw(random, limits);
+        plan_draw_features(&homes, random, FEATURE_PAUSES, FEATURE_COUNT, limits->features);
+    } while (__builtin_popcount(asked) <= FEW_FEATURES && homes.features != asked);
+    return homes;
+}
+
 struct plan plan_draw_clusters(struct sim_random *random, const struct plan_limits *limits)
 {
     struct plan_limits narrowed = *limits;
     narrowed.features &= ~LONE_FEATURES;
     narrowed.sites_max = MIN(limits->sites_max, sim_random_chance(random, 80) ? 2U : HOMES_MAX);
-    struct plan homes = plan_draw(random, &narrowed);
-    plan_draw_features(&homes, random, FEATURE_PAUSES, FEATURE_COUNT, narrowed.features);
+    struct plan homes = draw_homes(random, &narrowed);
 
     /* A report that would show a restored node to be behind goes with the rest of etcd's data. */
     if (plan_has(&homes, FEATURE_ETCD_LOSS)) {

@@ -1,6 +1,9 @@
 /* The steps that only a history with clusters takes. */
 #include "tests/sim/sites/turn.h"
 
+/* Ahead of every other clock, and within max-clock-skew of all. */
+#define FAST_CLOCK_NS ((int64_t)(2400 * MILLISECOND))
+
 void step_pause_node(const struct turn *turn)
 {
     member_pause(turn->site, between(turn, 1, 3 * LEASE_NS));
@@ -20,6 +23,9 @@ void step_depose_master(const struct turn *turn)
             network_set_weather(world->network, master->number, other, WEATHER_HELD);
         }
     }
+    if (plan_has(&world->plan, FEATURE_SKEW) && chance(turn, 30)) {
+        site_set_clock(master, FAST_CLOCK_NS);
+    }
     client_put(master, turn->key, 0);
     world_run(world, between(turn, 1, 10 * MILLISECOND));
     if (chance(turn, 50)) {
@@ -28,7 +34,7 @@ void step_depose_master(const struct turn *turn)
         site_stop(master, chance(turn, 50) ? STOP_CLEANLY : STOP_KILL);
     }
 
-    world_run(world, between(turn, 1, 2 * LEASE_NS));
+    world_run(world, between(turn, 1, master->store == NULL && chance(turn, 50) ? LEASE_NS / 2 : 2 * LEASE_NS));
     bool deletes = chance(turn, 60);
     for (int other = 0; other < world->plan.site_count; other++) {
         struct site *heir = &world->sites[other];
@@ -59,10 +65,15 @@ void step_trouble_etcd(const struct turn *turn)
 /* An empty node that finds an empty etcd before the others do founds another cluster. */
 void step_lose_etcd(const struct turn *turn)
 {
-    if (!member_has_empty_fellow(turn->site)) {
-        story_tell(&turn->world->story, "the etcd of %s loses its data",
-                   site_name(turn->site->number));
-        sim_registry_lose_data(member_registry(turn->site));
+    struct sim_registry *registry = member_registry(turn->site);
+    bool has_snapshot = sim_registry_has_snapshot(registry);
+
+    if (!has_snapshot && chance(turn, 50)) {
+        sim_registry_take_snapshot(registry);
+    } else if (!member_has_empty_fellow(turn->site)) {
+        story_tell(&turn->world->story, "the etcd of %s %s", site_name(turn->site->number),
+                   has_snapshot ? "goes back to a snapshot" : "loses its data");
+        sim_registry_lose_data(registry);
     }
 }
 

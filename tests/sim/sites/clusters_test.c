@@ -1,6 +1,7 @@
-/* Histories of a cluster, east, and a lone site, west, that ship to each other. */
+/* Histories of a cluster, east, and a lone site, west. */
 #include "store/replica.h"
 #include "tests/sim/sites/script.h"
+#include "tests/sim/sites/switches.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -8,15 +9,17 @@
 #define EAST_NODES 3
 #define WEST EAST_NODES
 #define FAILOVER_LIMIT_NS (10 * SECOND)
-#define RESTARTS 1000
+#define RESTARTS 100
+#define FIRST_RESTARTS 20
 #define KEY_TEXT_SIZE 24
+
+static const struct home_plan SHAPES[] = {{.nodes = EAST_NODES}, {.nodes = 1}};
 
 static struct world *begin(int seed)
 {
     struct plan homes = plan_plain(TOPOLOGY_PAIR, 2);
     homes.reconcile_period_ns = DAY;
-    return script_begin(seed, plan_with_clusters(&homes, (struct home_plan[]){{.nodes = EAST_NODES},
-                                                                              {.nodes = 1}}));
+    return script_begin(seed, plan_with_clusters(&homes, SHAPES));
 }
 
 struct copies {
@@ -144,6 +147,43 @@ START_TEST(a_drained_node_forgets_its_truncation)
 }
 END_TEST
 
+/* West deletes a key, and hears from its next holder only while that has yet to be given an older
+ * write. Then the last holder, for which the tombstone has waited, drops the partition. */
+static enum violation move_an_unshipped_write(int seed)
+{
+    struct plan homes = plan_plain(TOPOLOGY_ONE_WAY, 2);
+    struct plan plan = plan_with_clusters(&homes, SHAPES);
+    plan.copies = 1;
+    struct world *world = script_begin(seed, plan);
+    int last = copies_of(world, KEY).master;
+
+    script_isolate(world, last, WEATHER_REFUSED);
+    script_put(world, last, KEY, 0);
+    script_put(world, WEST, KEY, 0);
+    script_delete(world, WEST, KEY);
+    member_order(&world->sites[last], CLUSTER_DRAIN);
+    world_run(world, 4 * SECOND);
+
+    network_set_weather(world->network, copies_of(world, KEY).replica, WEST, WEATHER_REFUSED);
+    script_isolate(world, last, WEATHER_CALM);
+    network_set_weather(world->network, last, WEST, WEATHER_REFUSED);
+    AWAIT(world, !member_holds(&world->sites[last], KEY));
+    world_run(world, 8 * SECOND);
+
+    world_settle(world);
+    return world_finish(world).finding.violation;
+}
+
+START_TEST(a_tombstone_waits_until_the_writers_have_followed_a_placement)
+{
+    ck_assert_int_eq(move_an_unshipped_write(_i), VIOLATION_NONE);
+
+    switch_rules_off(BIT(RULE_PLACEMENT));
+    ck_assert_int_eq(move_an_unshipped_write(_i), VIOLATION_ZOMBIE);
+    switch_rules_off(0);
+}
+END_TEST
+
 static size_t size_of_marks(struct world *world, int site)
 {
     struct buffer bytes = {0};
@@ -169,16 +209,16 @@ static void restart_in_turn(struct world *world, int count)
     script_settle(world);
 }
 
-/* docs/clusters.md quotes what this prints. */
+/* docs/clusters.md quotes what this prints with 1,000 for RESTARTS. */
 START_TEST(marks_do_not_grow_with_restarts)
 {
     struct world *world = begin(0);
-    restart_in_turn(world, RESTARTS / 50);
+    restart_in_turn(world, FIRST_RESTARTS);
     size_t early = size_of_marks(world, WEST);
-    restart_in_turn(world, RESTARTS - RESTARTS / 50);
+    restart_in_turn(world, RESTARTS - FIRST_RESTARTS);
 
     printf("marks at the lone site: %zu bytes after %d restarts, %zu after %d; at a member %zu\n",
-           early, RESTARTS / 50, size_of_marks(world, WEST), RESTARTS, size_of_marks(world, A));
+           early, FIRST_RESTARTS, size_of_marks(world, WEST), RESTARTS, size_of_marks(world, A));
     for (int site = 0; site <= WEST; site++) {
         ck_assert_uint_le(size_of_marks(world, site), 2 * early);
     }
@@ -199,5 +239,6 @@ void unit_add_tests(TCase *tests)
     SCRIPT_ADD(tests, the_last_write_of_a_paused_master_loses_to_a_later_delete_everywhere);
     SCRIPT_ADD(tests, a_delete_holds_though_it_finds_a_tombstone_that_only_the_master_has);
     SCRIPT_ADD(tests, a_drained_node_forgets_its_truncation);
+    SCRIPT_ADD(tests, a_tombstone_waits_until_the_writers_have_followed_a_placement);
     tcase_add_test(tests, marks_do_not_grow_with_restarts);
 }

@@ -349,7 +349,7 @@ static const struct step {
     {step_pause_node, 4, FEATURE_PAUSES},
     {step_depose_master, 6, FEATURE_PAUSES},
     {step_trouble_etcd, 7, FEATURE_ETCD_FAULTS},
-    {step_lose_etcd, 2, FEATURE_ETCD_LOSS},
+    {step_lose_etcd, 4, FEATURE_ETCD_LOSS},
     {step_change_membership, 10, FEATURE_MEMBERSHIP},
 };
 

@@ -43,6 +43,12 @@ struct trip {
     struct sim_event arrival;
 };
 
+struct snapshot {
+    struct record_of_node nodes[SITES_MAX];
+    struct buffer map;
+    uint64_t map_revision;
+};
+
 struct sim_registry {
     struct story *story;
     struct sim_random random;
@@ -52,6 +58,8 @@ struct sim_registry {
     struct buffer map;
     struct map decoded_map;
     uint64_t map_revision;
+    uint64_t highest_version;
+    struct snapshot snapshot;
     TAILQ_HEAD(, trip) trips;
 };
 
@@ -139,6 +147,10 @@ static void swap_map(struct trip *trip)
     } else if (registry->story->is_told) {
         tell_map(registry, trip->node);
     }
+    if (registry->decoded_map.version <= registry->highest_version) {
+        map_free(&registry->decoded_map);
+    }
+    registry->highest_version = MAX(registry->highest_version, registry->decoded_map.version);
 }
 
 static void read_all(struct trip *trip)
@@ -302,15 +314,37 @@ struct sim_registry *sim_registry_new(struct story *story)
     return registry;
 }
 
+void sim_registry_take_snapshot(struct sim_registry *registry)
+{
+    struct snapshot *snapshot = &registry->snapshot;
+    for (int node = 0; node < SITES_MAX; node++) {
+        snapshot->nodes[node].lease = lease_of(registry, node);
+        snapshot->nodes[node].holder = registry->nodes[node].holder;
+        replace(&snapshot->nodes[node].report, buffer_slice(&registry->nodes[node].report));
+    }
+    replace(&snapshot->map, buffer_slice(&registry->map));
+    snapshot->map_revision = registry->map_revision;
+}
+
+bool sim_registry_has_snapshot(const struct sim_registry *registry)
+{
+    return registry->snapshot.map_revision != 0;
+}
+
 void sim_registry_lose_data(struct sim_registry *registry)
 {
     for (int node = 0; node < SITES_MAX; node++) {
-        registry->nodes[node].lease = 0;
+        struct record_of_node kept = registry->snapshot.nodes[node];
+        kept.contact = registry->nodes[node].contact;
+        kept.expires_at = story_now(registry->story) + LEASE_NS;
         buffer_free(&registry->nodes[node].report);
+        registry->nodes[node] = kept;
     }
     buffer_free(&registry->map);
     map_free(&registry->decoded_map);
-    registry->map_revision = 0;
+    registry->map = registry->snapshot.map;
+    registry->map_revision = registry->snapshot.map_revision;
+    registry->snapshot = (struct snapshot){0};
 }
 
 void sim_registry_free(struct sim_registry *registry)
@@ -320,6 +354,9 @@ void sim_registry_free(struct sim_registry *registry)
         end_trip(trip);
         trip = next;
     }
+
+    /* The first time leaves the snapshot's. */
+    sim_registry_lose_data(registry);
     sim_registry_lose_data(registry);
     free(registry);
 }

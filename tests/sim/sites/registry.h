@@ -29,7 +29,11 @@ void sim_registry_set_contact(struct sim_registry *registry, int node, enum cont
 /* When an outage ends, the leases from before it begin anew, as in etcd. */
 void sim_registry_set_outage(struct sim_registry *registry, bool is_out);
 
+void sim_registry_take_snapshot(struct sim_registry *registry);
+bool sim_registry_has_snapshot(const struct sim_registry *registry);
+
+/* Goes back to the snapshot, which that uses up, or else to nothing. */
 void sim_registry_lose_data(struct sim_registry *registry);
 
-/* It is no map if there is none. */
+/* It is no map if there is none, or only one from a snapshot. */
 const struct map *sim_registry_map(const struct sim_registry *registry);
