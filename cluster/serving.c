@@ -2,7 +2,6 @@
 #include "cluster/internal.h"
 #include "shipper/kafka/bulletin.h"
 #include "store/replica.h"
-#include "store/rules.h"
 
 #include <stdlib.h>
 
@@ -124,8 +123,7 @@ void serving_update(struct cluster *cluster)
         .mastered = self->mastered,
         .service = {.counted = self->mastered,
                     .writable = partitions_both(cluster->served, enough_copies),
-                    .doubtful = RULE_HOLDS(RULE_DOUBTFUL_DELETE) ? map_lagging(&cluster->map)
-                                                                 : PARTITIONS_NONE,
+                    .doubtful = map_lagging(&cluster->map),
                     .stamp_ceiling = cluster->stamp_ceiling},
         .lease_until = cluster->lease_until,
         .stamp_floor = cluster->map.stamp_floor,

@@ -123,8 +123,7 @@ void shipper_disown(struct shipper *shipper, const struct error *error)
     }
 }
 
-/* A former master may hold writes that it never acknowledged. They have all come once its present
- * start has been heard. */
+/* It has all that was here when it came to be awaited, and its present start has been heard. */
 static bool has_all(const struct stream *stream, struct partitions partitions)
 {
     const struct keyspace *keyspace = stream->keyspace;

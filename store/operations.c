@@ -2,6 +2,7 @@
 #include "base/format.h"
 #include "store/bins.h"
 #include "store/internal.h"
+#include "store/rules.h"
 
 /* How many entries one call of store_scan looks at, for each digest that is asked for. */
 #define SCAN_LOOKS_PER_DIGEST 16
@@ -182,15 +183,24 @@ static bool is_only_hidden(struct store *store, uint32_t number)
     return entry_is_live(entry) && entry->time > hybrid_clock_trusted(&store->clock) / MILLISECOND;
 }
 
-/* Whether the next master might have a record where this one has none. A reply waits only for this
- * start's own changes, so what ended the record here may be on no other copy. */
-static bool is_absence_in_doubt(const struct store *store, unsigned partition,
+/* Whether a key that is absent on this node of a cluster could show again. What ended its record
+ * may be on no other copy, since a reply waits only for this start's own changes; or a former
+ * master's last write may still be on its way. */
+static bool is_absence_in_doubt(struct store *store, const struct store_key *key,
                                 const struct record *ended, enum record_kind cause)
 {
-    bool is_own_delete =
-        ended != NULL && ended->kind == cause && ended->version.origin == store->history.origin;
-    return partitions_have(&store->portion.service.doubtful, partition) ||
-           (store->portion.is_shared && ended != NULL && !is_own_delete);
+    const struct portion *portion = &store->portion;
+    if (!portion->is_shared || !RULE_HOLDS(RULE_DOUBTFUL_DELETE)) {
+        return false;
+    }
+    if (ended != NULL) {
+        return ended->kind != cause || ended->version.origin != store->history.origin ||
+               ended->version.stamp <= portion->stamp_floor;
+    }
+
+    struct key_group group = {key_set(key->text), digest_partition(&key->digest)};
+    return partitions_have(&portion->service.doubtful, group.partition) ||
+           raider_would_hold(store, group, portion->stamp_floor);
 }
 
 enum store_result store_delete(struct store *store, const struct store_key *key,
@@ -207,7 +217,7 @@ enum store_result store_delete(struct store *store, const struct store_key *key,
     unsigned partition = digest_partition(&key->digest);
     bool was_live = found && record_is_live(old.kind);
     if (!was_live && !(found && is_only_hidden(store, number)) &&
-        !is_absence_in_doubt(store, partition, number != 0 ? &old : NULL, cause)) {
+        !is_absence_in_doubt(store, key, number != 0 ? &old : NULL, cause)) {
         return STORE_ABSENT;
     }
 

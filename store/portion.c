@@ -159,6 +159,7 @@ void store_serve(struct store *store, const struct service *service)
 
 void store_stamp_above(struct store *store, uint64_t stamp)
 {
+    store->portion.stamp_floor = MAX(store->portion.stamp_floor, stamp);
     hybrid_clock_observe(&store->clock, stamp);
 }
 

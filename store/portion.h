@@ -13,6 +13,7 @@ struct portion {
     uint64_t durable_own;  /* the same, among the durable ones */
     uint64_t narrowed_own; /* the same, when a partition last ceased to be writable */
     uint64_t confirmed;
+    uint64_t stamp_floor; /* no former master has stamped a write above this */
     struct error disowning;
 
     struct timer *timer;

@@ -58,6 +58,20 @@ bool raider_check(struct store *store, uint32_t number,
     return hold_check(&rule, &subject, visit, context);
 }
 
+static bool stop_at_first(void *context, const struct hold *hold)
+{
+    (void)context;
+    (void)hold;
+    return false;
+}
+
+bool raider_would_hold(struct store *store, struct key_group group, uint64_t stamp)
+{
+    struct hold_rule rule = rule_of(store);
+    struct hold_subject subject = {.cause = RECORD_DELETED, .stamp = stamp, .group = group};
+    return hold_check(&rule, &subject, stop_at_first, NULL);
+}
+
 /* Leaves a note that a replica which lacks this delete can no longer get it by shipping. */
 static void note_forgotten(struct store *store, const struct entry *entry,
                            const struct hold_subject *subject)

@@ -52,3 +52,7 @@ const struct reap_limits *raider_limits(struct store *store);
 /* hold_check for an entry that is a tombstone. */
 bool raider_check(struct store *store, uint32_t number,
                   bool (*visit)(void *context, const struct hold *hold), void *context);
+
+/* Whether a tombstone with this stamp would be held though it had shipped: an older write to the
+ * group may then still come. */
+bool raider_would_hold(struct store *store, struct key_group group, uint64_t stamp);

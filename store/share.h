@@ -37,7 +37,8 @@ struct service {
 /* From the first call on, replies wait for store_confirm. */
 void store_serve(struct store *store, const struct service *service);
 
-/* Every later stamp is above this one. */
+/* Former masters have stamped up to here. Every later stamp is above it, and a partition is
+ * doubtful until each of its writers has been heard that far. */
 void store_stamp_above(struct store *store, uint64_t stamp);
 
 /* The copies that must have this node's own changes have them up to `stamp`. */

@@ -34,13 +34,16 @@ void step_depose_master(const struct turn *turn)
         site_stop(master, chance(turn, 50) ? STOP_CLEANLY : STOP_KILL);
     }
 
-    world_run(world, between(turn, 1, master->store == NULL && chance(turn, 50) ? LEASE_NS / 2 : 2 * LEASE_NS));
+    world_run(
+        world,
+        between(turn, 1, master->store == NULL && chance(turn, 50) ? LEASE_NS / 2 : 2 * LEASE_NS));
     bool deletes = chance(turn, 60);
     for (int other = 0; other < world->plan.site_count; other++) {
         struct site *heir = &world->sites[other];
         if (plan_share_home(&world->plan, master->number, other) && site_is_ready(heir) &&
             member_serves(heir, turn->key)) {
-            deletes ? client_delete(heir, turn->key, RECORD_DELETED) : client_put(heir, turn->key, 0);
+            deletes ? client_delete(heir, turn->key, RECORD_DELETED)
+                    : client_put(heir, turn->key, 0);
         }
         if (other != master->number && chance(turn, 80)) {
             network_set_weather(world->network, master->number, other, WEATHER_CALM);

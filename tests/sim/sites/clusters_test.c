@@ -116,6 +116,32 @@ START_TEST(the_last_write_of_a_paused_master_loses_to_a_later_delete_everywhere)
 }
 END_TEST
 
+START_TEST(a_delete_holds_against_a_master_that_is_back_in_sync_with_its_last_write_unsent)
+{
+    struct world *world = begin(_i);
+    struct site *master = &world->sites[copies_of(world, KEY).master];
+
+    for (int other = 0; other <= WEST; other++) {
+        network_set_weather(world->network, master->number, other, WEATHER_HELD);
+    }
+    ck_assert_int_ne(client_put(master, KEY, 0), NO_WRITE);
+    world_run(world, 50 * MILLISECOND);
+    struct site *heir = &world->sites[copies_of(world, KEY).replica];
+    member_pause(master, 2 * LEASE_NS);
+    AWAIT(world, member_serves(heir, KEY));
+
+    struct partitions partition = {0};
+    partitions_add(&partition, digest_partition(&world->keys[KEY].digest));
+    AWAIT(world, !partitions_meet(partition, map_lagging(cluster_view(heir->cluster).map)) ||
+                     story_now(&world->story) > master->resumes_at + LEASE_NS);
+    ck_assert(member_serves(heir, KEY));
+    client_delete(heir, KEY, RECORD_DELETED);
+    script_settle(world);
+    ck_assert(script_all_serve(world, KEY, NO_WRITE));
+    script_end(world);
+}
+END_TEST
+
 START_TEST(a_delete_holds_though_it_finds_a_tombstone_that_only_the_master_has)
 {
     struct world *world = begin(_i);
@@ -238,6 +264,8 @@ void unit_add_tests(TCase *tests)
     SCRIPT_ADD(tests, a_cut_of_another_partition_does_not_cover_what_a_dead_master_never_shipped);
     SCRIPT_ADD(tests, the_last_write_of_a_paused_master_loses_to_a_later_delete_everywhere);
     SCRIPT_ADD(tests, a_delete_holds_though_it_finds_a_tombstone_that_only_the_master_has);
+    SCRIPT_ADD(tests,
+               a_delete_holds_against_a_master_that_is_back_in_sync_with_its_last_write_unsent);
     SCRIPT_ADD(tests, a_drained_node_forgets_its_truncation);
     SCRIPT_ADD(tests, a_tombstone_waits_until_the_writers_have_followed_a_placement);
     tcase_add_test(tests, marks_do_not_grow_with_restarts);
