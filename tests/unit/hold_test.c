@@ -37,7 +37,12 @@ static void set_up(struct scene *scene)
         .destinations = {{"west", APPLIED}, {"north", APPLIED}},
         .writer = {"west", WEST, &scene->reach},
         .limits = {scene->destinations, COUNT_OF(scene->destinations), &scene->writer, 1, false},
-        .rule = {&scene->limits, &scene->marks, HERE, "here", APPLIED + ELIGIBLE_AGE, ELIGIBLE_AGE},
+        .rule = {.limits = &scene->limits,
+                 .marks = &scene->marks,
+                 .own_site = HERE,
+                 .own_name = "here",
+                 .now = APPLIED + ELIGIBLE_AGE,
+                 .eligible_age = ELIGIBLE_AGE},
         .subject = {RECORD_DELETED, STAMP, APPLIED, {slice_of_text("user"), 0}, NULL, false},
         .wants_more = true,
     };
