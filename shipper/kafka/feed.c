@@ -8,6 +8,9 @@
 #define BACKOFF_FIRST (100 * MILLISECOND)
 #define BACKOFF_MAX (3 * SECOND)
 
+/* While partitions move, one heir after the other may shut a node's link out. */
+#define QUIET_FAILURES 3
+
 /* librdkafka retries by itself, and says nothing for minutes. */
 #define DELIVERY_PATIENCE (10 * SECOND)
 
@@ -152,7 +155,7 @@ void feed_drop_link(struct feed *feed)
 /* In a cluster a link also ends when another node shuts it out, which is no trouble. */
 void feed_fail(struct feed *feed, const struct error *problem)
 {
-    if (feed_is_shared(feed) && feed->failures == 0) {
+    if (feed_is_shared(feed) && problem->code == ERROR_INVALID && feed->failures < QUIET_FAILURES) {
         feed_log(feed, LOG_INFO, "it connects anew: %s", problem->message);
     } else {
         feed_complain(feed, problem);

@@ -159,6 +159,23 @@ def test_masters_are_killed_and_cut_off_under_load(lab, broker, topic):
     first.reap()
 
 
+def test_a_node_is_added_and_another_drained_under_load(lab, broker, topic):
+    east = feeding_cluster(lab, broker, topic, 2).start()
+    kept = {key.encode(): value for key, value in some_records("kept", 300).items()}
+    east.write(kept)
+    with churning(east):
+        old, new = east.nodes[0], east.add_node()
+        east.start()
+        old.api("POST", f"/v1/cluster/members/{old.name}/drain")
+        eventually(lambda: east.share(old), (0, 0, 0))
+        wait_for_more_shipped(new)
+
+    assert_topic_is_site(broker, topic, east, [*CHURNED, *kept])
+    assert all(each.is_write for each in broker.messages(topic) if each.key in kept)
+    assert differences(old) == NO_DIFFERENCES
+    old.reap()
+
+
 def test_moving_partitions_loses_no_delete_and_makes_none(lab, broker, topic):
     east = feeding_cluster(lab, broker, topic, 1, replication_factor=1).start()
     (old,) = east.nodes

@@ -11,7 +11,9 @@
 static void note_failure(struct agent *agent, const char *what, rd_kafka_error_t *failure)
 {
     if (failure != NULL && agent->breakage.code == ERROR_NONE) {
-        error_set(&agent->breakage, ERROR_INVALID, "Kafka at %s: %s: %s", agent->brokers, what,
+        error_set(&agent->breakage,
+                  rd_kafka_error_is_retriable(failure) ? ERROR_BUSY : ERROR_INVALID,
+                  "Kafka at %s: %s: %s", agent->brokers, what,
                   secrets_hide(&agent->secrets, rd_kafka_error_string(failure)).text);
     }
     rd_kafka_error_destroy(failure);
