@@ -235,8 +235,8 @@ START_TEST(the_marks_still_cover_a_write_after_several_starts)
     for (size_t i = 0; i < 3; i++) {
         client_crash(rig);
         client_put(rig, "other", "other", 0);
-        ck_assert(marks_cover(store_history(rig->store).durable_marks, slice_of_text(""),
-                              RECORD_STRING, version));
+        ck_assert(marks_cover(store_history(rig->store).durable_marks,
+                              key_group_of(slice_of_text("")), RECORD_STRING, version));
     }
     rig_free(rig);
 }
