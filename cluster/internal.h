@@ -119,6 +119,10 @@ void serving_report(const struct cluster *cluster, struct report *report);
 /* The last stamp of any namespace. */
 uint64_t serving_last_stamp(const struct cluster *cluster);
 
+/* A stamp that no write here passes within a lease from now. Every node may come to stamp above it,
+ * so it must not rest on a clock that has jumped. */
+uint64_t serving_stamp_ahead(const struct cluster *cluster);
+
 /* ---- joining.c: each makes `next`, or says in `problem` why not ---- */
 
 /* Whether a map from the registry is older than one that some node has acted on. */

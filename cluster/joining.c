@@ -93,8 +93,7 @@ static bool rebuild(struct cluster *cluster, struct map *next, struct error *pro
     }
 
     /* The ceilings were lost too, and no lease from before lasts any more. */
-    next->stamp_floor =
-        MAX(next->stamp_floor, cluster_wall(cluster) + cluster->config->cluster.lease_ns);
+    next->stamp_floor = MAX(next->stamp_floor, serving_stamp_ahead(cluster));
     next->version = MAX(next->version + 1, cluster_wall(cluster));
     cluster_log(cluster, LOG_WARNING, "etcd has lost the map; it is rebuilt from the nodes");
     return true;

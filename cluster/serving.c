@@ -14,6 +14,15 @@ uint64_t serving_last_stamp(const struct cluster *cluster)
     return last;
 }
 
+uint64_t serving_stamp_ahead(const struct cluster *cluster)
+{
+    uint64_t next = 0;
+    for (size_t i = 0; i < cluster->config->namespace_count; i++) {
+        next = MAX(next, store_next_stamp(shipper_store(cluster->shipper, i)));
+    }
+    return next + cluster->config->cluster.lease_ns;
+}
+
 void serving_report(const struct cluster *cluster, struct report *report)
 {
     report->map_version = cluster->map.version;

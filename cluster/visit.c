@@ -58,8 +58,12 @@ static void add_report(struct cluster *cluster)
         map_encode(&cluster->map, &report.offer);
     }
 
-    uint64_t now = MAX(cluster_wall(cluster), serving_last_stamp(cluster));
-    report.stamp_ceiling = MAX(now + cluster->config->cluster.lease_ns, cluster->stamp_ceiling);
+    /* Only a master can be stamping by its last ceiling meanwhile. */
+    uint64_t ahead = serving_stamp_ahead(cluster);
+    if (partitions_are_none(cluster->mastered)) {
+        cluster->stamp_ceiling = MIN(cluster->stamp_ceiling, ahead);
+    }
+    report.stamp_ceiling = MAX(ahead, cluster->stamp_ceiling);
     cluster->called_ceiling = report.stamp_ceiling;
     report_encode(&report, &cluster->call.report);
     report_free(&report);

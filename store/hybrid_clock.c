@@ -71,6 +71,11 @@ static uint64_t time_for_stamps(struct hybrid_clock *clock)
     return believed ? wall : trusted;
 }
 
+uint64_t hybrid_clock_peek(struct hybrid_clock *clock)
+{
+    return MAX(clock->last, time_for_stamps(clock));
+}
+
 static uint64_t tick_at(struct hybrid_clock *clock, uint64_t time)
 {
     clock->last = MAX(clock->last + 1, time - time % STAMP_STEP);

@@ -35,6 +35,9 @@ bool hybrid_clock_is_suspect(struct hybrid_clock *clock);
 /* The trusted time to give hybrid_clock_resume at the next start. */
 uint64_t hybrid_clock_to_save(struct hybrid_clock *clock);
 
+/* About what the next change would be stamped with. */
+uint64_t hybrid_clock_peek(struct hybrid_clock *clock);
+
 /* A new stamp for a change. */
 uint64_t hybrid_clock_tick(struct hybrid_clock *clock);
 

@@ -163,6 +163,11 @@ void store_stamp_above(struct store *store, uint64_t stamp)
     hybrid_clock_observe(&store->clock, stamp);
 }
 
+uint64_t store_next_stamp(struct store *store)
+{
+    return hybrid_clock_peek(&store->clock);
+}
+
 bool portion_stamps(struct store *store, unsigned partition, uint64_t *stamp, struct error *error)
 {
     struct portion *portion = &store->portion;

@@ -41,6 +41,9 @@ void store_serve(struct store *store, const struct service *service);
  * doubtful until each of its writers has been heard that far. */
 void store_stamp_above(struct store *store, uint64_t stamp);
 
+/* About what a write would be stamped with now. It does not follow a wall clock that has jumped. */
+uint64_t store_next_stamp(struct store *store);
+
 /* The copies that must have this node's own changes have them up to `stamp`. */
 void store_confirm(struct store *store, uint64_t stamp);
 

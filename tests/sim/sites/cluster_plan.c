@@ -8,9 +8,9 @@
 #define FEW_FEATURES 4
 
 #define LONE_FEATURES                                                                              \
-    (BIT(FEATURE_DAMAGE) | BIT(FEATURE_RETIREMENTS) | BIT(FEATURE_CLOCK_JUMPS) |                   \
-     BIT(FEATURE_STEERING) | BIT(FEATURE_REWIRING) | BIT(FEATURE_NO_DELETE_LINKS) |                \
-     BIT(FEATURE_EXPUNGES) | BIT(FEATURE_MEMORY) | BIT(FEATURE_ASYNC) | BIT(FEATURE_PROXIES))
+    (BIT(FEATURE_DAMAGE) | BIT(FEATURE_RETIREMENTS) | BIT(FEATURE_REWIRING) |                      \
+     BIT(FEATURE_NO_DELETE_LINKS) | BIT(FEATURE_EXPUNGES) | BIT(FEATURE_MEMORY) |                  \
+     BIT(FEATURE_ASYNC) | BIT(FEATURE_PROXIES))
 
 const char *home_name(int home)
 {

@@ -284,7 +284,7 @@ static void jump_clock(const struct turn *turn)
     bool has_peers = plan_destination_index(plan, turn->site->number, plan->site_count) > 0;
 
     if (turn->site->number == 0 && has_peers && !plan_has(plan, FEATURE_REWIRING) &&
-        chance(turn, 80)) {
+        !plan_has(plan, FEATURE_MEMBERSHIP) && chance(turn, 80)) {
         site_set_clock(turn->site, YEAR_NS);
         return;
     }
