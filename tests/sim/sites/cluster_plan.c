@@ -8,9 +8,8 @@
 #define FEW_FEATURES 4
 
 #define LONE_FEATURES                                                                              \
-    (BIT(FEATURE_DAMAGE) | BIT(FEATURE_RETIREMENTS) | BIT(FEATURE_REWIRING) |                      \
-     BIT(FEATURE_NO_DELETE_LINKS) | BIT(FEATURE_EXPUNGES) | BIT(FEATURE_MEMORY) |                  \
-     BIT(FEATURE_ASYNC) | BIT(FEATURE_PROXIES))
+    (BIT(FEATURE_RETIREMENTS) | BIT(FEATURE_REWIRING) | BIT(FEATURE_NO_DELETE_LINKS) |             \
+     BIT(FEATURE_EXPUNGES) | BIT(FEATURE_MEMORY) | BIT(FEATURE_ASYNC) | BIT(FEATURE_PROXIES))
 
 const char *home_name(int home)
 {
@@ -69,6 +68,11 @@ struct plan plan_draw_clusters(struct sim_random *random, const struct plan_limi
     /* A report that would show a restored node to be behind goes with the rest of etcd's data. */
     if (plan_has(&homes, FEATURE_ETCD_LOSS)) {
         homes.features &= ~BIT(FEATURE_RESTORES);
+    }
+
+    /* A draining could leave a damaged copy as the last. */
+    if (plan_has(&homes, FEATURE_DAMAGE)) {
+        homes.features &= ~BIT(FEATURE_MEMBERSHIP);
     }
 
     struct home_plan shapes[HOMES_MAX] = {0};

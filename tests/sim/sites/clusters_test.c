@@ -161,6 +161,25 @@ START_TEST(a_delete_holds_though_it_finds_a_tombstone_that_only_the_master_has)
 }
 END_TEST
 
+START_TEST(a_retired_cluster_holds_no_tombstone_and_brings_nothing_back)
+{
+    struct world *world = begin(_i);
+    int write = script_put(world, A, KEY, 0);
+    AWAIT(world, script_serving(world, WEST, KEY) == write);
+    world_run(world, 3 * SECOND);
+
+    script_isolate(world, WEST, WEATHER_REFUSED);
+    script_delete(world, WEST, KEY);
+    world_run(world, NETWORK_TIMEOUT_NS);
+    site_steer(&world->sites[WEST], STEER_RETIRE, A);
+    AWAIT(world, script_has_reaped(world, WEST));
+
+    script_settle(world);
+    ck_assert(script_all_serve(world, KEY, NO_WRITE));
+    script_end(world);
+}
+END_TEST
+
 START_TEST(a_drained_node_forgets_its_truncation)
 {
     struct world *world = begin(_i);
@@ -266,6 +285,7 @@ void unit_add_tests(TCase *tests)
     SCRIPT_ADD(tests, a_delete_holds_though_it_finds_a_tombstone_that_only_the_master_has);
     SCRIPT_ADD(tests,
                a_delete_holds_against_a_master_that_is_back_in_sync_with_its_last_write_unsent);
+    SCRIPT_ADD(tests, a_retired_cluster_holds_no_tombstone_and_brings_nothing_back);
     SCRIPT_ADD(tests, a_drained_node_forgets_its_truncation);
     SCRIPT_ADD(tests, a_tombstone_waits_until_the_writers_have_followed_a_placement);
     tcase_add_test(tests, marks_do_not_grow_with_restarts);

@@ -218,16 +218,18 @@ static void recover(const struct turn *turn)
     site_start(site);
 }
 
-static void damage(const struct turn *turn)
-{
-    site_damage(turn->site);
-    mostly_start(turn);
-}
-
 /* With clusters, the last copy of a write is never lost, so no loss has an excuse. */
 static bool may_lose_data(const struct turn *turn)
 {
     return !turn->world->plan.has_clusters || member_may_lose_data(turn->site);
+}
+
+static void damage(const struct turn *turn)
+{
+    if (may_lose_data(turn)) {
+        site_damage(turn->site);
+        mostly_start(turn);
+    }
 }
 
 static void wipe(const struct turn *turn)

@@ -77,7 +77,7 @@ bool member_has_empty_fellow(const struct site *site)
 {
     for (int number = 0; number < site->world->plan.site_count; number++) {
         const struct site *other = &site->world->sites[number];
-        if (is_fellow(site, other) && !other->is_known_intact &&
+        if (is_fellow(site, other) && (!other->is_known_intact || other->was_damaged) &&
             (!site_plan(other)->is_spare || member_entry(other) != NULL)) {
             return true;
         }
