@@ -65,6 +65,22 @@ void step_trouble_etcd(const struct turn *turn)
                              chance(turn, 50) ? CONTACT_FLAKY : CONTACT_NONE);
 }
 
+/* A node that is behind could take the map of a snapshot for the newest. */
+static bool do_all_follow_the_map(const struct site *site)
+{
+    const struct map *map = sim_registry_map(member_registry(site));
+    bool all_follow = map->id != 0;
+    for (int number = 0; number < site->world->plan.site_count; number++) {
+        const struct site *other = &site->world->sites[number];
+        if (plan_share_home(&site->world->plan, site->number, number) &&
+            !site_plan(other)->is_spare) {
+            all_follow &=
+                other->cluster != NULL && cluster_view(other->cluster).map->version == map->version;
+        }
+    }
+    return all_follow;
+}
+
 /* An empty node that finds an empty etcd before the others do founds another cluster. */
 void step_lose_etcd(const struct turn *turn)
 {
@@ -73,7 +89,8 @@ void step_lose_etcd(const struct turn *turn)
 
     if (!has_snapshot && chance(turn, 50)) {
         sim_registry_take_snapshot(registry);
-    } else if (!member_has_empty_fellow(turn->site)) {
+    } else if (!member_has_empty_fellow(turn->site) &&
+               (!has_snapshot || do_all_follow_the_map(turn->site))) {
         story_tell(&turn->world->story, "the etcd of %s %s", site_name(turn->site->number),
                    has_snapshot ? "goes back to a snapshot" : "loses its data");
         sim_registry_lose_data(registry);

@@ -234,6 +234,12 @@ uint64_t member_inspect(struct site *site, struct finding *finding)
             inspect_counts(site, other, finding);
         }
     }
-    inspect_marks(site, finding);
+
+    /* A node whose clock went back with its data folds the starts in between only at its next. */
+    const struct plan *plan = &site->world->plan;
+    if (!plan_has(plan, FEATURE_RESTORES) && !plan_has(plan, FEATURE_WIPES) &&
+        !plan_has(plan, FEATURE_DAMAGE)) {
+        inspect_marks(site, finding);
+    }
     return map->version;
 }

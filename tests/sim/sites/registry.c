@@ -345,6 +345,12 @@ void sim_registry_lose_data(struct sim_registry *registry)
     registry->map = registry->snapshot.map;
     registry->map_revision = registry->snapshot.map_revision;
     registry->snapshot = (struct snapshot){0};
+
+    struct error ignored;
+    map_decode(&registry->decoded_map, buffer_slice(&registry->map), &ignored);
+    if (registry->decoded_map.version < registry->highest_version) {
+        map_free(&registry->decoded_map);
+    }
 }
 
 void sim_registry_free(struct sim_registry *registry)

@@ -35,5 +35,5 @@ bool sim_registry_has_snapshot(const struct sim_registry *registry);
 /* Goes back to the snapshot, which that uses up, or else to nothing. */
 void sim_registry_lose_data(struct sim_registry *registry);
 
-/* It is no map if there is none, or only one from a snapshot. */
+/* It is no map if there is none, or only an old one from a snapshot. */
 const struct map *sim_registry_map(const struct sim_registry *registry);
