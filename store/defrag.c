@@ -108,7 +108,9 @@ static bool is_sparse(const struct store *store, const struct segment *segment, 
 
 static struct segment *choose_segment(struct store *store, uint64_t now)
 {
-    bool is_tight = space_disk_is_tight(store);
+    bool is_tight =
+        space_disk_is_tight(store) || (store->defrag.was_tight && !space_disk_has_eased(store));
+    store->defrag.was_tight = is_tight;
     uint64_t steady = store_steady(store);
     struct segment *best = NULL;
     uint64_t best_rank = UINT64_MAX;

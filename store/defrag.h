@@ -13,6 +13,7 @@ struct defrag {
     uint64_t unerased_since; /* the oldest stain of any segment; 0: none */
     uint64_t unplaced_stain; /* a delete whose older copies could be in any segment with garbage */
     uint64_t started_at;     /* trusted time, at the end of the cold start */
+    bool was_tight;          /* when it last chose a segment */
 
     struct segment *summarizing; /* held while its summary is being written */
     struct job summary_job;

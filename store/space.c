@@ -4,6 +4,7 @@
 #define RESERVE_NAME "reserve"
 #define RETRY_DELAY (500 * MILLISECOND)
 #define TIGHT_PERCENT 90
+#define EASED_PERCENT 80
 #define RESERVE_FOR_DELETES_MIN (16 * KIB)
 #define HEADROOM_SHARE_MAX 4
 
@@ -86,6 +87,12 @@ bool space_disk_is_tight(const struct store *store)
     uint64_t limit = disk_limit(store);
     uint64_t margin = MAX(limit / 100 * (100 - TIGHT_PERCENT), config->max_record_size);
     return config->max_disk_size != 0 && store->segments.disk_bytes + margin > limit;
+}
+
+bool space_disk_has_eased(const struct store *store)
+{
+    return store->config->max_disk_size == 0 ||
+           store->segments.disk_bytes <= disk_limit(store) / 100 * EASED_PERCENT;
 }
 
 void space_release_reserve(struct disk *disk, const char *folder)

@@ -32,6 +32,9 @@ uint64_t space_memory_bytes(const struct store *store);
 
 /* Whether garbage should go at once, at any cost. */
 bool space_disk_is_tight(const struct store *store);
+
+/* Whether it is well clear of that again, so that the next burst of writes has room. */
+bool space_disk_has_eased(const struct store *store);
 bool space_memory_is_tight(const struct store *store);
 
 void space_disk_is_full(struct store *store);
