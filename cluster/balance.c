@@ -5,9 +5,10 @@
 /* A member, as the balance sees it. */
 struct seat {
     struct member *member;
-    bool keeps;    /* it may go on holding what it has */
-    bool receives; /* it may be given more */
-    bool leads;    /* it may be made a master */
+    bool keeps;                    /* it may go on holding what it has */
+    bool receives;                 /* it may be given more */
+    bool leads;                    /* it may be made a master */
+    struct partitions was_leaving; /* in the map as it came */
 };
 
 struct balance {
@@ -189,13 +190,23 @@ static bool move_copy(const struct balance *balance)
     return true;
 }
 
+/* A member that has died still counts as up until its lease runs out. So a copy in sync goes only
+ * once those that stay have shown that they act on a map in which it is leaving. */
+static struct partitions kept_unsurely(const struct balance *balance, const struct member *member)
+{
+    const struct report *report = presence_report(roll_find(balance->roll, member->name));
+    return report->map_version >= balance->map->version
+               ? partitions_without(kept_by(member), member->in_sync)
+               : kept_by(member);
+}
+
 static void drop_replaced(const struct balance *balance)
 {
     struct partitions led = {0};
-    struct partitions filling = {0};
+    struct partitions unsure = {0};
     for (size_t i = 0; i < balance->count; i++) {
         const struct member *member = balance->seats[i].member;
-        filling = partitions_either(filling, partitions_without(kept_by(member), member->in_sync));
+        unsure = partitions_either(unsure, kept_unsurely(balance, member));
         if (roll_is_up(balance->roll, member)) {
             led = partitions_either(led, member->mastered);
         }
@@ -203,8 +214,10 @@ static void drop_replaced(const struct balance *balance)
 
     for (size_t i = 0; i < balance->count; i++) {
         struct member *member = balance->seats[i].member;
+        struct partitions too_soon =
+            partitions_either(unsure, partitions_not(balance->seats[i].was_leaving));
         struct partitions needed =
-            partitions_either(member->mastered, partitions_both(member->in_sync, filling));
+            partitions_either(member->mastered, partitions_both(member->in_sync, too_soon));
         struct partitions gone = partitions_without(partitions_both(member->leaving, led), needed);
         steps_leave_sync(member, gone);
         member->held = partitions_without(member->held, gone);
@@ -266,6 +279,7 @@ static void take_seats(struct balance *balance, const struct balance_rules *rule
         bool is_up = roll_is_up(balance->roll, member);
         bool is_lost = member->down_since != 0 && member->down_since <= rules->replace_before;
         struct seat seat = {member, .keeps = !member->is_draining && !is_lost};
+        seat.was_leaving = member->leaving;
         seat.receives = seat.keeps && is_up;
         seat.leads =
             seat.receives && presence_report(roll_find(balance->roll, member->name))->is_ready;
@@ -280,6 +294,11 @@ static void place_copies(const struct balance *balance)
     bool has_receiver = false;
     for (size_t i = 0; i < balance->count; i++) {
         has_receiver = has_receiver || balance->seats[i].receives;
+    }
+
+    /* With every member draining nothing can move, and tombstones must not wait for that. */
+    for (size_t i = 0; balance->copies == 0 && i < balance->count; i++) {
+        balance->seats[i].member->leaving = PARTITIONS_NONE;
     }
     if (!has_receiver) {
         return;

@@ -63,6 +63,7 @@ static uint64_t input_of_balance(const struct cluster *cluster, const struct map
     for (size_t i = 0; i < map->members.count; i++) {
         const struct presence *presence = roll_find(&cluster->roll, map->members.items[i].name);
         buffer_put_u8(&bytes, presence_report(presence)->is_ready);
+        buffer_put_u8(&bytes, presence_report(presence)->map_version >= map->version);
     }
     uint64_t input = checksum(buffer_slice(&bytes), 0);
     buffer_free(&bytes);

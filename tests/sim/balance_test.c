@@ -29,7 +29,8 @@ static struct presence *presence_of(const struct model *model, const struct memb
 
 static struct member *add_member(struct model *model)
 {
-    struct presence presence = {.lease = 1, .report = {.lease = 1, .is_ready = true}};
+    struct presence presence = {
+        .lease = 1, .report = {.lease = 1, .map_version = UINT64_MAX, .is_ready = true}};
     snprintf(presence.name, sizeof presence.name, "n%03u", model->added);
     LIST_PUSH(model->roll.nodes, presence);
 
@@ -192,6 +193,24 @@ START_TEST(draining_a_node_moves_only_its_copies)
 }
 END_TEST
 
+START_TEST(a_drained_copy_stays_until_the_other_has_shown_that_it_lives)
+{
+    struct model model = grow(2, 2, 0);
+    struct member *drained = member_at(&model, 0);
+    struct report *other = &presence_of(&model, member_at(&model, 1))->report;
+
+    other->map_version = model.map.version;
+    drained->is_draining = true;
+    settle(&model);
+    ck_assert(partitions_are_all(drained->in_sync));
+
+    other->map_version = model.map.version;
+    settle(&model);
+    ck_assert(partitions_are_none(drained->held));
+    model_free(&model);
+}
+END_TEST
+
 START_TEST(copies_are_on_different_racks_even_if_those_are_unequal)
 {
     struct model model = grow(3, (unsigned)_i, 3);
@@ -295,6 +314,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, draining_a_node_moves_only_its_copies, 3, 10);
     tcase_add_loop_test(tests, draining_a_node_moves_only_its_copies, LARGE, LARGE + 1);
     tcase_add_loop_test(tests, copies_are_on_different_racks_even_if_those_are_unequal, 2, 4);
+    tcase_add_test(tests, a_drained_copy_stays_until_the_other_has_shown_that_it_lives);
     tcase_add_test(tests, with_too_few_racks_each_has_a_copy);
     tcase_add_test(tests, a_failover_moves_no_copy_and_stamps_above_the_dead_master);
     tcase_add_test(tests, a_copy_that_is_behind_is_never_made_master_of_an_intact_one);

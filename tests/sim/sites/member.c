@@ -4,8 +4,6 @@
 #include "store/share.h"
 #include "tests/sim/sites/world.h"
 
-#include "cluster/steps.h"
-
 #include <inttypes.h>
 
 #define REDIRECTS_MAX 2
@@ -87,9 +85,21 @@ bool member_has_empty_fellow(const struct site *site)
 
 bool member_may_lose_data(const struct site *site)
 {
+    const struct map *map = sim_registry_map(member_registry(site));
     const struct member *member = member_entry(site);
-    return member != NULL && !member_has_empty_fellow(site) &&
-           partitions_are_none(steps_held_alone(sim_registry_map(member_registry(site)), member));
+    if (member == NULL || member_has_empty_fellow(site)) {
+        return false;
+    }
+
+    struct partitions elsewhere = {0};
+    for (size_t i = 0; i < map->members.count; i++) {
+        const struct member *other = &map->members.items[i];
+        if (other != member && !other->is_draining) {
+            elsewhere =
+                partitions_either(elsewhere, partitions_without(other->in_sync, other->leaving));
+        }
+    }
+    return partitions_contain(elsewhere, member->in_sync);
 }
 
 static void tell_refusal(void *context, const struct error *error)
