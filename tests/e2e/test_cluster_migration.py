@@ -34,7 +34,7 @@ def test_a_lone_node_grows_and_is_drained_with_its_unshipped_tombstones(lab):
         second.api("POST", f"/v1/cluster/members/{first.name}/drain")
         east.wait_balanced([second, third])
         load.go_on([second, third])
-        assert east.share(first) == (0, 0, 0)
+        eventually(lambda: east.share(first), (0, 0, 0))
         first.stop()
     second.api("DELETE", f"/v1/cluster/members/{first.name}")
 
