@@ -5,6 +5,7 @@
 #include "server/resp/handlers.h"
 #include "server/resp/script/scripts.h"
 
+#include <assert.h>
 #include <inttypes.h>
 
 /* Slots in a row that have one master. Zeroed, it is before the first. */
@@ -99,6 +100,7 @@ void run_cluster_slots(struct call *call)
     reply_array(call->reply, count);
     for (struct run run = {0}; run.end < SLOT_COUNT;) {
         const struct member *master = map_master(view.map, run.end / SLOTS_PER_PARTITION);
+        assert(master != NULL);
         next_run(master, &run);
         reply_run(call, master, run);
     }

@@ -202,6 +202,7 @@ def test_a_handover_refuses_no_command_and_ends_a_watch(lab):
         for key, watcher in watchers.items():
             assert watcher("WATCH", f"{{{key}}}unwritten") == OK
         second.launch()
+        eventually(lambda: second.answers("/healthz"))
 
         def count_up():
             """Never pauses, so that it is there in the moment of the handover."""
