@@ -5,8 +5,8 @@
 
 #include <stdlib.h>
 
-#define PARCEL_RECORDS_MAX 2048
-#define PARCEL_BYTES_MAX (256 * KIB)
+#define PARCEL_RECORDS_MAX 4096
+#define PARCEL_BYTES_MAX (512 * KIB)
 #define PARCEL_BYTES_MIN KIB
 #define PARCELS_MAX 64
 #define BYTES_SENT_MAX (8 * MIB)

@@ -24,7 +24,7 @@ SETTINGS = {
     "enable.idempotence": "true",
     "acks": "all",
     "partitioner": "murmur2_random",
-    "linger.ms": "1",
+    "linger.ms": "5",
     "queue.buffering.max.messages": "1000000",
     "socket.nagle.disable": "true",
 }

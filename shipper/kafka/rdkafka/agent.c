@@ -23,7 +23,7 @@ static const struct default_property FOR_BOTH[] = {
 /* The feed bounds the queue, and checks sizes against each topic's own limit. */
 static const struct default_property FOR_PRODUCER[] = {
     {"enable.idempotence", "true"},      {"acks", "all"},
-    {"partitioner", "murmur2_random"},   {"linger.ms", "1"},
+    {"partitioner", "murmur2_random"},   {"linger.ms", "5"},
     {"message.max.bytes", "1000000000"}, {"queue.buffering.max.messages", "1000000"},
 };
 
