@@ -76,10 +76,8 @@ END_TEST
 static void check_metric(const char *text, const struct metric *metric)
 {
     static const char *const headings[] = {
-        [SCOPE_CLUSTER] = "## Of a cluster\n",
-        [SCOPE_COPIES] = "## Of a cluster\n",
-        [SCOPE_NODE] = "## Of the node\n",
-        [SCOPE_NAMESPACE] = "## Of a namespace\n",
+        [SCOPE_CLUSTER] = "## Of a cluster\n", [SCOPE_COPIES] = "## Of a cluster\n",
+        [SCOPE_NODE] = "## Of the node\n",     [SCOPE_NAMESPACE] = "## Of a namespace\n",
         [SCOPE_STREAM] = "## Of a stream\n",
     };
     const char *section = strstr(text, headings[metric->scope]);
