@@ -2,6 +2,7 @@
 
 #include "shipper/answer.h"
 #include "shipper/internal.h"
+#include "shipper/succession.h"
 #include "store/rules.h"
 
 #define PREFETCH_DISTANCE 8
@@ -147,6 +148,7 @@ static bool apply_marks(struct reception *reception)
         return true;
     }
     prefer_paths_with_deletes(reception);
+    succession_protect(keyspace);
     return store_merge_marks(keyspace->store, &reception->cut, request->cut_ends_reconcile,
                              &reception->problem);
 }

@@ -25,6 +25,7 @@ struct listed {
 struct listing {
     const struct key_filter *filter;
     LIST(struct listed) items;
+    bool has_loss;
 };
 
 static bool has_first_ranges(const struct task *task)
@@ -131,6 +132,7 @@ static void list_item(void *context, const struct store_item *item)
     bool has_no_set = item->lost && item->group.set.size == 0;
     if (item->kind != RECORD_TRUNCATION &&
         (has_no_set || key_filter_passes(listing->filter, item->group))) {
+        listing->has_loss |= item->lost || item->kind == RECORD_SUBTRACTED;
         LIST_PUSH(listing->items,
                   (struct listed){*item->digest, item->version, item->kind, item->group.set});
     }
@@ -155,6 +157,7 @@ static void launch_list(struct stream *stream)
         store_visit_range(store, range, list_item, &listing);
         LIST_PUSH(flight->ranges, (struct compared_range){range, 0});
     }
+    stream->task.has_listed_loss |= listing.has_loss;
     if (listing.items.count > 1) {
         qsort(listing.items.items, listing.items.count, sizeof(struct listed), compare_listed);
     }

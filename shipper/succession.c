@@ -187,6 +187,47 @@ static void settle_group(struct settling *settling, struct key_group group)
     }
 }
 
+static bool lacks_own_writes(const struct keyspace *keyspace, const struct mark_row *row)
+{
+    for (size_t i = 0; i < row->marks.count; i++) {
+        const struct mark *mark = &row->marks.items[i];
+        if (is_earlier_start(keyspace->own, mark->origin) &&
+            mark->stamps[MARK_SEEN] > mark_row_get(row, mark->origin, MARK_WRITES)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void protect_own_writes(struct keyspace *keyspace, struct stream *stream)
+{
+    struct marks marks = {0};
+    marks_copy(&marks, store_history(keyspace->store).durable_marks);
+    marks_split(&marks, &stream->standing.filter);
+    marks_split(&marks, &stream->site->delete_reach);
+
+    for (struct mark_walk walk = {0}; marks_next(&marks, &walk);) {
+        if (key_filter_passes(&stream->standing.filter, walk.group) &&
+            !key_filter_passes(&stream->site->delete_reach, walk.group) &&
+            lacks_own_writes(keyspace, walk.row)) {
+            stream->standing.withholds = true;
+            stream->standing.owes_reconcile = true;
+            store_save_annex(keyspace->store);
+        }
+    }
+    marks_free(&marks);
+}
+
+void succession_protect(struct keyspace *keyspace)
+{
+    for (size_t i = 0; !keyspace->is_settled && i < keyspace->streams.count; i++) {
+        struct stream *stream = keyspace->streams.items[i];
+        if (!stream->standing.withholds && stream->destination != &keyspace->shipper->home) {
+            protect_own_writes(keyspace, stream);
+        }
+    }
+}
+
 /* Only a destination can tell this node of a site that has a path to it and has not used it yet. */
 static bool knows_every_destination(const struct keyspace *keyspace)
 {

@@ -11,3 +11,8 @@
 struct keyspace;
 
 void succession_settle(struct keyspace *keyspace);
+
+/* Before a peer's marks are taken. That peer may have closed an earlier start of this node, whose
+ * lost writes only a destination with no path back still has. Subtraction there is then withheld.
+ */
+void succession_protect(struct keyspace *keyspace);

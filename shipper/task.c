@@ -225,7 +225,7 @@ static void end_reconcile(struct stream *stream)
                    only_there);
     }
     stream->stats.withheld = withheld;
-    if (only_counted && only_there == 0 && !standing->owes_reconcile &&
+    if (only_counted && only_there == 0 && !task->has_listed_loss && !standing->owes_reconcile &&
         stream->keyspace->is_settled) {
         standing->withholds = false;
     }

@@ -43,6 +43,9 @@ struct task {
 
     struct verify_report found;
     uint64_t doubtful;
+    /* It has listed a record that is damaged or subtracted. That may hide a good copy from the
+     * count, until its tombstone is reaped. */
+    bool has_listed_loss;
 };
 
 struct verification {

@@ -1,6 +1,8 @@
 /* Histories of sites that lose data, are restored, or return. */
 #include "tests/sim/sites/script.h"
 
+#include <stdio.h>
+
 #define RESTARTS 100
 #define MARKS_BYTES_MAX 512
 #define RECONCILED_RECORDS 300
@@ -220,8 +222,55 @@ START_TEST(a_refilled_relay_passes_on_a_delete_that_it_never_held)
 }
 END_TEST
 
+/* Flips a bit in the value of a write to KEY. On disk it follows the key, and is its number. */
+static void damage_value(struct world *world, int number, int write)
+{
+    struct site *site = &world->sites[number];
+    char text[32];
+    size_t size = (size_t)snprintf(text, sizeof text, "%s#%d", key_name(KEY), write);
+    struct sim_file_view file;
+    const uint8_t *found = NULL;
+
+    site_stop(site, STOP_CLEANLY);
+    for (size_t at = 0; found == NULL && sim_disk_next_file(site->disk, &at, &file);) {
+        bool is_segment = strstr(file.path, ".segment") != NULL;
+        found = is_segment ? memmem(file.bytes.data, file.bytes.size, text, size) : NULL;
+    }
+    ck_assert_ptr_nonnull(found);
+    sim_disk_flip_bit(site->disk, file.path, (size_t)(found - file.bytes.data) + size - 1, 0);
+    site->was_damaged = true;
+    oracle_note_damage(world->ledger, number);
+}
+
+START_TEST(the_only_good_copy_at_a_one_way_destination_survives_a_closing_elsewhere)
+{
+    struct plan plan = plan_plain(TOPOLOGY_CHAIN, 3);
+    plan.links[A][B].sets = 0;
+    struct world *world = script_begin(_i, plan);
+
+    int older = script_put(world, B, KEY, 0);
+    AWAIT(world, script_all_serve(world, KEY, older));
+    script_isolate(world, C, WEATHER_REFUSED);
+    int write = script_put(world, B, KEY, 0);
+    AWAIT(world, script_serving(world, A, KEY) == write);
+    damage_value(world, B, write);
+
+    /* C closes B's last start, and its marks are back at B before B has met A again. */
+    script_isolate(world, C, WEATHER_CALM);
+    script_isolate(world, A, WEATHER_REFUSED);
+    site_start(&world->sites[B]);
+    world_run(world, 10 * SECOND);
+
+    script_isolate(world, A, WEATHER_CALM);
+    AWAIT(world, script_stream_stats(world, B, A).withheld == 1);
+    ck_assert_int_eq(script_serving(world, A, KEY), write);
+    script_end(world);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
+    SCRIPT_ADD(tests, the_only_good_copy_at_a_one_way_destination_survives_a_closing_elsewhere);
     SCRIPT_ADD(tests, a_refilled_relay_passes_on_a_delete_that_it_never_held);
     SCRIPT_ADD(tests, an_async_site_loses_only_its_last_moments_and_converges);
     SCRIPT_ADD(tests, a_memory_namespace_that_restarts_is_refilled_and_removes_nothing);
