@@ -71,6 +71,28 @@ static void open_log(struct keyspace *keyspace)
                        config->digest_log_size / config->namespace_count);
 }
 
+/* Whether a site is to get less than it did. */
+static bool has_narrowed(const struct keyspace *keyspace, const struct standings *standings)
+{
+    bool is_narrower = false;
+    for (size_t i = 0; !is_narrower && i < standings->list.count; i++) {
+        const struct standing *before = &standings->list.items[i];
+        struct site_name site = node_site(before->name);
+        const struct destination *destination = keyspace_destination(keyspace, site.text);
+        if (before->is_feed || strcmp(site.text, keyspace->own->home) == 0) {
+            continue;
+        }
+        if (destination == NULL) {
+            return true;
+        }
+
+        struct standing now = standing_for(destination->config, NULL);
+        is_narrower = now.is_feed || standing_is_wider(before, &now);
+        key_filter_free(&now.filter);
+    }
+    return is_narrower;
+}
+
 void keyspace_link_again(struct keyspace *keyspace, const struct standings *standings)
 {
     const struct config *config = keyspace->shipper->config;
@@ -86,6 +108,11 @@ void keyspace_link_again(struct keyspace *keyspace, const struct standings *stan
         digestlog_reset(keyspace->log, clock);
     }
     store_set_destinations(store, has_peers, has_feeds);
+
+    /* That site stops waiting for this one, so the tickets of old requests must become void. */
+    if (has_narrowed(keyspace, standings)) {
+        store_renew_origin(store);
+    }
 
     links_make(keyspace, standings);
     links_start(keyspace);

@@ -135,6 +135,21 @@ static void fold_origins(struct settling *settling, struct key_group group)
     }
 }
 
+/* Whether `after` covers more than `before` of an origin that `witness` has seen further. */
+static bool newly_covers(const struct mark_row *witness, const struct mark_row *before,
+                         const struct mark_row *after)
+{
+    for (size_t i = 0; i < witness->marks.count; i++) {
+        const struct mark *mark = &witness->marks.items[i];
+        uint64_t covered = mark_row_get(before, mark->origin, MARK_CHANGES);
+        if (mark->stamps[MARK_SEEN] > covered &&
+            mark_row_get(after, mark->origin, MARK_CHANGES) > covered) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* A destination with no path back may hold writes that this node lacks, and now claims to
  * reflect. They must not be taken for deleted. A path without deletes is not enough: it also drops
  * the writes that were deleted along it. */
@@ -148,14 +163,12 @@ static void protect_lost_writes(struct settling *settling, struct stream *stream
         return;
     }
 
-    for (size_t i = 0; i < theirs->marks.count; i++) {
-        uint64_t origin = theirs->marks.items[i].origin;
-        uint64_t covered = mark_row_get(before, origin, MARK_CHANGES);
-        if (theirs->marks.items[i].stamps[MARK_SEEN] > covered &&
-            mark_row_get(after, origin, MARK_CHANGES) > covered) {
-            stream->standing.withholds = true;
-            stream->standing.owes_reconcile = true;
-        }
+    /* Its marks may be a moment old, so what this node has seen counts as if it had. */
+    bool is_shipped = key_filter_passes(&stream->standing.filter, group);
+    if (newly_covers(theirs, before, after) ||
+        (is_shipped && newly_covers(before, before, after))) {
+        stream->standing.withholds = true;
+        stream->standing.owes_reconcile = true;
     }
 }
 
@@ -271,6 +284,7 @@ static void become_settled(struct keyspace *keyspace)
 void succession_settle(struct keyspace *keyspace)
 {
     struct settling settling = {.keyspace = keyspace, .history = store_history(keyspace->store)};
+    succession_protect(keyspace);
     settling.is_newly_placed = !placement_is_followed(keyspace);
     if (settling.is_newly_placed && !placement_check(keyspace)) {
         return;

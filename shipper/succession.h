@@ -12,7 +12,7 @@ struct keyspace;
 
 void succession_settle(struct keyspace *keyspace);
 
-/* Before a peer's marks are taken. That peer may have closed an earlier start of this node, whose
- * lost writes only a destination with no path back still has. Subtraction there is then withheld.
- */
+/* Before an earlier start of this node is closed, here or by a peer whose marks are about to be
+ * taken. Only a destination with no path back may still have its lost writes, so subtraction there
+ * is withheld. */
 void succession_protect(struct keyspace *keyspace);

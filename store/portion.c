@@ -93,6 +93,11 @@ static void drop(struct store *store, struct partitions partitions)
     }
 }
 
+void store_renew_origin(struct store *store)
+{
+    drop(store, PARTITIONS_NONE);
+}
+
 static void take_back(struct store *store, struct partitions partitions)
 {
     struct partitions clean = {0};

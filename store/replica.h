@@ -141,6 +141,9 @@ bool store_merge_marks(struct store *store, const struct marks *marks, bool by_r
 void store_extend_marks(struct store *store, const struct key_filter *filter, uint64_t origin,
                         bool with_deletes, uint64_t through);
 
+/* Begins a new origin, as a restart would. */
+void store_renew_origin(struct store *store);
+
 /* Takes back the marks and begins a new origin, so that other sites refill this one. */
 void store_withdraw_marks(struct store *store);
 

@@ -55,3 +55,8 @@ add_simulation(with_clusters_replay_exactly sim --clusters --seeds 2 --check-rep
 foreach(rule await-copies lease stamp-floor doubtful-delete)
     add_simulation(fail_without_${rule} sim --clusters --only pauses,skew --sites 2 --rule-off ${rule})
 endforeach()
+
+# Seeds beyond those above that have once found a fault.
+foreach(seed 33474 88205 91382 92798)
+    add_simulation(seed_${seed} sim --seed ${seed})
+endforeach()

@@ -55,7 +55,8 @@ static bool was_truncated_before_shipping(const struct comparison *comparison)
     return ledger->writes[newest].kind == WRITE_PUT && !destination->knowledge.has_held[newest] &&
            ledger_may_be_truncated(ledger, &ledger->ever, &ledger->writes[newest],
                                    comparison->from) &&
-           !ledger_may_be_truncated(ledger, &ledger->ever, survivor, comparison->from);
+           (!ledger_may_be_truncated(ledger, &ledger->ever, survivor, comparison->from) ||
+            !reach_has(&ledger->ever, comparison->key, survivor->site, comparison->from));
 }
 
 /* The limit, if any, by which a destination may serve a write that its source has seen the end of.
