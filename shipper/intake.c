@@ -148,7 +148,7 @@ static bool apply_marks(struct reception *reception)
         return true;
     }
     prefer_paths_with_deletes(reception);
-    succession_protect(keyspace);
+    succession_protect(keyspace, &reception->cut);
     return store_merge_marks(keyspace->store, &reception->cut, request->cut_ends_reconcile,
                              &reception->problem);
 }

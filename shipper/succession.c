@@ -200,43 +200,47 @@ static void settle_group(struct settling *settling, struct key_group group)
     }
 }
 
-static bool lacks_own_writes(const struct keyspace *keyspace, const struct mark_row *row)
+static bool lacks_own_writes(const struct keyspace *keyspace, const struct mark_row *known,
+                             const struct mark_row *mine)
 {
-    for (size_t i = 0; i < row->marks.count; i++) {
-        const struct mark *mark = &row->marks.items[i];
+    for (size_t i = 0; i < known->marks.count; i++) {
+        const struct mark *mark = &known->marks.items[i];
         if (is_earlier_start(keyspace->own, mark->origin) &&
-            mark->stamps[MARK_SEEN] > mark_row_get(row, mark->origin, MARK_WRITES)) {
+            mark->stamps[MARK_SEEN] > mark_row_get(mine, mark->origin, MARK_WRITES)) {
             return true;
         }
     }
     return false;
 }
 
-static void protect_own_writes(struct keyspace *keyspace, struct stream *stream)
+static void protect_own_writes(struct keyspace *keyspace, struct stream *stream,
+                               const struct marks *cut)
 {
-    struct marks marks = {0};
-    marks_copy(&marks, store_history(keyspace->store).durable_marks);
-    marks_split(&marks, &stream->standing.filter);
-    marks_split(&marks, &stream->site->delete_reach);
+    const struct marks *mine = store_history(keyspace->store).durable_marks;
+    struct marks known = {0};
+    marks_copy(&known, mine);
+    marks_merge(&known, cut);
+    marks_split(&known, &stream->standing.filter);
+    marks_split(&known, &stream->site->delete_reach);
 
-    for (struct mark_walk walk = {0}; marks_next(&marks, &walk);) {
+    for (struct mark_walk walk = {0}; marks_next(&known, &walk);) {
         if (key_filter_passes(&stream->standing.filter, walk.group) &&
             !key_filter_passes(&stream->site->delete_reach, walk.group) &&
-            lacks_own_writes(keyspace, walk.row)) {
+            lacks_own_writes(keyspace, walk.row, marks_row(mine, walk.group))) {
             stream->standing.withholds = true;
             stream->standing.owes_reconcile = true;
             store_save_annex(keyspace->store);
         }
     }
-    marks_free(&marks);
+    marks_free(&known);
 }
 
-void succession_protect(struct keyspace *keyspace)
+void succession_protect(struct keyspace *keyspace, const struct marks *cut)
 {
     for (size_t i = 0; !keyspace->is_settled && i < keyspace->streams.count; i++) {
         struct stream *stream = keyspace->streams.items[i];
         if (!stream->standing.withholds && stream->destination != &keyspace->shipper->home) {
-            protect_own_writes(keyspace, stream);
+            protect_own_writes(keyspace, stream, cut);
         }
     }
 }
@@ -284,7 +288,7 @@ static void become_settled(struct keyspace *keyspace)
 void succession_settle(struct keyspace *keyspace)
 {
     struct settling settling = {.keyspace = keyspace, .history = store_history(keyspace->store)};
-    succession_protect(keyspace);
+    succession_protect(keyspace, &(struct marks){0});
     settling.is_newly_placed = !placement_is_followed(keyspace);
     if (settling.is_newly_placed && !placement_check(keyspace)) {
         return;

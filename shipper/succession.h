@@ -9,10 +9,11 @@
 #pragma once
 
 struct keyspace;
+struct marks;
 
 void succession_settle(struct keyspace *keyspace);
 
 /* Before an earlier start of this node is closed, here or by a peer whose marks are about to be
  * taken. Only a destination with no path back may still have its lost writes, so subtraction there
  * is withheld. */
-void succession_protect(struct keyspace *keyspace);
+void succession_protect(struct keyspace *keyspace, const struct marks *cut);
