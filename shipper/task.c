@@ -201,6 +201,17 @@ bool task_fill(struct flight *flight)
     return moves || (task->kind != TASK_NONE && !has_work(task));
 }
 
+/* What is withheld at one destination may yet travel to another. */
+static bool withholds_any(const struct keyspace *keyspace)
+{
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        if (keyspace->streams.items[i]->stats.withheld > 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void end_reconcile(struct stream *stream)
 {
     struct task *task = &stream->task;
@@ -226,7 +237,7 @@ static void end_reconcile(struct stream *stream)
     }
     stream->stats.withheld = withheld;
     if (only_counted && only_there == 0 && !task->has_listed_loss && !standing->owes_reconcile &&
-        stream->keyspace->is_settled) {
+        stream->keyspace->is_settled && !withholds_any(stream->keyspace)) {
         standing->withholds = false;
     }
 }
