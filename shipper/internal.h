@@ -12,6 +12,10 @@
 #include "shipper/steering.h"
 #include "shipper/stream.h"
 
+/* The log's lines of an outage, which serve all namespaces. They begin with the destination. */
+#define LINK_DOWN_LINE "destination %s: down: %s"
+#define LINK_UP_LINE "destination %s: the link is up"
+
 /* What the streams of all namespaces to one site have in common. */
 struct destination {
     const struct destination_config *config;

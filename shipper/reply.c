@@ -19,19 +19,61 @@
 /* The weight of the old value when the round trip is smoothed. */
 #define SMOOTHING 8
 
-/* One line when a link goes down, and one if its trouble changes; not one for each try. */
+static bool is_down(const struct stream *stream)
+{
+    return stream->is_logged_down && !stream->is_stalled;
+}
+
+/* Whether the log has that outage already, from the stream of another namespace. */
+static bool is_down_for_another(const struct stream *stream)
+{
+    const struct shipper *shipper = stream->keyspace->shipper;
+    for (size_t n = 0; n < shipper->config->namespace_count; n++) {
+        const struct keyspace *keyspace = &shipper->keyspaces[n];
+        for (size_t i = 0; keyspace != stream->keyspace && i < keyspace->streams.count; i++) {
+            const struct stream *other = keyspace->streams.items[i];
+            if (other->line == stream->line && is_down(other)) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* An outage ends when the last namespace gets an answer, be it a refusal. */
+static void log_answer(const struct stream *stream)
+{
+    if (is_down(stream) && !is_down_for_another(stream)) {
+        log_info(stream->keyspace->env->log, LINK_UP_LINE, stream->site->name);
+    }
+}
+
+/* One line when a link goes down, and one if its trouble changes; not one for each try. An outage
+ * is the link's, and a stall is one namespace's. */
+static void log_trouble(struct stream *stream, bool is_stalled, const char *problem, uint64_t now)
+{
+    bool is_news = !stream->is_logged_down || stream->is_stalled != is_stalled;
+    bool repeats = is_stalled && stream->stall_logged_at != 0 &&
+                   now - stream->stall_logged_at < STALL_LOG_PERIOD;
+    if (!is_news || repeats) {
+        return;
+    }
+
+    if (is_stalled) {
+        log_answer(stream);
+        stream_log(stream, LOG_WARNING, "stalled: %s", problem);
+    } else if (!is_down_for_another(stream)) {
+        log_warning(stream->keyspace->env->log, LINK_DOWN_LINE, stream->site->name, problem);
+    }
+    stream->is_logged_down = true;
+    stream->stall_logged_at = is_stalled ? now : 0;
+}
+
 static void fail(struct stream *stream, bool is_stalled, const char *problem)
 {
     struct env *env = stream->keyspace->env;
     uint64_t now = env->steady_ns(env);
-    bool is_news = !stream->is_logged_down || stream->is_stalled != is_stalled;
-    bool repeats = is_stalled && stream->stall_logged_at != 0 &&
-                   now - stream->stall_logged_at < STALL_LOG_PERIOD;
-    if (is_news && !repeats) {
-        stream_log(stream, LOG_WARNING, "%s: %s", is_stalled ? "stalled" : "down", problem);
-        stream->is_logged_down = true;
-        stream->stall_logged_at = is_stalled ? now : 0;
-    }
+    log_trouble(stream, is_stalled, problem, now);
     (void)snprintf(stream->problem, sizeof stream->problem, "%s", problem);
     stream->is_stalled = is_stalled;
     stream->stats.errors++;
@@ -72,8 +114,9 @@ static void fail_flight(struct flight *flight, bool is_stalled, const char *prob
 
 static void recover(struct stream *stream)
 {
-    if (stream->is_logged_down) {
-        stream_log(stream, LOG_INFO, "the link is up");
+    log_answer(stream);
+    if (stream->is_logged_down && stream->is_stalled) {
+        stream_log(stream, LOG_INFO, "the stall is over");
     }
     line_note_success(stream->line);
     stream->is_logged_down = false;

@@ -86,12 +86,42 @@ void feed_rewind(struct feed *feed, uint64_t time)
     feed_disturb(feed);
 }
 
+/* Whether the log has that outage already, from the feed of another namespace. */
+static bool is_down_for_another(const struct feed *feed)
+{
+    const struct shipper *shipper = feed->keyspace->shipper;
+    for (size_t i = 0; i < shipper->config->namespace_count; i++) {
+        const struct feed *other = keyspace_feed_to(&shipper->keyspaces[i], feed_name(feed));
+        if (other != NULL && other != feed && other->problem.code == ERROR_UNREACHABLE) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* An outage ends when the last namespace gets an answer, be it a refusal. */
+static void log_answer(const struct feed *feed)
+{
+    if (feed->problem.code == ERROR_UNREACHABLE && !is_down_for_another(feed)) {
+        log_info(feed->keyspace->env->log, LINK_UP_LINE, feed_name(feed));
+    }
+}
+
+static void log_trouble(const struct feed *feed, const struct error *problem)
+{
+    if (problem->code != ERROR_UNREACHABLE) {
+        log_answer(feed);
+        feed_log(feed, LOG_WARNING, "stalled: %s", problem->message);
+    } else if (!is_down_for_another(feed)) {
+        log_warning(feed->keyspace->env->log, LINK_DOWN_LINE, feed_name(feed), problem->message);
+    }
+}
+
 /* One line when it goes down, and one if the kind of trouble changes; not one for each try. */
 void feed_complain(struct feed *feed, const struct error *problem)
 {
     if (feed->problem.code != problem->code) {
-        feed_log(feed, LOG_WARNING, "%s: %s",
-                 problem->code == ERROR_UNREACHABLE ? "down" : "stalled", problem->message);
+        log_trouble(feed, problem);
     }
     feed->problem = *problem;
     feed->stats.errors++;
@@ -100,8 +130,9 @@ void feed_complain(struct feed *feed, const struct error *problem)
 
 void feed_recover(struct feed *feed)
 {
-    if (feed->problem.code != ERROR_NONE) {
-        feed_log(feed, LOG_INFO, "the link is up");
+    log_answer(feed);
+    if (feed->problem.code != ERROR_NONE && feed->problem.code != ERROR_UNREACHABLE) {
+        feed_log(feed, LOG_INFO, "the stall is over");
     }
     feed->problem.code = ERROR_NONE;
     feed->failures = 0;

@@ -8,6 +8,10 @@ import signal
 from harness import eventually
 from harness.streams import stream, wait_shipped, wait_state
 
+NAMESPACES = ("default", "carts")
+DOWN, UP = ("warning", "", "down"), ("info", "", "the link is up")
+STALLED = ("warning", "carts", "stalled")
+
 
 def entries(site):
     """Every whole line, each of which must be JSON."""
@@ -66,20 +70,57 @@ def test_a_reload_turns_the_periodic_line_on(lab):
     eventually(lambda: "records 0, tombstones 0" in east.log)
 
 
-def test_an_outage_is_one_line_down_and_one_up_however_many_tries_it_takes(lab):
-    east, west = lab.site("east"), lab.site("west").start()
-    link = lab.link(east, west)
+def link_lines(site, destination):
+    """Each as its level, the namespace if it names one, and its first words."""
+    line = rf"Z (\w+) (?:namespace (\w+): )?destination {destination}: ([\w ]+)"
+    return re.findall(line, site.log)
+
+
+def test_an_outage_is_one_line_down_and_one_up_for_all_tries_and_namespaces(lab):
+    east, west = lab.site("east"), lab.site("west")
+    for site in (east, west):
+        site.add_namespace("carts")
+    link = lab.link(east, west.start())
     wait_shipped(east.start())
 
+    def errors():
+        return min(stream(east, "west", name)["ship_errors_total"] for name in NAMESPACES)
+
     for outage, begin in enumerate((link.cut, lambda: link.refuse(lambda *_: True)), start=1):
-        errors = stream(east, "west")["ship_errors_total"]
+        goal = errors() + 4
         begin()
         east.redis.set("key", outage)
-        eventually(lambda errors=errors: stream(east, "west")["ship_errors_total"] >= errors + 5)
+        eventually(lambda goal=goal: errors() >= goal)
         link.heal()
-        wait_state(east, "west", "shipping")
-        wait_shipped(east)
+        for name in NAMESPACES:
+            wait_state(east, "west", "shipping", name)
+        assert link_lines(east, "west") == [DOWN, UP] * outage
 
-        said = re.findall(r"Z (\w+) namespace default: destination west: ", east.log)
-        assert said == ["warning", "info"] * outage
-        assert east.log.count("the link is up") == outage
+
+def test_a_stall_names_its_namespace_and_hides_no_outage(lab):
+    east, west = lab.site("east"), lab.site("west").start()
+    east.add_namespace("carts")
+    link = lab.link(east, west)
+    wait_state(east.start(), "west", "stalled", "carts")
+
+    link.cut()
+    for name in NAMESPACES:
+        wait_state(east, "west", "down", name)
+    assert link_lines(east, "west") == [STALLED, DOWN]
+
+    link.heal()
+    wait_state(east, "west", "shipping")
+    wait_state(east, "west", "stalled", "carts")
+    assert sorted(link_lines(east, "west")[2:]) == [UP, STALLED]
+
+
+def test_an_absent_broker_is_one_line_for_all_namespaces(lab):
+    east = lab.site("east")
+    east.add_namespace("carts")
+    kafka = {"brokers": f"127.0.0.1:{lab.port()}", "topic": "{namespace}"}
+    east.config["destinations"] = [{"name": "events", "kafka": kafka}]
+    east.start()
+
+    for name in NAMESPACES:
+        wait_state(east, "events", "down", name)
+    assert link_lines(east, "events") == [DOWN]
