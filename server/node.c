@@ -182,54 +182,6 @@ struct reload_stats node_reloads(const struct node *node)
     return node->reloader == NULL ? (struct reload_stats){0} : reloader_stats(node->reloader);
 }
 
-static bool take_certificates(struct node *node, const struct tls_config *tls, struct error *error)
-{
-    SSL_CTX *context = tls_new_listener(tls->cert.text, tls->key.text, tls->ca.text, error);
-    if (context == NULL) {
-        return error_wrap(error, "`tls`");
-    }
-    SSL_CTX_free(node->tls);
-    node->tls = context;
-    return true;
-}
-
-static void take_log_settings(struct node *node)
-{
-    node->env->log->level = node->config->log_level;
-    node->env->log->format = node->config->log_format;
-}
-
-struct applying {
-    struct node *node;
-    struct config *fresh;
-    const struct changes *changes;
-};
-
-static void take_settings(void *context)
-{
-    struct applying *applying = context;
-    changes_apply(applying->node->config, applying->fresh, applying->changes);
-    take_log_settings(applying->node);
-}
-
-static bool apply_changes(void *context, struct config *fresh, const struct changes *changes,
-                          struct error *error)
-{
-    struct node *node = context;
-    struct applying applying = {node, fresh, changes};
-    if (!changes->touch_links) {
-        take_settings(&applying);
-        return true;
-    }
-
-    bool keeps_tls = config_lists(&changes->need_restart, "tls");
-    if (node->tls != NULL && !keeps_tls && !take_certificates(node, &fresh->tls, error)) {
-        return false;
-    }
-    shipper_reload(node->shipper, take_settings, &applying);
-    return true;
-}
-
 /* ---- Starting ---- */
 
 static void log_when_ready(void *context)
@@ -262,8 +214,8 @@ static void finish_opening(void *context, const struct error *error)
     log_when_ready(node);
 
     node->monitor = monitor_new(node, node->http);
-    node->reloader =
-        reloader_new(&(struct reloader_options){node->system, node->config, apply_changes, node});
+    node->reloader = reloader_new(
+        &(struct reloader_options){node->system, node->config, node->shipper, &node->tls});
     if (node->owes_reload) {
         node_reload(node, NULL, NULL);
     }
@@ -367,9 +319,9 @@ static void open_stores(struct node *node)
 static bool start(struct node *node, struct error *error)
 {
     const struct tls_config *tls = &node->config->tls;
-    take_log_settings(node);
+    reload_take_log_settings(node->env->log, node->config);
     if (!watch_signals(node, error) ||
-        (tls->cert.text != NULL && !take_certificates(node, tls, error))) {
+        (tls->cert.text != NULL && !reload_take_certificates(&node->tls, tls, error))) {
         return false;
     }
     node->lock = data_folder_claim(node->system, node->config, error);

@@ -22,8 +22,87 @@ struct reloader {
     bool is_reading;
     struct timer *timer;
     struct config *fresh;
+    struct changes changes;
     struct error error;
 };
+
+/* ---- Applying ---- */
+
+void reload_take_log_settings(struct log *log, const struct config *config)
+{
+    log->level = config->log_level;
+    log->format = config->log_format;
+}
+
+bool reload_take_certificates(SSL_CTX **listener, const struct tls_config *tls, struct error *error)
+{
+    SSL_CTX *context = tls_new_listener(tls->cert.text, tls->key.text, tls->ca.text, error);
+    if (context == NULL) {
+        return error_wrap(error, "`tls`");
+    }
+    SSL_CTX_free(*listener);
+    *listener = context;
+    return true;
+}
+
+static void take_settings(void *context)
+{
+    struct reloader *reloader = context;
+    changes_apply(reloader->options.config, reloader->fresh, &reloader->changes);
+    reload_take_log_settings(reloader->env->log, reloader->options.config);
+}
+
+/* It fails before it changes anything. The shipper waits for jobs, so call it from a timer. */
+static bool take_changes(struct reloader *reloader)
+{
+    if (!reloader->changes.touch_links) {
+        take_settings(reloader);
+        return true;
+    }
+
+    SSL_CTX **listener = reloader->options.listener;
+    bool keeps_tls = *listener == NULL || config_lists(&reloader->changes.need_restart, "tls");
+    if (!keeps_tls &&
+        !reload_take_certificates(listener, &reloader->fresh->tls, &reloader->error)) {
+        return false;
+    }
+    shipper_reload(reloader->options.shipper, take_settings, reloader);
+    return true;
+}
+
+static void log_names(struct log *log, enum log_level level, const char *lead,
+                      const struct name_list *list)
+{
+    struct buffer names = {0};
+    for (size_t i = 0; i < list->count; i++) {
+        buffer_printf(&names, "%s%s", i == 0 ? "" : ", ", list->names[i]);
+    }
+    log_write(log, level, "%s: %s", lead, list->count == 0 ? "nothing" : (const char *)names.data);
+    buffer_free(&names);
+}
+
+static bool apply(struct reloader *reloader)
+{
+    struct changes *changes = &reloader->changes;
+    struct log *log = reloader->env->log;
+    struct error *error = &reloader->error;
+    if (reloader->fresh == NULL ||
+        !changes_find(reloader->options.config, reloader->fresh, changes, error) ||
+        !take_changes(reloader)) {
+        error->code = ERROR_INVALID;
+        log_error(log, "the reload failed, and changed nothing: %s", error->message);
+        return false;
+    }
+
+    log_names(log, LOG_INFO, "reloaded the configuration, and changed", &changes->applied);
+    if (changes->need_restart.count > 0) {
+        log_names(log, LOG_WARNING, "these settings change only with a restart",
+                  &changes->need_restart);
+    }
+    return true;
+}
+
+/* ---- Serving requests ---- */
 
 static void read_file(void *context)
 {
@@ -46,43 +125,12 @@ static void begin_reading(struct reloader *reloader)
     reloader->env->submit(reloader->env, LANE_FOREGROUND, &reloader->job);
 }
 
-static void log_names(struct log *log, enum log_level level, const char *lead,
-                      const struct name_list *list)
-{
-    struct buffer names = {0};
-    for (size_t i = 0; i < list->count; i++) {
-        buffer_printf(&names, "%s%s", i == 0 ? "" : ", ", list->names[i]);
-    }
-    log_write(log, level, "%s: %s", lead, list->count == 0 ? "nothing" : (const char *)names.data);
-    buffer_free(&names);
-}
-
-static bool apply(struct reloader *reloader, struct changes *changes)
-{
-    const struct reloader_options *options = &reloader->options;
-    struct log *log = reloader->env->log;
-    struct error *error = &reloader->error;
-    if (reloader->fresh == NULL ||
-        !changes_find(options->config, reloader->fresh, changes, error) ||
-        !options->apply(options->context, reloader->fresh, changes, error)) {
-        error->code = ERROR_INVALID;
-        log_error(log, "the reload failed, and changed nothing: %s", error->message);
-        return false;
-    }
-
-    log_names(log, LOG_INFO, "reloaded the configuration, and changed", &changes->applied);
-    if (changes->need_restart.count > 0) {
-        log_names(log, LOG_WARNING, "these settings change only with a restart",
-                  &changes->need_restart);
-    }
-    return true;
-}
-
 static void serve_first(void *context)
 {
     struct reloader *reloader = context;
-    struct changes changes = {0};
-    bool is_applied = apply(reloader, &changes);
+    bool is_applied = apply(reloader);
+    struct changes changes = reloader->changes;
+    reloader->changes = (struct changes){0};
     config_free(reloader->fresh);
     reloader->fresh = NULL;
     reloader->stats.done += is_applied;

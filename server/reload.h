@@ -1,18 +1,22 @@
-/* Reads a node's configuration file again, on a worker, for each who asks. */
+/* Reads a node's configuration file again, on a worker, for each who asks, and applies what can
+ * change while the node runs. */
 #pragma once
 
 #include "server/node.h"
 
+/* A start takes these two as a reload does. On failure, `*listener` stays as it was. */
+void reload_take_log_settings(struct log *log, const struct config *config);
+bool reload_take_certificates(SSL_CTX **listener, const struct tls_config *tls,
+                              struct error *error);
+
 struct reloader;
 
+/* What a reload changes. All of it must outlive the reloader. */
 struct reloader_options {
     struct system *system;
-    const struct config *config;
-    /* Takes what `changes` names from `fresh`, or fails and changes nothing. It is called from a
-     * timer, so it may wait for jobs. */
-    bool (*apply)(void *context, struct config *fresh, const struct changes *changes,
-                  struct error *error);
-    void *context;
+    struct config *config;
+    struct shipper *shipper;
+    SSL_CTX **listener; /* points to NULL without TLS */
 };
 
 struct reloader *reloader_new(const struct reloader_options *options);
