@@ -48,18 +48,24 @@ static bool is_history(void *context, uint64_t origin, uint64_t time)
     return store_descends_from(context, (struct ancestor){origin, time});
 }
 
-static bool has_destinations(const struct config *config, const char *namespace_name, bool of_kafka)
+/* The kinds of destination that a namespace has. The other nodes of a cluster are peers. */
+struct audience {
+    bool has_peers;
+    bool has_feeds;
+};
+
+static struct audience audience_of(const struct keyspace *keyspace)
 {
-    if (!of_kafka && config_is_clustered(config)) {
-        return true;
-    }
+    const struct config *config = keyspace->shipper->config;
+    struct audience audience = {.has_peers = config_is_clustered(config)};
     for (size_t i = 0; i < config->destination_count; i++) {
-        if (config_ships_namespace(&config->destinations[i], namespace_name) &&
-            config_is_kafka(&config->destinations[i]) == of_kafka) {
-            return true;
+        const struct destination_config *destination = &config->destinations[i];
+        if (config_ships_namespace(destination, keyspace->config->name)) {
+            audience.has_feeds = audience.has_feeds || config_is_kafka(destination);
+            audience.has_peers = audience.has_peers || !config_is_kafka(destination);
         }
     }
-    return false;
+    return audience;
 }
 
 static void open_log(struct keyspace *keyspace)
@@ -95,11 +101,9 @@ static bool has_narrowed(const struct keyspace *keyspace, const struct standings
 
 void keyspace_link_again(struct keyspace *keyspace, const struct standings *standings)
 {
-    const struct config *config = keyspace->shipper->config;
     struct store *store = keyspace->store;
-    bool has_peers = has_destinations(config, keyspace->config->name, false);
-    bool has_feeds = has_destinations(config, keyspace->config->name, true);
-    if (keyspace->log == NULL && (has_peers || has_feeds)) {
+    struct audience audience = audience_of(keyspace);
+    if (keyspace->log == NULL && (audience.has_peers || audience.has_feeds)) {
         uint64_t clock = store_history(store).durable_clock;
         open_log(keyspace);
         digestlog_begin_replay(keyspace->log, UINT64_MAX);
@@ -107,7 +111,7 @@ void keyspace_link_again(struct keyspace *keyspace, const struct standings *stan
         digestlog_set_origin(keyspace->log, keyspace->origin);
         digestlog_reset(keyspace->log, clock);
     }
-    store_set_destinations(store, has_peers, has_feeds);
+    store_set_destinations(store, audience.has_peers, audience.has_feeds);
 
     /* That site stops waiting for this one, so the tickets of old requests must become void. */
     if (has_narrowed(keyspace, standings)) {
@@ -125,9 +129,8 @@ static bool open_parts(struct opening *opening, struct disk *disk, struct error 
     struct keyspace *keyspace = opening->keyspace;
     struct shipper *shipper = keyspace->shipper;
     const struct config *config = shipper->config;
-    bool has_peers = has_destinations(config, keyspace->config->name, false);
-    bool has_feeds = has_destinations(config, keyspace->config->name, true);
-    if (has_peers || has_feeds) {
+    struct audience audience = audience_of(keyspace);
+    if (audience.has_peers || audience.has_feeds) {
         open_log(keyspace);
     }
 
@@ -138,8 +141,8 @@ static bool open_parts(struct opening *opening, struct disk *disk, struct error 
         .config = keyspace->config,
         .site = config->wire_name,
         .max_clock_skew_ns = config->max_clock_skew_ns,
-        .has_peers = has_peers,
-        .has_feeds = has_feeds,
+        .has_peers = audience.has_peers,
+        .has_feeds = audience.has_feeds,
         .replay_after = read_annex,
         .replay = replay,
         .progress = report_progress,
