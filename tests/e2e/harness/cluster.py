@@ -19,7 +19,8 @@ from redis.crc import key_slot
 
 from .lab import Lab
 from .link import LOOPBACK
-from .site import Key, Site, settings
+from .site import Site, settings
+from .strings import Key, Strings
 from .waiting import PATIENCE_SECONDS, eventually
 
 PARTITIONS = 256
@@ -47,7 +48,7 @@ def is_passing(error: Exception) -> bool:
     )
 
 
-class Cluster:
+class Cluster(Strings):
     """Keywords are settings under `cluster`, and `namespace` has those of `default`.
 
     With `relayed`, all that a node says to etcd and to other nodes goes through `lab.network`.
@@ -196,18 +197,6 @@ class Cluster:
         """A key that this node is the master of."""
         keys = (f"key-{number}" for number in range(PARTITIONS))
         return next(key for key in keys if self.master_of(key) is node)
-
-    def write(self, records: Mapping[Key, Any]) -> None:
-        self.batch(("SET", key, value) for key, value in records.items())
-
-    def delete(self, keys: Iterable[Key]) -> int:
-        return sum(self.batch(("DEL", key) for key in keys))
-
-    def read(self, keys: Iterable[Key]) -> dict[Key, bytes]:
-        """The strings among these keys that exist."""
-        keys = list(keys)
-        values = self.batch(("GET", key) for key in keys)
-        return {key: value for key, value in zip(keys, values, strict=True) if value is not None}
 
     def _guess_master(self, key: Key) -> Site:
         partition, running = partition_of(key), self.running

@@ -22,14 +22,13 @@ import yaml
 from .certificates import Authority
 from .link import LOOPBACK, Link
 from .shims import Clock
+from .strings import Key, Strings
 from .waiting import PATIENCE_SECONDS, eventually
 
 SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|SUMMARY): \w+Sanitizer|: runtime error: ")
 SAMPLE = re.compile(r"^tombship_(\w+)(?:\{(.*)\})? (\S+)$", re.MULTILINE)
 LABEL = re.compile(r'(\w+)="((?:[^"\\]|\\.)*)"')
 BATCH_SIZE = 1000
-
-Key = str | bytes
 
 
 def settings(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,7 +90,7 @@ class Response:
         return json.loads(self.body)
 
 
-class Site:
+class Site(Strings):
     """Changes to `config`, `environment` and `wrapper` take effect at the next start."""
 
     def __init__(self, binary: Path, stem: Path, name: str, ports: tuple[int, int]) -> None:
@@ -381,15 +380,3 @@ class Site:
             if len(pipeline) == BATCH_SIZE:
                 replies += pipeline.execute()
         return replies + pipeline.execute()
-
-    def write(self, records: Mapping[Key, Any]) -> None:
-        self.batch(("SET", key, value) for key, value in records.items())
-
-    def delete(self, keys: Iterable[Key]) -> int:
-        return sum(self.batch(("DEL", key) for key in keys))
-
-    def read(self, keys: Iterable[Key]) -> dict[Key, bytes]:
-        """The strings among these keys that exist."""
-        keys = list(keys)
-        values = self.batch(("GET", key) for key in keys)
-        return {key: value for key, value in zip(keys, values, strict=True) if value is not None}
