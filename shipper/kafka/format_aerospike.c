@@ -84,25 +84,38 @@ static void put_bins(const struct record *record, struct buffer *into)
     json_put_raw(into, "]");
 }
 
-void format_aerospike(const struct change *change, struct buffer *into)
+static void put_number(const char *lead, uint64_t number, struct buffer *into)
+{
+    json_put_raw(into, lead);
+    json_put_count(into, number);
+}
+
+/* The fields of a write are in the connector's order, so that the two can be compared as text. */
+static void put_write(const struct change *change, struct buffer *into)
 {
     const struct record *record = change->record;
-    bool is_write = record_is_live(record->kind);
-    json_put_raw(into, is_write ? "{\"msg\":\"write\",\"key\":" : "{\"msg\":\"delete\",\"key\":");
+    json_put_raw(into, "{\"msg\":\"write\",\"key\":");
     put_key(change, into);
-    json_put_raw(into, ",\"gen\":");
-    json_put_count(into, record->generation);
-    json_put_raw(into, ",\"lut\":");
-    json_put_count(into, record->version.stamp / MILLISECOND);
+    put_number(",\"gen\":", record->generation, into);
+    put_number(",\"exp\":", (record->expires_at_ms + MS_PER_SECOND - 1) / MS_PER_SECOND, into);
+    put_number(",\"lut\":", record->version.stamp / MILLISECOND, into);
+    json_put_raw(into, ",\"bins\":");
+    put_bins(record, into);
+}
 
-    if (is_write) {
-        json_put_raw(into, ",\"exp\":");
-        json_put_count(into, (record->expires_at_ms + MS_PER_SECOND - 1) / MS_PER_SECOND);
-        json_put_raw(into, ",\"bins\":");
-        put_bins(record, into);
-    } else {
-        json_put_raw(into, ",\"durable\":");
-        json_put_raw(into, record->kind == RECORD_EXPUNGED ? "false" : "true");
-    }
+static void put_delete(const struct change *change, struct buffer *into)
+{
+    const struct record *record = change->record;
+    json_put_raw(into, "{\"msg\":\"delete\",\"key\":");
+    put_key(change, into);
+    json_put_raw(into, ",\"durable\":");
+    json_put_raw(into, record->kind == RECORD_EXPUNGED ? "false" : "true");
+    put_number(",\"gen\":", record->generation, into);
+    put_number(",\"lut\":", record->version.stamp / MILLISECOND, into);
+}
+
+void format_aerospike(const struct change *change, struct buffer *into)
+{
+    (record_is_live(change->record->kind) ? put_write : put_delete)(change, into);
     json_put_raw(into, "}");
 }

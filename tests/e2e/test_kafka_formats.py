@@ -201,8 +201,30 @@ def test_aerospike_json_has_the_connectors_keys_and_types(publish):
         ("delete", False),
     ]
     write, delete = documented("aerospike-json")
-    assert (write.keys(), delete.keys(), write["key"]) == (
-        user.keys(),
-        deletes[0].keys(),
-        user["key"],
+    assert (list(write), list(delete), write["key"]) == (list(user), list(deletes[0]), user["key"])
+    assert {"name": "list", "type": "list", "value": TYPED["list"], "ordered": False} in user[
+        "bins"
+    ]
+
+
+def test_aerospike_json_repeats_what_aerospike_itself_gives(lab, broker, topic):
+    """The message is the real connector's, as a guide to aerolab prints it, but for the user
+    key, which that server had not stored. The digests are those that its Go client tests."""
+    site = lab.site("east")
+    site.namespace["name"] = "test"
+    broker.feed(site, topic, format="aerospike-json")
+    site.start().api("PUT", record_path("2", "test"), {"bins": {"a": "aaa", "b": 124}})
+    site.write({"set:s": "v", "set:": "v"})
+    assert site.redis.execute_command("WAITSHIP", 30_000) == 1
+
+    last = {each.key: each for each in broker.messages(topic)}
+    assert last[b"2"].value == (
+        b'{"msg":"write","key":["test",null,"2EpRiyMMVhOf6nV4XBr/PFofZBY=","2"],"gen":1,"exp":0,'
+        b'"lut":%d,"bins":[{"name":"a","type":"str","value":"aaa"},'
+        b'{"name":"b","type":"int","value":124}]}' % last[b"2"].json["lut"]
     )
+    digests = [last[b"set:s"].json["key"][2], last[b"set:"].json["key"][2]]
+    assert [base64.b64decode(each).hex() for each in digests] == [
+        "607cddba7cd111745ef0a3d783d57f0e83c8f311",
+        "2819b1ff6e346a43b4f5f6b77a88bc3eaac22a83",
+    ]
