@@ -1,0 +1,1 @@
+"""What the parts of the benchmark share: servers, load, links, figures and plots."""
