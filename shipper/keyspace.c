@@ -53,6 +53,9 @@ uint64_t keyspace_log_start(const struct keyspace *keyspace)
     return MAX(digestlog_start(keyspace->log), keyspace->log_floor);
 }
 
+/* A store that has stamped nothing yet counts its time from 0. */
+#define FIRST_REAL_TIME SECOND
+
 void keyspace_measure_lag(const struct keyspace *keyspace, uint64_t position, uint64_t started_wall,
                           struct stream_stats *stats)
 {
@@ -60,7 +63,8 @@ void keyspace_measure_lag(const struct keyspace *keyspace, uint64_t position, ui
     if (position == 0 || position < keyspace_log_start(keyspace)) {
         /* The log does not tell, so these are upper bounds. */
         stats->backlog = store_history(keyspace->store).entries;
-        oldest = stats->backlog == 0 ? 0 : position != 0 ? position : started_wall;
+        uint64_t since = position >= FIRST_REAL_TIME ? position : started_wall;
+        oldest = stats->backlog == 0 ? 0 : since;
     } else {
         stats->backlog = digestlog_count_after(keyspace->log, position);
         oldest = digestlog_first_after(keyspace->log, position);

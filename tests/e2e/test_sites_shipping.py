@@ -219,6 +219,19 @@ def test_a_record_too_large_for_the_destination_waits_while_the_others_flow(lab)
     eventually(lambda: stream(east, "west")["oversized_records"], 0)
 
 
+def test_a_link_that_is_cut_while_the_store_is_new_lags_from_the_start_of_the_node(lab):
+    east, west = lab.site("east"), lab.site("west")
+    east.config["digest-log"] = {"size": "64KiB"}
+    lab.join(east, west)
+    began = time.time()
+    lab.start(east, west)
+    east.links["west"].cut()
+
+    east.write(some_records("many", 10_000))
+    assert east.metric("digest_log_overflows_total") > 0
+    assert 0 < stream(east, "west")["ship_lag_seconds"] <= time.time() - began
+
+
 def test_changes_that_are_delayed_past_a_deadline_end_the_same_on_both_sites(lab):
     east, west = lab.mesh("east", "west")
     wait_shipped(east)
