@@ -297,8 +297,8 @@ static void take_acknowledgement(struct flight *flight, const Ship__Reply *reply
     measure(flight, reply);
     if (!take_marks(flight, wire_slice(reply->marks), horizon)) {
         fail_session(stream, true,
-                     "its marks are malformed, or ahead of this node's clock by more than "
-                     "max-clock-skew; check both clocks");
+                     "its stamps are ahead of this node's clock by more than max-clock-skew, or "
+                     "malformed; check both clocks");
         return;
     }
 

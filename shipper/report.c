@@ -1,5 +1,6 @@
 /* What can be seen of the shipper. A destination that is a cluster has a stream for each of its
  * nodes, and is reported as the worst of them. */
+#include "base/format.h"
 #include "shipper/internal.h"
 
 #include <inttypes.h>
@@ -35,6 +36,18 @@ static enum stream_state state_of(const struct stream *stream)
     return reconciles ? STREAM_RECONCILING : STREAM_SHIPPING;
 }
 
+static const char *skew_problem_of(struct stream *stream)
+{
+    int64_t skew = stream->stats.clock_skew_ns;
+    if ((uint64_t)imaxabs(skew) <= stream->keyspace->shipper->config->max_clock_skew_ns) {
+        return NULL;
+    }
+    (void)snprintf(stream->advice, sizeof stream->advice,
+                   "its clock is %s %s this node's, which is more than max-clock-skew",
+                   format_duration((uint64_t)imaxabs(skew)).text, skew > 0 ? "ahead of" : "behind");
+    return stream->advice;
+}
+
 static const char *problem_of(struct stream *stream)
 {
     if (stream->problem[0] != '\0') {
@@ -48,10 +61,7 @@ static const char *problem_of(struct stream *stream)
                        stream->stats.withheld, stream->site->home, stream->site->home);
         return stream->advice;
     }
-
-    int64_t limit = (int64_t)stream->keyspace->shipper->config->max_clock_skew_ns;
-    bool is_skewed = stream->stats.clock_skew_ns > limit || stream->stats.clock_skew_ns < -limit;
-    return is_skewed ? "its clock and this node's differ by more than max-clock-skew" : NULL;
+    return skew_problem_of(stream);
 }
 
 static int severity(enum stream_state state)

@@ -75,6 +75,8 @@ def test_a_jump_ahead_expires_nothing_for_good_and_poisons_no_key(lab):
 
     east.set_clock_offset(YEAR)
     eventually(lambda: has_clock_alarm(east))
+    eventually(lambda: "is 365d ahead of this node's" in str(stream(west, "east")["problem"]))
+    eventually(lambda: "is 365d behind this node's" in str(stream(east, "west")["problem"]))
     east.redis.delete("key")
     east.raid(erase=True)
 
