@@ -108,8 +108,8 @@ static void explain_stream(const char *namespace, const json_t *stream, struct t
     }
 
     if (is_site && oversized > 0) {
-        table_row(reasons, "%s (%s) refuses %s as too large; raise its max-record-size", name,
-                  namespace, counted(oversized, "record").text);
+        table_row(reasons, "%s (%s) refuses %s, and its last-ship-time waits until it takes all",
+                  name, namespace, counted(oversized, "record").text);
     }
     if (is_site && withheld > 0) {
         table_row(reasons,
@@ -163,6 +163,10 @@ static void print_verdict(const json_t *status, size_t stream_count)
         FOR_EACH_IN_FIELD (item, namespace, "destinations") {
             explain_stream(field_text(namespace, "name"), item, &reasons);
         }
+    }
+
+    if (field_count(status, "last_reload_failed") > 0) {
+        terminal_say("The last reload failed, and changed nothing. To see why: tombship reload");
     }
 
     const json_t *cluster = remote_cluster(status);

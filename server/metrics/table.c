@@ -167,7 +167,7 @@ static const struct metric metrics[] = {
     {"clock_skew_seconds", OF_STREAM(stats.clock_skew_ns),
      .help = "The destination's clock minus this node's, as last measured."},
     {"oversized_records", OF_STREAM(stats.oversized),
-     .help = "Records that wait because the destination's max-record-size is lower."},
+     .help = "Records that wait because the destination is full, or they are too large for it."},
     {"withheld_records", OF_STREAM(stats.withheld),
      .help = "Records at the destination that await the order to subtract or refill."},
     {"shipped_records_total", OF_STREAM(stats.shipped_records),

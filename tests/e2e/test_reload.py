@@ -33,6 +33,7 @@ def test_a_bad_file_changes_nothing(lab):
     assert response.status == 400
     assert f"{site.config_path}:" in response.json["error"]["message"]
     assert [hold["reason"] for hold in site.holds("k")] == ["too-young", "older-copy"]
+    assert "The last reload failed" in site.cli("status").stdout
 
 
 def test_a_setting_that_needs_a_restart_is_named_and_the_rest_applies(lab):
