@@ -95,8 +95,9 @@ static void finish_store(void *context)
         return;
     }
 
-    log_info(env->log, "opened the namespace \"%s\": %zu segments in %s", current_name(start),
-             atomic_load(&start->segment_count),
+    size_t segments = atomic_load(&start->segment_count);
+    log_info(env->log, "opened the namespace \"%s\": %zu segment%s in %s", current_name(start),
+             segments, segments == 1 ? "" : "s",
              format_duration(env->steady_ns(env) - start->began_ns).text);
     if (start->index + 1 < options->config->namespace_count) {
         open_namespace(start, start->index + 1);

@@ -51,6 +51,11 @@ static void log_namespace(struct log *log, const struct sample *sample, size_t i
     describe_count(sample, "tombstones", master.tombstones, replica.tombstones, &message);
     buffer_printf(&message, ", disk %s", format_size(store->disk_bytes).text);
     uint64_t lag_ns = describe_streams(sample, index, &message);
+    for (enum alarm alarm = 0; alarm < ALARM_COUNT; alarm++) {
+        if (namespace->alarms[alarm] != NULL) {
+            buffer_printf(&message, "; ALARM: %s", namespace->alarms[alarm]);
+        }
+    }
 
     const struct log_field fields[] = {
         {"namespace", .text = namespace->config->name},

@@ -5,8 +5,10 @@ import json
 import re
 import signal
 
+import pytest
+import redis
 from harness import eventually
-from harness.streams import stream, wait_shipped, wait_state
+from harness.streams import some_records, stream, wait_shipped, wait_state
 
 NAMESPACES = ("default", "carts")
 DOWN, UP = ("warning", "", "down"), ("info", "", "the link is up")
@@ -68,6 +70,14 @@ def test_a_reload_turns_the_periodic_line_on(lab):
     east.write_config()
     east.process.send_signal(signal.SIGHUP)
     eventually(lambda: "records 0, tombstones 0" in east.log)
+
+
+def test_the_periodic_line_has_the_alarms(lab):
+    east = lab.site("east", max_memory_size="8KiB")
+    east.config["log"] = {"period": "50ms"}
+    with pytest.raises(redis.ResponseError, match="max-memory-size"):
+        east.start().write(some_records("many", 1000))
+    eventually(lambda: "; ALARM: namespace default is at its max-memory-size" in east.log)
 
 
 def link_lines(site, destination):
