@@ -15,7 +15,7 @@ from .figures import number
 BLUE, LIGHT_BLUE, GREY, RED = "#1f6fb2", "#8fc1e8", "#9aa0a6", "#c0392b"
 WIDTH_INCHES = 8.5
 ROW_INCHES = 2.4
-PALETTE_SIZE = 64
+PALETTE_SIZE = 128
 
 matplotlib.rcParams.update(
     {
@@ -25,6 +25,7 @@ matplotlib.rcParams.update(
         "axes.spines.right": False,
         "axes.edgecolor": GREY,
         "figure.titleweight": "bold",
+        "figure.constrained_layout.hspace": 0.08,
         "legend.frameon": False,
         "savefig.dpi": 110,
     }
@@ -46,7 +47,7 @@ def save_plot(canvas: Canvas, path: Path) -> None:
 
 
 def color_of(label: str) -> str:
-    return GREY if "Redis" in label else BLUE
+    return GREY if label.startswith(("Redis", "kcat")) else BLUE
 
 
 def finish(axes: Axes, title: str, bound: float | None) -> None:
@@ -58,13 +59,14 @@ def finish(axes: Axes, title: str, bound: float | None) -> None:
         axes.legend(loc="upper left", ncols=3, borderpad=0, borderaxespad=0.1, columnspacing=1)
     axes.set_title(title)
     axes.set_ylim(0, axes.dataLim.ymax * 1.28 or 1)
-    if axes.dataLim.ymax >= 10_000:
+    if axes.get_ylim()[1] >= 10_000:
         axes.yaxis.set_major_formatter(EngFormatter(sep=""))
 
 
 def bars(axes: Axes, title: str, values: Mapping[str, float], bound: float | None = None) -> None:
     drawn = axes.bar(list(values), list(values.values()), 0.6, color=list(map(color_of, values)))
-    axes.bar_label(drawn, list(map(number, values.values())), padding=2)
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+    axes.bar_label(drawn, list(map(number, values.values())), padding=3, bbox=backing)
     finish(axes, title, bound)
 
 
