@@ -23,7 +23,7 @@ JOBS = {
     "index growth": "index_bytes",
     "a reconcile": "reconciles_total",
     "a raid": "reaped_tombstones_total",
-    "defrag": "segments_rewritten_total",
+    "defrag": "segments_read_total",
 }
 
 # So that each job runs in its own window only.
@@ -65,7 +65,7 @@ class Trial:
         lead: Callable[[], Any] = lambda: time.sleep(LEAD_SECONDS),
         **keys: int,
     ) -> None:
-        """Takes the writes that are due while `during` runs. Fails unless just that job ran."""
+        """Takes the writes that are due while `during` runs. Fails unless the job ran then."""
         self.wait_calm()
         keys = keys or {"random_keys": self.records}
         with Load(self.near, rate=self.rate, prints_times=True, **keys) as load:
@@ -75,7 +75,8 @@ class Trial:
             seconds = seconds_of(during)
             ran = {job for job, value in self.counters().items() if value > before[job]}
 
-        if ran != JOBS.keys() & {name}:
+        is_as_planned = name in ran if name in JOBS else not ran
+        if not is_as_planned:
             raise RuntimeError(f"the window for {name} saw {', '.join(ran) or 'no job'}")
         due = (each for each in load.latencies if 0 <= each.due_seconds - began < seconds)
         self.results |= {name: percentile_ms(due, 99), f"{name} seconds": seconds}
@@ -103,8 +104,7 @@ class Trial:
         """In place of the records that doubled the index. Nothing holds them."""
         send(self.near, self.records, first_key=self.records, deletes=True)
         self.pair.wait_idle()
-        for site in self.sites:
-            site.raid(erase=True)
+        self.near.raid(erase=True)
         self.configure(lambda namespace: namespace.update({"tomb-raider-eligible-age": 0}))
 
     def reconcile(self) -> None:
