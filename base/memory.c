@@ -1,6 +1,7 @@
 #include "base/memory.h"
 
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -24,6 +25,25 @@ void *memory_resize(void *old, size_t count, size_t size)
 {
     bool empty = count == 0 || size == 0;
     return must_have(empty ? realloc(old, 1) : reallocarray(old, count, size), count, size);
+}
+
+/* They are aligned inside a plain allocation, whose address is kept just before them:
+ * aligned_alloc fragments the heap badly when a thousand tables grow. */
+void *memory_new_lines(size_t count)
+{
+    char *memory = memory_new(count + 1, CACHE_LINE);
+    char *lines = memory + CACHE_LINE - (uintptr_t)memory % CACHE_LINE;
+    memcpy(lines - sizeof memory, &memory, sizeof memory);
+    return lines;
+}
+
+void memory_free_lines(void *lines)
+{
+    if (lines != NULL) {
+        char *memory;
+        memcpy(&memory, (char *)lines - sizeof memory, sizeof memory);
+        free(memory);
+    }
 }
 
 void *memory_copy(const void *bytes, size_t size)

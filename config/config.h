@@ -18,6 +18,7 @@
 #define FILTER_SETS_MAX 64    /* in one `sets` or `ignore-sets` */
 #define SET_NAME_SIZE_MAX 255 /* of a set that a filter or a truncation names */
 
+#define CACHE_SIZE_MAX ((uint64_t)16 << 30)
 #define RECORD_SIZE_MAX ((uint64_t)64 << 20) /* the highest `max-record-size` */
 #define SEGMENT_SIZE_MIN ((uint64_t)4 << 10)
 #define SEGMENT_SIZE_MAX ((uint64_t)256 << 20)
@@ -91,8 +92,9 @@ struct namespace_config {
     uint64_t default_ttl_ns; /* 0: none */
     uint64_t segment_size;
     uint64_t max_record_size;
-    uint64_t max_disk_size;    /* 0: what the file system has */
-    uint64_t max_memory_size;  /* of the index, and of the data with `storage: memory`; 0: none */
+    uint64_t max_disk_size;   /* 0: what the file system has */
+    uint64_t max_memory_size; /* of the index, and of the data with `storage: memory`; 0: none */
+    uint64_t cache_size;
     uint64_t evict_disk_pct;   /* of max_disk_size; 0: never evict */
     uint64_t evict_memory_pct; /* of max_memory_size; 0: never evict */
     uint64_t defrag_lwm_pct;

@@ -63,6 +63,7 @@ static const struct setting NAMESPACE_SETTINGS[] = {
      RANGE(2 * SEGMENT_SIZE_MIN, BYTES_MAX)},
     {"max-memory-size", SETTING_SIZE, OF_NAMESPACE(max_memory_size), "0",
      RANGE(2 * SEGMENT_SIZE_MIN, BYTES_MAX)},
+    {"cache-size", SETTING_SIZE, OF_NAMESPACE(cache_size), "64MiB", RANGE(0, CACHE_SIZE_MAX)},
     {"evict-disk-pct", SETTING_PERCENT, OF_NAMESPACE(evict_disk_pct), "0", RANGE(0, PERCENT_MAX)},
     {"evict-memory-pct", SETTING_PERCENT, OF_NAMESPACE(evict_memory_pct), "0",
      RANGE(0, PERCENT_MAX)},

@@ -95,6 +95,22 @@ enum digestlog_step digestlog_peek(struct digestlog_cursor *cursor, struct diges
     return DIGESTLOG_LOST;
 }
 
+size_t digestlog_look_ahead(const struct digestlog_cursor *cursor, struct digestlog_entry *entries,
+                            size_t count_max)
+{
+    const struct block *block = cursor->block;
+    size_t end = block != NULL && block_is_in_memory(block) ? block->items.size : 0;
+    size_t count = 0;
+    struct block_item found;
+    for (size_t at = cursor->offset; at < end && count < count_max; at += found.size) {
+        block_get_item(&block->items, at, &found);
+        if (found.cut_serial == 0) {
+            entries[count++] = found.shown.entry;
+        }
+    }
+    return count;
+}
+
 void digestlog_advance(struct digestlog_cursor *cursor)
 {
     cursor->offset += cursor->shown_size;

@@ -114,3 +114,7 @@ enum digestlog_step digestlog_peek(struct digestlog_cursor *cursor, struct diges
 /* Passes the item that was just shown. A cut that replaces one which the cursor has passed is
  * shown as a new item. */
 void digestlog_advance(struct digestlog_cursor *cursor);
+
+/* Copies some of the entries that are coming, as a hint for prefetching, and returns how many. */
+size_t digestlog_look_ahead(const struct digestlog_cursor *cursor, struct digestlog_entry *entries,
+                            size_t count_max);

@@ -56,10 +56,10 @@ static void size_chosen(struct stream *stream)
 
 /* A hot key ships once: its first entry takes the current version, and its later entries find that
  * an earlier flight, or this one, has it. The table forgets, which only costs a repeat. */
-static uint64_t *chosen_slot(const struct lanes *lanes, const struct store_item *item)
+static uint64_t *chosen_slot(const struct lanes *lanes, const struct digest *digest)
 {
     uint32_t hash;
-    memcpy(&hash, item->digest->bytes, sizeof hash);
+    memcpy(&hash, digest->bytes, sizeof hash);
     return &lanes->chosen[hash & (lanes->chosen_count - 1)];
 }
 
@@ -109,20 +109,47 @@ static bool must_wait(struct stream *stream, const struct store_item *item, uint
     return false;
 }
 
+static bool is_own(const struct stream *stream, const struct digestlog_entry *entry)
+{
+    return entry->origin == 0 || origin_site(entry->origin) == stream->keyspace->own->id;
+}
+
+/* As far as that can be told without the index. */
+static bool is_for_lane(const struct stream *stream, const struct digestlog_entry *entry,
+                        bool is_relay)
+{
+    return entry->origin != stream->peer.origin &&
+           (is_own(stream, entry) != is_relay || !partitions_are_none(stream->lazy));
+}
+
+static void prefetch_entries(const struct stream *stream, const struct track *lane, bool is_relay)
+{
+    struct digestlog_entry entries[STORE_PREFETCH_COUNT];
+    struct digest digests[STORE_PREFETCH_COUNT];
+    size_t seen = digestlog_look_ahead(lane->cursor, entries, COUNT_OF(entries));
+    size_t count = 0;
+    for (size_t i = 0; i < seen; i++) {
+        if (is_for_lane(stream, &entries[i], is_relay)) {
+            digests[count++] = entries[i].digest;
+            memory_prefetch(chosen_slot(&stream->lanes, &entries[i].digest), 1);
+        }
+    }
+    store_prefetch(stream->keyspace->store, digests, count, STORE_PREFETCH_ENTRIES);
+}
+
 /* Returns false if the entry must wait. */
 static bool take_entry(struct flight *flight, const struct digestlog_entry *entry, bool is_relay)
 {
     struct stream *stream = flight->stream;
-    bool is_own = entry->origin == 0 || origin_site(entry->origin) == stream->keyspace->own->id;
     struct store_item item;
-    if ((is_own == is_relay && partitions_are_none(stream->lazy)) ||
-        entry->origin == stream->peer.origin ||
+    if (!is_for_lane(stream, entry, is_relay) ||
         !store_find_item(stream->keyspace->store, &entry->digest, &item) ||
-        (is_own && !is_lazy(stream, &item)) == is_relay || !batch_owes(stream, &item)) {
+        (is_own(stream, entry) && !is_lazy(stream, &item)) == is_relay ||
+        !batch_owes(stream, &item)) {
         return true;
     }
 
-    uint64_t *chosen = chosen_slot(&stream->lanes, &item);
+    uint64_t *chosen = chosen_slot(&stream->lanes, item.digest);
     if (*chosen == item.place) {
         return true;
     }
@@ -157,6 +184,10 @@ static int run_lane(struct flight *flight, struct track *lane, uint64_t end)
         if (step == DIGESTLOG_END || item.entry.applied > end) {
             lane->through = MAX(lane->through, end);
             break;
+        }
+
+        if (passed % STORE_PREFETCH_COUNT == 0) {
+            prefetch_entries(stream, lane, is_relay);
         }
 
         /* Two entries can have one time, so a time is passed only when the next is in sight. */

@@ -6,10 +6,12 @@
 #include <stdlib.h>
 
 /* A sender may delete only what its filter lets it write. */
-static bool is_within_filter(const struct reception *reception, const struct record *record)
+static bool is_within_filter(const struct reception *reception, const struct record *record,
+                             const struct digest *digest)
 {
     if (record->kind != RECORD_TRUNCATION) {
-        return key_filter_passes(&reception->filter, key_group_of(record->key));
+        struct key_group group = {key_set(record->key), digest_partition(digest)};
+        return key_filter_passes(&reception->filter, group);
     }
 
     struct truncation truncation;
@@ -32,10 +34,11 @@ static bool read_records(struct reception *reception, const Ship__Records *messa
     reception->digests = memory_resize(NULL, count, sizeof *reception->digests);
     for (size_t i = 0; i < count; i++) {
         const struct record *record = &reception->records.list.items[i];
-        if (!record_is_valid(record) || !is_within_filter(reception, record)) {
+        reception->digests[i] = record_digest(record);
+        if (!record_is_valid(record) ||
+            !is_within_filter(reception, record, &reception->digests[i])) {
             return false;
         }
-        reception->digests[i] = record_digest(record);
         reception->newest_stamp = MAX(reception->newest_stamp, record->version.stamp);
     }
     return true;

@@ -40,6 +40,9 @@ static void load_lines(struct starting *starting, struct segment *segment, struc
     uint32_t count = 0;
     struct summary_reader reader = summary_read(summary);
     for (const struct summary_line *line; (line = summary_next(&reader)) != NULL; count++) {
+        if (count % STORE_PREFETCH_COUNT == 0) {
+            load_prefetch_lines(store, reader);
+        }
         uint32_t number = index_find(&store->ledger.index, &line->digest);
         number = ledger_place(store, number, segment, line);
         hybrid_clock_observe(&store->clock, MAX(line->applied, line->version.stamp));
@@ -105,6 +108,26 @@ static bool load_full_segment(struct starting *starting, struct segment *segment
     return true;
 }
 
+/* About how many lines there are to load. Only the speed of the start depends on it. */
+static uint64_t estimate_lines(const struct starting *starting)
+{
+    const struct store *store = starting->store;
+    struct disk *disk = store->disk;
+    uint64_t bytes = starting->newest.summary.bytes.size;
+    for (size_t i = 0; i + 1 < store->segments.by_id.count; i++) {
+        struct segment_name name = segment_summary_name(store->segments.by_id.items[i]);
+        struct error ignored;
+        struct file *file =
+            disk->open(disk, path_join(store->folder, name.text).text, OPEN_READ, &ignored);
+        if (file != NULL) {
+            uint64_t size = 0;
+            bytes += disk->size(file, &size, &ignored) ? MIN(size, SEGMENT_FILE_SIZE_MAX) : 0;
+            disk->close(file);
+        }
+    }
+    return bytes / SUMMARY_LINE_SIZE;
+}
+
 static bool load_segments(struct starting *starting)
 {
     struct store *store = starting->store;
@@ -114,6 +137,7 @@ static bool load_segments(struct starting *starting)
                                  ? UINT64_MAX
                                  : options->replay_after(options->context, store_annex(store));
 
+    index_reserve(&store->ledger.index, estimate_lines(starting));
     for (size_t i = 0; i < count; i++) {
         struct segment *segment = store->segments.by_id.items[i];
         if (segment->damaged) {
@@ -134,6 +158,7 @@ static bool load_segments(struct starting *starting)
             return false;
         }
     }
+    index_fit(&store->ledger.index);
     return true;
 }
 

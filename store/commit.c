@@ -200,6 +200,13 @@ static void gather_chunks(struct store *store)
     }
 }
 
+static bool expects_more(struct store *store)
+{
+    const struct journal *journal = &store->journal;
+    return store->config->storage == STORAGE_DEVICE && journal->filling.adds_data &&
+           store_steady(store) - journal->last_record_at < WITNESS_DELAY;
+}
+
 static void start_commit(struct store *store)
 {
     struct journal *journal = &store->journal;
@@ -221,6 +228,7 @@ static void start_commit(struct store *store)
     journal_close_commit(store);
     gather_chunks(store);
     journal->flush.may_use_reserve = !journal->filling.adds_data;
+    journal->flush.expects_more = expects_more(store);
     marks_copy(&journal->marks_in_flight, &store->history.marks);
 
     struct commit emptied = journal->flushing;

@@ -4,6 +4,43 @@
 
 #include <stdlib.h>
 
+/* A sync that need not grow its file takes a third of the time, so small commits overwrite zeros
+ * that an earlier one has laid. For large ones, writing twice would cost more than it saves. */
+#define ZEROS_SIZE_MAX (256 * KIB)
+#define ZEROS_PER_SEGMENT 16
+#define COMMITS_PER_ZEROS_MIN 8
+
+static bool lay_zeros(struct flush *flush, struct file *file, uint32_t end)
+{
+    size_t size = MIN(ZEROS_SIZE_MAX, flush->segment_size / ZEROS_PER_SEGMENT);
+    void *zeros = memory_new(size, 1);
+    bool is_laid = flush->disk->write(file, end, slice_of(zeros, size), &flush->error);
+    free(zeros);
+
+    if (is_laid) {
+        flush->zeros_end = end + (uint32_t)size;
+    } else if (flush->error.code == ERROR_FULL) {
+        flush->error.code = ERROR_NONE;
+        return flush->disk->truncate(file, end, &flush->error);
+    }
+    return is_laid;
+}
+
+/* Only the newest segment has zeros at its end. */
+static bool shape_end(struct flush *flush, const struct chunk *chunk)
+{
+    struct file *file = chunk->segment->file;
+    uint32_t end = chunk->offset + (uint32_t)chunk->bytes.size;
+    bool has_zeros = flush->zeros_end > end;
+    if (chunk != &flush->chunks.items[flush->chunks.count - 1]) {
+        flush->zeros_end = 0;
+        return !has_zeros || flush->disk->truncate(file, end, &flush->error);
+    }
+
+    bool is_small = chunk->bytes.size <= ZEROS_SIZE_MAX / COMMITS_PER_ZEROS_MIN;
+    return has_zeros || !is_small || !flush->expects_more || lay_zeros(flush, file, end);
+}
+
 static bool write_chunk(struct flush *flush, const struct chunk *chunk)
 {
     struct disk *disk = flush->disk;
@@ -18,7 +55,7 @@ static bool write_chunk(struct flush *flush, const struct chunk *chunk)
     }
 
     return disk->write(segment->file, chunk->offset, chunk->bytes, error) &&
-           disk->sync(segment->file, error) &&
+           shape_end(flush, chunk) && disk->sync(segment->file, error) &&
            (chunk->offset != 0 || disk->sync_folder(disk, flush->folder, error));
 }
 
@@ -87,6 +124,7 @@ static bool cut_back_to_base(struct flush *flush, struct error *error)
 void flush_repair(struct flush *flush)
 {
     struct error *error = &flush->repair_error;
+    flush->zeros_end = 0;
     flush->needs_repair = !remove_new_segments(flush, error) ||
                           (flush->base != NULL && !cut_back_to_base(flush, error));
 }

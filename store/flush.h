@@ -12,12 +12,16 @@ struct chunk {
 struct flush {
     struct disk *disk;
     const char *folder;
+    uint64_t segment_size;
     LIST(struct chunk) chunks; /* in the order of their segments */
 
     /* The last commit that is known to be good: where the files must end after a failure. */
     struct segment *base; /* held; NULL if there is none */
     uint32_t base_size;
     struct buffer base_tail; /* at a cold start, that commit, to be written again */
+
+    bool expects_more;  /* commits come in quick succession, and zeros should be laid for them */
+    uint32_t zeros_end; /* of the newest segment's file; it has none if its frames reach that far */
 
     bool may_use_reserve; /* the commit makes room, so a full disk must not stop it */
     bool met_full_disk;

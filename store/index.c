@@ -4,16 +4,28 @@
 #include <endian.h>
 #include <stdlib.h>
 
-#define BUCKET_SLOTS 12
-#define BUCKET_LOAD_MAX 11 /* on average, before a table grows */
-#define TAG_BITS 8
-#define CACHE_LINE 64
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
-/* One cache line. A digest whose home bucket is full goes to the next, and `overflow` counts those
- * that passed through, so a search knows when to stop and a removal moves nothing. */
+#define BUCKET_SLOTS 12
+#define TAG_BITS 8
+#define TAG_FREE 0
+#define TAG_CLASSES 4
+
+/* Entries for each bucket, on average. Within these, a table takes 6 to 8 bytes an entry. */
+#define BUCKET_LOAD_MIN 8
+#define BUCKET_LOAD_MAX 11
+
+/* From this size on, the tables are up to a third apart, so that they grow at different times. */
+#define STAGGERED_BUCKETS_MIN 24
+
+/* One cache line. A digest whose home bucket is full goes to the next, and `passed` counts those
+ * that went through, so a search knows when to stop and a removal moves nothing. A count that has
+ * reached the top stays there until the table is rebuilt. */
 struct index_bucket {
     uint8_t tags[BUCKET_SLOTS];
-    uint32_t overflow;
+    uint8_t passed[TAG_CLASSES];
     uint32_t numbers[BUCKET_SLOTS];
 };
 
@@ -32,9 +44,27 @@ static size_t shard_of(uint64_t start)
     return start >> (64 - INDEX_SHARD_BITS);
 }
 
+/* Within a table, tags are in the order of their digests. */
 static uint8_t tag_of(uint64_t start)
 {
-    return (uint8_t)(start >> (64 - INDEX_SHARD_BITS - TAG_BITS));
+    uint8_t bits = (uint8_t)(start >> (64 - INDEX_SHARD_BITS - TAG_BITS));
+    return MAX(bits, TAG_FREE + 1);
+}
+
+/* A bit for each slot. */
+static unsigned slots_tagged(const struct index_bucket *bucket, uint8_t tag)
+{
+#ifdef __SSE2__
+    __m128i tags = _mm_load_si128((const __m128i *)bucket);
+    __m128i matches = _mm_cmpeq_epi8(tags, _mm_set1_epi8((char)tag));
+    return (unsigned)_mm_movemask_epi8(matches) & ((1U << BUCKET_SLOTS) - 1);
+#else
+    unsigned slots = 0;
+    for (unsigned slot = 0; slot < BUCKET_SLOTS; slot++) {
+        slots |= (unsigned)(bucket->tags[slot] == tag) << slot;
+    }
+    return slots;
+#endif
 }
 
 /* From the digest's second half, so that digests that arrive in order do not pile up. */
@@ -50,25 +80,6 @@ static uint32_t next_bucket(const struct index_shard *shard, uint32_t at)
     return at + 1 == shard->bucket_count ? 0 : at + 1;
 }
 
-/* The buckets are aligned inside a plain allocation, whose address is kept just before them:
- * aligned_alloc fragments the heap badly when a thousand tables grow in step. */
-static struct index_bucket *buckets_new(uint32_t count)
-{
-    uint8_t *memory = memory_new(count + 1, sizeof(struct index_bucket));
-    uint8_t *aligned = memory + CACHE_LINE - (uintptr_t)memory % CACHE_LINE;
-    memcpy(aligned - sizeof memory, &memory, sizeof memory);
-    return (struct index_bucket *)aligned;
-}
-
-static void buckets_free(struct index_bucket *buckets)
-{
-    if (buckets != NULL) {
-        uint8_t *memory;
-        memcpy(&memory, (uint8_t *)buckets - sizeof memory, sizeof memory);
-        free(memory);
-    }
-}
-
 void index_free(struct index *index)
 {
     for (size_t i = 0; i < index->pages.count; i++) {
@@ -76,73 +87,111 @@ void index_free(struct index *index)
     }
     free(index->pages.items);
     for (size_t i = 0; i < COUNT_OF(index->shards); i++) {
-        buckets_free(index->shards[i].buckets);
+        memory_free_lines(index->shards[i].buckets);
     }
+}
+
+/* The entries that have a digest's tag, among which it must be. */
+struct search {
+    const struct index_shard *shard;
+    uint32_t at;
+    uint32_t buckets_left;
+    unsigned slots; /* of that bucket, still to be tried */
+    uint8_t tag;
+};
+
+static inline struct search search_for(const struct index *index, const struct digest *digest)
+{
+    uint64_t start = digest_start(digest);
+    const struct index_shard *shard = &index->shards[shard_of(start)];
+    struct search search = {shard, home_of(shard, digest), shard->bucket_count, 0, tag_of(start)};
+    if (search.buckets_left > 0) {
+        search.slots = slots_tagged(&shard->buckets[search.at], search.tag);
+    }
+    return search;
+}
+
+/* 0 at the end. */
+static inline uint32_t search_next(struct search *search)
+{
+    const struct index_bucket *buckets = search->shard->buckets;
+    while (search->slots == 0) {
+        if (search->buckets_left <= 1 ||
+            buckets[search->at].passed[search->tag % TAG_CLASSES] == 0) {
+            return 0;
+        }
+        search->buckets_left--;
+        search->at = next_bucket(search->shard, search->at);
+        search->slots = slots_tagged(&buckets[search->at], search->tag);
+    }
+
+    int slot = __builtin_ctz(search->slots);
+    search->slots &= search->slots - 1;
+    return buckets[search->at].numbers[slot];
 }
 
 uint32_t index_find(const struct index *index, const struct digest *digest)
 {
-    uint64_t start = digest_start(digest);
-    const struct index_shard *shard = &index->shards[shard_of(start)];
-    uint8_t tag = tag_of(start);
-
-    uint32_t at = home_of(shard, digest);
-    for (uint32_t left = shard->bucket_count; left > 0; left--, at = next_bucket(shard, at)) {
-        const struct index_bucket *bucket = &shard->buckets[at];
-        for (size_t slot = 0; slot < BUCKET_SLOTS; slot++) {
-            uint32_t number = bucket->numbers[slot];
-            if (bucket->tags[slot] == tag && number != 0 &&
-                digest_equal(&index_at(index, number)->digest, digest)) {
-                return number;
-            }
-        }
-        if (bucket->overflow == 0) {
-            break;
-        }
-    }
-    return 0;
+    struct search search = search_for(index, digest);
+    uint32_t number;
+    do {
+        number = search_next(&search);
+    } while (number != 0 && !digest_equal(&index_at(index, number)->digest, digest));
+    return number;
 }
 
-void index_prefetch(const struct index *index, const struct digest *digest)
+void index_prefetch(const struct index *index, const struct digest *digests, size_t count)
 {
-    const struct index_shard *shard = &index->shards[shard_of(digest_start(digest))];
-    if (shard->buckets != NULL) {
-        __builtin_prefetch(&shard->buckets[home_of(shard, digest)]);
+    for (size_t i = 0; i < count; i++) {
+        const struct index_shard *shard = &index->shards[shard_of(digest_start(&digests[i]))];
+        if (shard->buckets != NULL) {
+            uint32_t home = home_of(shard, &digests[i]);
+            memory_prefetch(&shard->buckets[home], 1);
+            memory_prefetch(&shard->buckets[next_bucket(shard, home)], 1);
+        }
+    }
+
+    for (size_t i = 0; i < count; i++) {
+        struct search search = search_for(index, &digests[i]);
+        for (uint32_t number; (number = search_next(&search)) != 0;) {
+            memory_prefetch(index_at(index, number), sizeof(struct entry));
+        }
     }
 }
 
 static void shard_insert(struct index_shard *shard, const struct digest *digest, uint32_t number)
 {
+    uint8_t tag = tag_of(digest_start(digest));
     for (uint32_t at = home_of(shard, digest);; at = next_bucket(shard, at)) {
         struct index_bucket *bucket = &shard->buckets[at];
-        for (size_t slot = 0; slot < BUCKET_SLOTS; slot++) {
-            if (bucket->numbers[slot] == 0) {
-                bucket->numbers[slot] = number;
-                bucket->tags[slot] = tag_of(digest_start(digest));
-                return;
-            }
+        unsigned free_slots = slots_tagged(bucket, TAG_FREE);
+        if (free_slots != 0) {
+            bucket->numbers[__builtin_ctz(free_slots)] = number;
+            bucket->tags[__builtin_ctz(free_slots)] = tag;
+            return;
         }
-        bucket->overflow++;
+
+        uint8_t *passed = &bucket->passed[tag % TAG_CLASSES];
+        *passed += *passed < UINT8_MAX;
     }
 }
 
-static void prefetch_entries(const struct index *index, const struct index_bucket *bucket)
+static void prefetch_digests(const struct index *index, const struct index_bucket *bucket)
 {
     for (size_t slot = 0; slot < BUCKET_SLOTS; slot++) {
-        __builtin_prefetch(index_at(index, bucket->numbers[slot]));
+        memory_prefetch(index_at(index, bucket->numbers[slot]), 1);
     }
 }
 
-/* By a third, which keeps the tables under 8 bytes an entry. */
-static void shard_grow(struct index *index, struct index_shard *shard)
+static void shard_resize(struct index *index, struct index_shard *shard, uint32_t bucket_count)
 {
     struct index_shard old = *shard;
-    shard->bucket_count += shard->bucket_count / 3 + 1;
-    shard->buckets = buckets_new(shard->bucket_count);
-    index->bucket_count += shard->bucket_count - old.bucket_count;
+    shard->bucket_count = bucket_count;
+    shard->buckets = memory_new_lines(bucket_count);
+    index->bucket_count = index->bucket_count - old.bucket_count + bucket_count;
 
-    for (uint32_t at = 0; at < old.bucket_count; at++) {
-        prefetch_entries(index, &old.buckets[next_bucket(&old, at)]);
+    for (uint32_t at = 0; at < old.bucket_count && old.entry_count > 0; at++) {
+        prefetch_digests(index, &old.buckets[next_bucket(&old, next_bucket(&old, at))]);
         for (size_t slot = 0; slot < BUCKET_SLOTS; slot++) {
             uint32_t number = old.buckets[at].numbers[slot];
             if (number != 0) {
@@ -150,7 +199,44 @@ static void shard_grow(struct index *index, struct index_shard *shard)
             }
         }
     }
-    buckets_free(old.buckets);
+    memory_free_lines(old.buckets);
+}
+
+/* A part of the way from a size to a third more, which differs from table to table. */
+static uint32_t staggered(const struct index *index, const struct index_shard *shard, uint64_t size)
+{
+    return (uint32_t)(size + size * (size_t)(shard - index->shards) / COUNT_OF(index->shards) / 3);
+}
+
+static void shard_grow(struct index *index, struct index_shard *shard)
+{
+    uint32_t count = shard->bucket_count + shard->bucket_count / 3 + 1;
+    if (shard->bucket_count < STAGGERED_BUCKETS_MIN && count >= STAGGERED_BUCKETS_MIN) {
+        count = staggered(index, shard, STAGGERED_BUCKETS_MIN);
+    }
+    shard_resize(index, shard, count);
+}
+
+void index_reserve(struct index *index, uint64_t count)
+{
+    uint64_t size = MIN(count, UINT32_MAX) / COUNT_OF(index->shards) / BUCKET_LOAD_MAX;
+    for (size_t i = 0; i < COUNT_OF(index->shards); i++) {
+        struct index_shard *shard = &index->shards[i];
+        if (size > shard->bucket_count) {
+            shard_resize(index, shard, staggered(index, shard, size));
+        }
+    }
+}
+
+void index_fit(struct index *index)
+{
+    for (size_t i = 0; i < COUNT_OF(index->shards); i++) {
+        struct index_shard *shard = &index->shards[i];
+        if (shard->bucket_count > shard->entry_count / BUCKET_LOAD_MIN + 1) {
+            shard_resize(index, shard,
+                         staggered(index, shard, shard->entry_count / BUCKET_LOAD_MAX + 1));
+        }
+    }
 }
 
 /* Free entries are chained through their generation. */
@@ -188,16 +274,20 @@ uint32_t index_add(struct index *index, const struct digest *digest)
 
 static void shard_remove(struct index_shard *shard, const struct digest *digest, uint32_t number)
 {
+    uint8_t tag = tag_of(digest_start(digest));
     for (uint32_t at = home_of(shard, digest);; at = next_bucket(shard, at)) {
         struct index_bucket *bucket = &shard->buckets[at];
         for (size_t slot = 0; slot < BUCKET_SLOTS; slot++) {
             if (bucket->numbers[slot] == number) {
                 bucket->numbers[slot] = 0;
+                bucket->tags[slot] = TAG_FREE;
                 return;
             }
         }
-        assert(bucket->overflow > 0);
-        bucket->overflow--;
+
+        uint8_t *passed = &bucket->passed[tag % TAG_CLASSES];
+        assert(*passed > 0);
+        *passed -= *passed < UINT8_MAX;
     }
 }
 

@@ -93,7 +93,14 @@ static inline bool entry_is_live(const struct entry *entry)
 void index_free(struct index *index);
 
 uint32_t index_find(const struct index *index, const struct digest *digest);
-void index_prefetch(const struct index *index, const struct digest *digest);
+
+/* Brings what index_find needs for these into the processor's cache, all at once. */
+void index_prefetch(const struct index *index, const struct digest *digests, size_t count);
+
+/* For a bulk load: sizes the tables for about this many entries, and afterwards for those that
+ * came. Each may rebuild every table. */
+void index_reserve(struct index *index, uint64_t count);
+void index_fit(struct index *index);
 
 /* Adds an entry that is zero but for its digest, which must be absent. */
 uint32_t index_add(struct index *index, const struct digest *digest);

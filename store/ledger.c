@@ -61,6 +61,11 @@ struct segment *ledger_segment(const struct store *store, const struct entry *en
     return entry->segment == 0 ? NULL : store->segments.by_slot.items[entry->segment];
 }
 
+uint64_t ledger_place_of(const struct store *store, const struct entry *entry)
+{
+    return (uint64_t)ledger_segment(store, entry)->id << 32 | entry->offset;
+}
+
 /* What the entry would take on disk after a rewrite. */
 static uint64_t needed_size(const struct entry *entry)
 {

@@ -62,6 +62,9 @@ bool entry_is_tombstone(const struct entry *entry);
 /* NULL if the entry needs no record. */
 struct segment *ledger_segment(const struct store *store, const struct entry *entry);
 
+/* The segment's id and the offset, which no other record ever has. The entry must need a record. */
+uint64_t ledger_place_of(const struct store *store, const struct entry *entry);
+
 /* Points an entry at a record. `number` is the digest's entry, or 0 for a new one. */
 uint32_t ledger_place(struct store *store, uint32_t number, struct segment *segment,
                       const struct summary_line *line);

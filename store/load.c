@@ -5,6 +5,9 @@
 /* A scratch buffer that one large record has grown is not kept. */
 #define SCRATCH_SIZE_KEPT (2 * MIB)
 
+/* The processor goes on by itself through a longer record. */
+#define PREFETCH_SIZE_MAX ((size_t)4 * CACHE_LINE)
+
 struct fetched {
     struct segment *segment; /* held */
     uint32_t offset;
@@ -20,6 +23,58 @@ struct fetch {
     void *context;
     struct job job;
 };
+
+/* NULL unless this process has the record in its own memory, where it needs no check. */
+static const uint8_t *find_in_memory(const struct store *store, const struct entry *entry)
+{
+    const struct segment *segment = ledger_segment(store, entry);
+    if (segment->damaged) {
+        return NULL;
+    }
+    return segment->bytes != NULL ? segment->bytes + entry->offset
+                                  : cache_find(&store->loader.cache, ledger_place_of(store, entry));
+}
+
+static void prefetch_records(const struct store *store, const struct digest *digests, size_t count)
+{
+    const struct index *index = &store->ledger.index;
+    const struct entry *entries[STORE_PREFETCH_COUNT];
+    size_t found = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint32_t number = index_find(index, &digests[i]);
+        if (number != 0 && index_at(index, number)->segment != 0) {
+            entries[found] = index_at(index, number);
+            cache_prefetch(&store->loader.cache, ledger_place_of(store, entries[found++]));
+        }
+    }
+
+    for (size_t i = 0; i < found; i++) {
+        const uint8_t *bytes = find_in_memory(store, entries[i]);
+        if (bytes != NULL) {
+            memory_prefetch(bytes, MIN((size_t)entries[i]->size, PREFETCH_SIZE_MAX));
+        }
+    }
+}
+
+void store_prefetch(const struct store *store, const struct digest *digests, size_t count,
+                    enum store_prefetch what)
+{
+    count = MIN(count, STORE_PREFETCH_COUNT);
+    index_prefetch(&store->ledger.index, digests, count);
+    if (what == STORE_PREFETCH_RECORDS) {
+        prefetch_records(store, digests, count);
+    }
+}
+
+void load_prefetch_lines(const struct store *store, struct summary_reader lines)
+{
+    struct digest digests[STORE_PREFETCH_COUNT];
+    size_t count = 0;
+    for (; count < STORE_PREFETCH_COUNT && summary_next(&lines) != NULL; count++) {
+        digests[count] = lines.line.digest;
+    }
+    index_prefetch(&store->ledger.index, digests, count);
+}
 
 static int compare_places(const void *left, const void *right)
 {
@@ -158,19 +213,20 @@ static enum store_result read_failed(struct store *store, uint32_t number, struc
     return STORE_FAILED;
 }
 
-enum store_result load_frame(struct store *store, uint32_t number, struct store_access *access,
-                             struct frame *frame)
+static enum store_result load(struct store *store, uint32_t number, struct store_access *access,
+                              struct frame *frame, bool keeps_copy)
 {
     const struct entry *entry = index_at(&store->ledger.index, number);
-    struct segment *segment = ledger_segment(store, entry);
-    struct disk *disk = store->disk;
     size_t size = entry->size;
-    uint8_t *bytes = segment->bytes == NULL ? NULL : segment->bytes + entry->offset;
-    if (bytes != NULL && !segment->damaged) {
-        frame_decode_trusted(slice_of(bytes, size), frame);
+    const uint8_t *trusted = find_in_memory(store, entry);
+    if (trusted != NULL) {
+        frame_decode_trusted(slice_of(trusted, size), frame);
         return STORE_OK;
     }
 
+    struct segment *segment = ledger_segment(store, entry);
+    struct disk *disk = store->disk;
+    uint8_t *bytes = segment->bytes == NULL ? NULL : segment->bytes + entry->offset;
     const struct fetched *fetched = find_fetched(store, segment, entry->offset);
     if (fetched != NULL && fetched->error != NULL) {
         access->error = *fetched->error;
@@ -191,7 +247,25 @@ enum store_result load_frame(struct store *store, uint32_t number, struct store_
             }
         }
     }
-    return load_decode(store, number, bytes, size, frame, &access->error) ? STORE_OK : STORE_FAILED;
+    if (!load_decode(store, number, bytes, size, frame, &access->error)) {
+        return STORE_FAILED;
+    }
+    if (keeps_copy && !segment->damaged) {
+        cache_add(&store->loader.cache, ledger_place_of(store, entry), slice_of(bytes, size));
+    }
+    return STORE_OK;
+}
+
+enum store_result load_frame(struct store *store, uint32_t number, struct store_access *access,
+                             struct frame *frame)
+{
+    return load(store, number, access, frame, false);
+}
+
+enum store_result load_frame_to_keep(struct store *store, uint32_t number,
+                                     struct store_access *access, struct frame *frame)
+{
+    return load(store, number, access, frame, true);
 }
 
 void load_as_entry(const struct entry *entry, struct frame *frame)

@@ -1,13 +1,15 @@
-/* Gets an entry's record from wherever it is: a segment's copy in memory, the system's cache, or a
- * worker that has read it from the disk. */
+/* Gets an entry's record from wherever it is: a segment's copy in memory, the store's cache, the
+ * system's, or a worker that has read it from the disk. */
 #pragma once
 
+#include "store/cache.h"
 #include "store/segment.h"
 #include "store/store.h"
 
 struct entry;
 
 struct loader {
+    struct cache cache;
     struct buffer scratch;
     struct fetch *delivering; /* the fetch whose callback is running */
 };
@@ -16,6 +18,13 @@ struct loader {
  * The frame may be a stand-in for a lost record. */
 enum store_result load_frame(struct store *store, uint32_t number, struct store_access *access,
                              struct frame *frame);
+
+/* The same for a client, who may well ask again: it leaves a copy in the cache. */
+enum store_result load_frame_to_keep(struct store *store, uint32_t number,
+                                     struct store_access *access, struct frame *frame);
+
+/* Like store_prefetch, for the entries of the next STORE_PREFETCH_COUNT lines. */
+void load_prefetch_lines(const struct store *store, struct summary_reader lines);
 
 /* Decodes an entry's record from bytes that were read, and deals with any damage in them. */
 bool load_decode(struct store *store, uint32_t number, uint8_t *bytes, size_t size,

@@ -78,11 +78,6 @@ static enum store_result stat_entry(struct store *store, const struct digest *di
     return STORE_OK;
 }
 
-void store_prefetch(const struct store *store, const struct digest *digest)
-{
-    index_prefetch(&store->ledger.index, digest);
-}
-
 enum store_result store_stat_any(struct store *store, const struct digest *digest,
                                  struct store_access *access, struct record *record)
 {
@@ -107,7 +102,7 @@ enum store_result store_get(struct store *store, const struct digest *digest,
     }
 
     struct frame frame;
-    result = load_frame(store, number, access, &frame);
+    result = load_frame_to_keep(store, number, access, &frame);
     if (result == STORE_OK) {
         *record = frame.record;
     }

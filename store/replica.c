@@ -105,7 +105,7 @@ static bool describe(const struct store *store, const struct entry *entry, uint3
         .lost = entry->state == ENTRY_LOST,
         .slot = number,
         .died = entry_is_live(entry) || entry_lacks_notice(entry) ? 0 : entry->time,
-        .place = (uint64_t)ledger_segment(store, entry)->id << 32 | entry->offset,
+        .place = ledger_place_of(store, entry),
         .size = entry->size,
     };
     return true;

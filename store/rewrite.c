@@ -105,12 +105,20 @@ static void retire_segment(struct store *store)
     store_submit(store, LANE_BACKGROUND, &rewrite->job);
 }
 
+/* `done` is how many lines this slice has taken. */
+static const struct summary_line *next_line(struct store *store, size_t done)
+{
+    if (done % STORE_PREFETCH_COUNT == 0) {
+        load_prefetch_lines(store, store->rewrite.lines);
+    }
+    return summary_next(&store->rewrite.lines);
+}
+
 static void count_out_copies(void *context)
 {
     struct store *store = context;
-    struct rewrite *rewrite = &store->rewrite;
-    for (size_t left = LINES_PER_SLICE * slices_at_once(store); left > 0; left--) {
-        const struct summary_line *line = summary_next(&rewrite->lines);
+    for (size_t i = 0, count = LINES_PER_SLICE * slices_at_once(store); i < count; i++) {
+        const struct summary_line *line = next_line(store, i);
         if (line == NULL) {
             retire_segment(store);
             return;
@@ -252,7 +260,7 @@ static void move_records(void *context)
     size_t slices = slices_at_once(store);
     size_t moved = 0;
     for (size_t i = 0; i < slices * LINES_PER_SLICE && moved < slices * BYTES_PER_SLICE; i++) {
-        const struct summary_line *line = summary_next(&rewrite->lines);
+        const struct summary_line *line = next_line(store, i);
         if (line == NULL || rewrite->segment->needed_count == 0) {
             doom(store);
             return;

@@ -20,6 +20,7 @@ static void free_store(struct store *store)
     damage_free(&store->damage);
     sweep_free(&store->sweep);
     rewrite_free(&store->rewrite);
+    cache_free(&store->loader.cache);
     buffer_free(&store->loader.scratch);
     free(store->eviction.victims.items);
     free(store->quarantine.times.items);
@@ -50,6 +51,10 @@ struct store *store_open(const struct store_options *options, struct error *erro
     store->ledger.soonest_expiry_ms = UINT64_MAX;
     store->journal.flush.disk = store->disk;
     store->journal.flush.folder = store->folder;
+    store->journal.flush.segment_size = options->config->segment_size;
+    if (options->config->storage == STORAGE_DEVICE) {
+        cache_init(&store->loader.cache, options->config->cache_size);
+    }
 
     if (!cold_start(store, options, error)) {
         error_wrap(error, "namespace %s", options->config->name);

@@ -88,8 +88,17 @@ static inline struct store_key store_key_of(struct slice text)
     return (struct store_key){text, digest_of(text)};
 }
 
-/* Tells the processor that this key is about to be used. */
-void store_prefetch(const struct store *store, const struct digest *digest);
+#define STORE_PREFETCH_COUNT 32
+
+enum store_prefetch {
+    STORE_PREFETCH_ENTRIES, /* enough for a write or a stat */
+    STORE_PREFETCH_RECORDS,
+};
+
+/* Tells the processor of the keys that are about to be used, STORE_PREFETCH_COUNT at most, so that
+ * its misses in the cache overlap. It changes nothing. */
+void store_prefetch(const struct store *store, const struct digest *digests, size_t count,
+                    enum store_prefetch what);
 
 /* Fills all of a live record but its key and body, from the index. Never STORE_COLD. */
 enum store_result store_stat(struct store *store, const struct digest *digest,

@@ -27,8 +27,22 @@ static void queue_request(struct pipeline *pipeline, size_t first_argument)
 
     if (command_has_leading_key(request->command, request->argument_count) && call->store != NULL) {
         request->key = store_key_of(arguments[1]);
-        store_prefetch(call->store, &request->key.digest);
     }
+}
+
+static void prefetch_run(const struct pipeline *pipeline)
+{
+    struct digest digests[RUN_LENGTH_MAX];
+    size_t count = 0;
+    enum store_prefetch what = STORE_PREFETCH_ENTRIES;
+    for (size_t i = 0; i < pipeline->run_length; i++) {
+        const struct queued_request *request = &pipeline->run[i];
+        if (command_has_leading_key(request->command, request->argument_count)) {
+            digests[count++] = request->key.digest;
+            what = (request->command->flags & COMMAND_VALUE) != 0 ? STORE_PREFETCH_RECORDS : what;
+        }
+    }
+    store_prefetch(pipeline->call.store, digests, count, what);
 }
 
 /* Parses some requests before any runs, so that their misses in the processor's cache overlap.
@@ -52,6 +66,10 @@ static enum parse_result parse_run(struct pipeline *pipeline, struct parser *par
             queue_request(pipeline, first_argument);
             input = slice_of(input.data + parsed->size, input.size - parsed->size);
         }
+    }
+
+    if (pipeline->run_length > 1 && pipeline->call.store != NULL) {
+        prefetch_run(pipeline);
     }
     return result;
 }

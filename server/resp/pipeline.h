@@ -3,7 +3,7 @@
 
 #include "server/resp/call.h"
 
-#define RUN_LENGTH_MAX 32
+#define RUN_LENGTH_MAX STORE_PREFETCH_COUNT
 
 /* No command runs while this much of a connection's replies is unsent. */
 #define UNSENT_SIZE_MAX (4 * MIB)

@@ -280,6 +280,7 @@ void plan_write_config(const struct plan *plan, int site, struct buffer *text)
         "    commit: %s\n"
         "    segment-size: 4KiB\n"
         "    max-record-size: 1KiB\n"
+        "    cache-size: 1KiB\n"
         "    defrag-lwm-pct: %" PRIu64 "\n"
         "    erase-within: %" PRIu64 "ms\n"
         "    tomb-raider-period: %" PRIu64 "ms\n"

@@ -31,6 +31,7 @@ struct rig *rig_new(uint64_t seed)
         .durable_delete = true,
         .segment_size = SEGMENT_SIZE_MIN,
         .max_record_size = SEGMENT_SIZE_MIN / 2,
+        .cache_size = SEGMENT_SIZE_MIN,
         .defrag_lwm_pct = 50,
         .defrag_sleep_ns = MILLISECOND,
         .erase_within_ns = DAY,

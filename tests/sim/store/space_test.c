@@ -232,8 +232,46 @@ START_TEST(a_segment_with_nothing_needed_is_dropped_unread)
 }
 END_TEST
 
+static size_t zeros_at_end(struct rig *rig, const struct path *path)
+{
+    struct sim_file_view view;
+    ck_assert(sim_disk_view_file(rig->disk, path->text, &view));
+    size_t end = view.bytes.size;
+    while (end > 0 && view.bytes.data[end - 1] == 0) {
+        end--;
+    }
+    return view.bytes.size - end;
+}
+
+START_TEST(zeros_lie_ahead_of_quick_commits_but_not_in_a_full_segment_or_after_a_start)
+{
+    const size_t many = 100;
+    struct rig *rig = rig_new(1);
+    rig->config.segment_size = 256 * KIB;
+    client_open(rig);
+    client_fill(rig, "early", 3, 10);
+    struct path first = client_file_of(rig, "early0");
+    ck_assert_uint_gt(zeros_at_end(rig, &first), many);
+
+    client_fill(rig, "late", 300, LARGE);
+    struct path last = client_file_of(rig, "late299");
+    ck_assert_str_ne(first.text, last.text);
+    ck_assert_uint_lt(zeros_at_end(rig, &first), many);
+    ck_assert_uint_gt(zeros_at_end(rig, &last), many);
+
+    client_crash(rig);
+    ck_assert_uint_lt(zeros_at_end(rig, &last), many);
+    client_expect_filled(rig, "early", 3);
+    client_expect_filled(rig, "late", 300);
+    ck_assert_uint_eq(rig_stats(rig).damaged, 0);
+    rig_free(rig);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
+    tcase_add_test(tests,
+                   zeros_lie_ahead_of_quick_commits_but_not_in_a_full_segment_or_after_a_start);
     tcase_add_loop_test(tests, a_full_disk_serves_reads_through_a_restart_and_recovers_unaided, 0,
                         12);
     tcase_add_loop_test(tests, deleting_every_third_key_makes_room_on_a_full_disk, 0, 12);
