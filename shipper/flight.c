@@ -87,6 +87,7 @@ void flight_send(struct flight *flight)
     flight->exchange.context = flight;
     flight->exchange.error.code = ERROR_NONE;
     stream->last_sent_at = flight->sent_at;
+    stream->last_record_count = flight->record_count;
     transport->send(transport, &flight->exchange);
 }
 

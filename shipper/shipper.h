@@ -101,7 +101,8 @@ void shipper_verify(struct shipper *shipper, size_t namespace_index, const char 
 bool shipper_has_shipped(const struct shipper *shipper, size_t namespace_index,
                          size_t destination_index, uint64_t stamp);
 
-/* Sets the one function that is called whenever shipper_has_shipped may have changed. */
+/* Sets the one function that is called whenever shipper_has_shipped may have changed. While
+ * one is set, the streams take it that a client waits, and do not rest between requests. */
 void shipper_on_progress(struct shipper *shipper, callback_fn progress, void *context);
 
 /* ---- Seeing it ---- */

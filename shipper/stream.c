@@ -15,6 +15,11 @@
 /* A link with a longer round trip gets one more flight for each of these, evenly spaced. */
 #define FLIGHT_SPACING (5 * MILLISECOND)
 
+/* A request costs both ends about as much as 50 records do. So a busy stream rests after a flight,
+ * for a time that grows with the records in it, and a lone write is not held up. */
+#define REST_PER_RECORD (100 * MICROSECOND)
+#define REST_MAX (4 * MILLISECOND)
+
 struct census {
     size_t all;
     size_t unanswered;
@@ -177,11 +182,20 @@ static size_t window(const struct stream *stream)
     return stream->has_backlog ? IN_FLIGHT_MAX : MIN(by_distance, IN_FLIGHT_MAX);
 }
 
+/* None if a client waits for the destination, as each does for the copies in a cluster. */
+static uint64_t rest_after_flight(const struct stream *stream)
+{
+    const struct shipper *shipper = stream->keyspace->shipper;
+    bool is_awaited = stream->destination == &shipper->home || shipper->progress != NULL;
+    return is_awaited ? 0 : MIN(stream->last_record_count * REST_PER_RECORD, REST_MAX);
+}
+
 static uint64_t next_launch_time(const struct stream *stream, const struct census *census)
 {
-    bool is_spaced = census->unanswered >= IN_FLIGHT_MIN && !stream->has_backlog;
-    uint64_t spaced = is_spaced ? stream->last_sent_at + stream->round_trip_ns / window(stream) : 0;
-    return MAX(spaced, stream->destination->rested_at);
+    uint64_t spacing =
+        census->unanswered >= IN_FLIGHT_MIN ? stream->round_trip_ns / window(stream) : 0;
+    uint64_t rest = stream->has_backlog ? 0 : MAX(spacing, rest_after_flight(stream));
+    return MAX(stream->last_sent_at + rest, stream->destination->rested_at);
 }
 
 static void greet(struct stream *stream)

@@ -95,6 +95,7 @@ struct stream {
     uint64_t all_acknowledged;
     struct cut deliverable;
     uint64_t reconciled_through; /* cuts are sent as a reconcile's until one this late is taken */
+    bool has_only_counted;       /* that reconcile withheld subtraction */
     bool must_reset;
     bool has_backlog; /* the last flight was filled to the brim */
     bool task_goes_first;
@@ -109,6 +110,7 @@ struct stream {
     uint64_t retry_at; /* steady times */
     uint64_t last_sent_at;
     uint64_t marks_asked_at;
+    size_t last_record_count; /* of the flight that was sent last */
     uint64_t round_trip_ns;
     size_t batch_bytes;
     size_t request_size_max; /* as something on the way has shown */

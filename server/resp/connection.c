@@ -266,6 +266,9 @@ static void on_fetched(void *context)
 static void on_shipping_progress(void *context)
 {
     struct connection_pool *pool = context;
+    if (TAILQ_EMPTY(&pool->awaiting_shipping)) {
+        shipper_on_progress(node_shipper(pool->pipeline.call.node), NULL, NULL);
+    }
     for (struct connection *next = TAILQ_FIRST(&pool->awaiting_shipping); next != NULL;
          next = TAILQ_NEXT(next, in_awaiting_shipping)) {
         next->env->timer_start(next->timer, 0);
