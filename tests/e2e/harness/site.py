@@ -227,8 +227,9 @@ class Site(Strings):
         finally:
             process.kill()
             process.wait()
+            # A connection that another thread is using fails by itself.
             for client in self._clients:
-                client.connection_pool.disconnect()
+                client.connection_pool.disconnect(inuse_connections=client.connection is not None)
 
     def stop(self, timeout: float = PATIENCE_SECONDS) -> None:
         """SIGTERM, which must end it cleanly."""
