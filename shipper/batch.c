@@ -239,6 +239,8 @@ static void carry_cut(struct flight *flight, Ship__Request *request)
     }
     request->cut = wire_bytes(buffer_slice(bytes));
     request->cut_ends_reconcile = owes_reconciled_cut(stream);
+    request->cut_is_in_doubt =
+        standing->withholds || (request->cut_ends_reconcile && stream->has_only_counted);
     flight->carried_cut_time = stream->deliverable.time;
 }
 
@@ -297,13 +299,18 @@ static void read_records(struct flight *flight)
     for (; flight->read_count < flight->digests.count && !stream->must_reset;
          flight->read_count++) {
         struct digest *digest = &flight->digests.items[flight->read_count];
+        size_t left = flight->digests.count - flight->read_count;
+        if (flight->read_count % STORE_PREFETCH_COUNT == 0) {
+            store_prefetch(store, digest, left, STORE_PREFETCH_RECORDS);
+        }
+
         struct record record;
         enum store_result result = store_read_any(store, digest, &access, &record);
         flight->commit = access.commit;
         if (result == STORE_COLD) {
             stream->fetching = flight;
             stream->keyspace->shipper->pending++;
-            store_fetch(store, digest, flight->digests.count - flight->read_count, fetched, flight);
+            store_fetch(store, digest, left, fetched, flight);
             return;
         }
         if (result == STORE_FAILED) {

@@ -5,8 +5,6 @@
 #include "shipper/succession.h"
 #include "store/rules.h"
 
-#define PREFETCH_DISTANCE 8
-
 /* A reconcile whose sender has gone silent stops holding tombstones after this. */
 #define RECONCILE_SILENCE (3 * SECOND)
 
@@ -90,7 +88,9 @@ static bool apply_records(struct reception *reception)
     struct error error;
     for (size_t i = 0; i < count; i++) {
         const struct record *record = &reception->records.list.items[i];
-        store_prefetch(store, &reception->digests[MIN(i + PREFETCH_DISTANCE, count - 1)]);
+        if (i % STORE_PREFETCH_COUNT == 0) {
+            store_prefetch(store, &reception->digests[i], count - i, STORE_PREFETCH_ENTRIES);
+        }
         bool is_repair = ends_late_record(store, record, &reception->digests[i]);
         if (store_apply(store, record, &reception->digests[i], &error)) {
             if (is_repair) {
@@ -149,6 +149,9 @@ static bool apply_marks(struct reception *reception)
     }
     prefer_paths_with_deletes(reception);
     succession_protect(keyspace, &reception->cut);
+    if (request->cut_is_in_doubt) {
+        succession_inherit_doubt(keyspace, &reception->cut, reception->sender);
+    }
     return store_merge_marks(keyspace->store, &reception->cut, request->cut_ends_reconcile,
                              &reception->problem);
 }

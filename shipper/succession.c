@@ -135,6 +135,20 @@ static void fold_origins(struct settling *settling, struct key_group group)
     }
 }
 
+static void withhold(struct stream *stream)
+{
+    stream->standing.withholds = true;
+    stream->standing.owes_reconcile = true;
+}
+
+/* No task begins until the marks, and the standings that go with them, are durable. */
+static void settle_marks(struct keyspace *keyspace)
+{
+    store_heartbeat(keyspace->store);
+    store_save_annex(keyspace->store);
+    keyspace->marks_settle_at = store_last_stamp(keyspace->store);
+}
+
 /* Whether `after` covers more than `before` of an origin that `witness` has seen further. */
 static bool newly_covers(const struct mark_row *witness, const struct mark_row *before,
                          const struct mark_row *after)
@@ -167,8 +181,7 @@ static void protect_lost_writes(struct settling *settling, struct stream *stream
     bool is_shipped = key_filter_passes(&stream->standing.filter, group);
     if (newly_covers(theirs, before, after) ||
         (is_shipped && newly_covers(before, before, after))) {
-        stream->standing.withholds = true;
-        stream->standing.owes_reconcile = true;
+        withhold(stream);
     }
 }
 
@@ -227,8 +240,7 @@ static void protect_own_writes(struct keyspace *keyspace, struct stream *stream,
         if (key_filter_passes(&stream->standing.filter, walk.group) &&
             !key_filter_passes(&stream->site->delete_reach, walk.group) &&
             lacks_own_writes(keyspace, walk.row, marks_row(mine, walk.group))) {
-            stream->standing.withholds = true;
-            stream->standing.owes_reconcile = true;
+            withhold(stream);
             store_save_annex(keyspace->store);
         }
     }
@@ -243,6 +255,46 @@ void succession_protect(struct keyspace *keyspace, const struct marks *cut)
             protect_own_writes(keyspace, stream, cut);
         }
     }
+}
+
+static bool covers_more_of_the_past(const struct sites *sites, const struct mark_row *before,
+                                    const struct mark_row *after)
+{
+    for (size_t i = 0; i < after->marks.count; i++) {
+        const struct mark *mark = &after->marks.items[i];
+        const struct site *writer = sites_find(sites, origin_site(mark->origin));
+        if ((writer == NULL || writer->origin != mark->origin) &&
+            mark->stamps[MARK_CHANGES] > mark_row_get(before, mark->origin, MARK_CHANGES)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void succession_inherit_doubt(struct keyspace *keyspace, const struct marks *cut,
+                              const struct site *sender)
+{
+    const struct marks *mine = store_history(keyspace->store).durable_marks;
+    struct marks merged = {0};
+    marks_copy(&merged, mine);
+    marks_merge(&merged, cut);
+    bool is_new = false;
+    for (struct mark_walk walk = {0}; !is_new && marks_next(&merged, &walk);) {
+        is_new = covers_more_of_the_past(&keyspace->sites, marks_row(mine, walk.group), walk.row);
+    }
+    marks_free(&merged);
+    if (!is_new) {
+        return;
+    }
+
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        struct stream *stream = keyspace->streams.items[i];
+        if (strcmp(stream->site->home, sender->home) != 0 &&
+            stream->destination != &keyspace->shipper->home) {
+            withhold(stream);
+        }
+    }
+    settle_marks(keyspace);
 }
 
 /* Only a destination can tell this node of a site that has a path to it and has not used it yet. */
@@ -270,9 +322,7 @@ static void claim(struct settling *settling)
     for (size_t i = 0; settling->has_closed && i < keyspace->streams.count; i++) {
         keyspace->streams.items[i]->standing.owes_reconcile = true;
     }
-    store_heartbeat(keyspace->store);
-    store_save_annex(keyspace->store);
-    keyspace->marks_settle_at = store_last_stamp(keyspace->store);
+    settle_marks(keyspace);
 }
 
 /* Only from here on does a reconcile that finds nothing to subtract prove that there is nothing. */

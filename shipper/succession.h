@@ -10,6 +10,7 @@
 
 struct keyspace;
 struct marks;
+struct site;
 
 void succession_settle(struct keyspace *keyspace);
 
@@ -17,3 +18,8 @@ void succession_settle(struct keyspace *keyspace);
  * taken. Only a destination with no path back may still have its lost writes, so subtraction there
  * is withheld. */
 void succession_protect(struct keyspace *keyspace, const struct marks *cut);
+
+/* Before marks are taken from a sender that withholds subtraction. What they newly cover of an
+ * earlier start may be lost and not deleted, so this node withholds at its other destinations. */
+void succession_inherit_doubt(struct keyspace *keyspace, const struct marks *cut,
+                              const struct site *sender);

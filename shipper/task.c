@@ -227,6 +227,7 @@ static void end_reconcile(struct stream *stream)
     }
 
     bool only_counted = task->mode == SHIP__MODE__WITHHOLD;
+    stream->has_only_counted = only_counted;
     uint64_t withheld = task->doubtful + (only_counted && standing->withholds ? only_there : 0);
     if (withheld > 0 && withheld != stream->stats.withheld) {
         stream_log(stream, LOG_WARNING, WITHHELD_PROBLEM, withheld, stream->site->home,

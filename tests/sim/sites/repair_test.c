@@ -242,24 +242,34 @@ static void damage_value(struct world *world, int number, int write)
     oracle_note_damage(world->ledger, number);
 }
 
-START_TEST(the_only_good_copy_at_a_one_way_destination_survives_a_closing_elsewhere)
+/* B ships one way to A, and both ways with C. It leaves A cut off. */
+static int lose_write_that_only_a_has(struct world *world)
 {
-    struct plan plan = plan_plain(TOPOLOGY_CHAIN, 3);
-    plan.links[A][B].sets = 0;
-    struct world *world = script_begin(_i, plan);
-
     int older = script_put(world, B, KEY, 0);
     AWAIT(world, script_all_serve(world, KEY, older));
-    script_isolate(world, C, WEATHER_REFUSED);
+    for (int other = C; other < world->plan.site_count; other++) {
+        script_isolate(world, other, WEATHER_REFUSED);
+    }
     int write = script_put(world, B, KEY, 0);
     AWAIT(world, script_serving(world, A, KEY) == write);
     damage_value(world, B, write);
 
     /* C closes B's last start, and its marks are back at B before B has met A again. */
-    script_isolate(world, C, WEATHER_CALM);
+    for (int other = C; other < world->plan.site_count; other++) {
+        script_isolate(world, other, WEATHER_CALM);
+    }
     script_isolate(world, A, WEATHER_REFUSED);
     site_start(&world->sites[B]);
     world_run(world, 10 * SECOND);
+    return write;
+}
+
+START_TEST(the_only_good_copy_at_a_one_way_destination_survives_a_closing_elsewhere)
+{
+    struct plan plan = plan_plain(TOPOLOGY_CHAIN, 3);
+    plan.links[A][B].sets = 0;
+    struct world *world = script_begin(_i, plan);
+    int write = lose_write_that_only_a_has(world);
 
     script_isolate(world, A, WEATHER_CALM);
     AWAIT(world, script_stream_stats(world, B, A).withheld == 1);
@@ -268,8 +278,34 @@ START_TEST(the_only_good_copy_at_a_one_way_destination_survives_a_closing_elsewh
 }
 END_TEST
 
+START_TEST(it_also_survives_a_further_site_that_takes_those_marks)
+{
+    struct plan plan = plan_plain(TOPOLOGY_CHAIN, 4);
+    plan.links[A][B].sets = 0;
+    plan.links[C][D].sets = 0;
+    plan.links[D][C].sets = 0;
+    plan.links[B][D].sets = ALL_SETS;
+    plan.links[D][A].sets = ALL_SETS;
+    struct world *world = script_begin(_i, plan);
+
+    int write = lose_write_that_only_a_has(world);
+
+    script_isolate(world, A, WEATHER_CALM);
+    AWAIT(world, script_stream_stats(world, B, A).withheld == 1);
+
+    site_wipe(&world->sites[D], "");
+    site_start(&world->sites[D]);
+    world_run(world, 10 * SECOND);
+    site_steer(&world->sites[D], STEER_RECONCILE, A);
+    AWAIT(world, script_stream_stats(world, D, A).withheld == 1);
+    ck_assert_int_eq(script_serving(world, A, KEY), write);
+    script_end(world);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
+    SCRIPT_ADD(tests, it_also_survives_a_further_site_that_takes_those_marks);
     SCRIPT_ADD(tests, the_only_good_copy_at_a_one_way_destination_survives_a_closing_elsewhere);
     SCRIPT_ADD(tests, a_refilled_relay_passes_on_a_delete_that_it_never_held);
     SCRIPT_ADD(tests, an_async_site_loses_only_its_last_moments_and_converges);

@@ -11,6 +11,7 @@ enum {
     A,
     B,
     C,
+    D,
 };
 
 enum {
