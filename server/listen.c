@@ -1,11 +1,25 @@
 #include "server/listen.h"
 
+#include "base/memory.h"
+
 #include <errno.h>
+#include <event2/listener.h>
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
+
+#define ACCEPT_PAUSE_NS (100 * MILLISECOND)
+
+struct listener {
+    struct listener_options options;
+    struct env *env;
+    struct evconnlistener *events;
+    struct timer *pause;
+    bool is_failing;
+};
 
 struct address_text address_text(const struct address *address)
 {
@@ -40,7 +54,8 @@ static int open_socket(const struct addrinfo *place)
     return -1;
 }
 
-int listen_at(const struct address *address, const char *setting, struct error *error)
+/* Returns a socket that listens, or -1. */
+static int listen_at(const struct address *address, const char *setting, struct error *error)
 {
     char port[sizeof "65535"];
     snprintf(port, sizeof port, "%u", address->port);
@@ -70,4 +85,68 @@ int listen_at(const struct address *address, const char *setting, struct error *
                   cause == EADDRINUSE ? "stop the program that uses it, or " : "", setting);
     }
     return socket_fd;
+}
+
+static void take_client(struct evconnlistener *events, evutil_socket_t socket,
+                        struct sockaddr *address, int address_size, void *context)
+{
+    (void)events;
+    (void)address;
+    (void)address_size;
+    struct listener *listener = context;
+    listener->is_failing = false;
+    listener->options.accept(listener->options.context, socket);
+}
+
+/* Out of descriptors, the client stays in the backlog, so trying again at once would spin. */
+static void pause_accepting(struct evconnlistener *events, void *context)
+{
+    struct listener *listener = context;
+    if (!listener->is_failing) {
+        struct error error;
+        error_set_errno(&error, errno, "cannot accept %s, and will keep trying",
+                        listener->options.client);
+        log_warning(listener->env->log, "%s", error.message);
+    }
+
+    listener->is_failing = true;
+    evconnlistener_disable(events);
+    listener->env->timer_start(listener->pause, ACCEPT_PAUSE_NS);
+}
+
+static void resume_accepting(void *context)
+{
+    struct listener *listener = context;
+    evconnlistener_enable(listener->events);
+}
+
+struct listener *listener_new(const struct listener_options *options, struct error *error)
+{
+    int socket = listen_at(options->address, options->setting, error);
+    if (socket < 0) {
+        return NULL;
+    }
+
+    struct listener *listener = memory_new(1, sizeof *listener);
+    listener->events = evconnlistener_new(system_event_base(options->system), take_client, listener,
+                                          LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, socket);
+    if (listener->events == NULL) {
+        close(socket);
+        free(listener);
+        error_set(error, ERROR_IO, "cannot watch the socket of %s", options->setting);
+        return NULL;
+    }
+
+    listener->options = *options;
+    listener->env = system_env(options->system);
+    listener->pause = listener->env->timer_new(listener->env, resume_accepting, listener);
+    evconnlistener_set_error_cb(listener->events, pause_accepting);
+    return listener;
+}
+
+void listener_free(struct listener *listener)
+{
+    evconnlistener_free(listener->events);
+    listener->env->timer_free(listener->pause);
+    free(listener);
 }

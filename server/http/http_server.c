@@ -5,65 +5,26 @@
 #include "server/http/snapshots.h"
 #include "server/listen.h"
 
-#include <event2/listener.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #define CONNECTIONS_MAX 4096
 #define OPEN_FILES_SHARE 4 /* the rest are for RESP, the stores and the shipper */
-#define ACCEPT_PAUSE_NS (100 * MILLISECOND)
 
 /* Bodies and replies together may take this, or that many of the largest bodies. */
 #define MEMORY_SIZE_MIN (256 * MIB)
 #define MEMORY_BODIES 4
 
 struct http_server {
-    struct evconnlistener *listener;
-    struct timer *accept_pause;
+    struct listener *listener;
     struct http_pool pool;
     struct calls calls;
     struct snapshots *snapshots;
 };
 
-static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
-                      struct sockaddr *address, int address_size, void *context)
+static void on_accept(void *context, int socket)
 {
-    (void)listener;
-    (void)address;
-    (void)address_size;
     struct http_server *server = context;
     http_pool_accept(&server->pool, socket, node_tls(server->calls.node));
-}
-
-/* Out of descriptors, the client stays in the backlog, so trying again at once would spin. */
-static void pause_accepting(struct evconnlistener *listener, void *context)
-{
-    struct http_server *server = context;
-    evconnlistener_disable(listener);
-    server->pool.env->timer_start(server->accept_pause, ACCEPT_PAUSE_NS);
-}
-
-static void resume_accepting(void *context)
-{
-    struct http_server *server = context;
-    evconnlistener_enable(server->listener);
-}
-
-static bool start_listening(struct http_server *server, struct node *node, struct error *error)
-{
-    int socket = listen_at(&node_config(node)->http_address, "listen.http", error);
-    if (socket < 0) {
-        return false;
-    }
-
-    server->listener = evconnlistener_new(system_event_base(node_system(node)), on_accept, server,
-                                          LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, socket);
-    if (server->listener == NULL) {
-        close(socket);
-        return error_set(error, ERROR_IO, "cannot watch the socket of listen.http");
-    }
-    evconnlistener_set_error_cb(server->listener, pause_accepting);
-    return true;
 }
 
 static size_t memory_size_max(const struct config *config)
@@ -78,13 +39,21 @@ static size_t memory_size_max(const struct config *config)
 struct http_server *http_server_new(struct node *node, struct error *error)
 {
     struct http_server *server = memory_new(1, sizeof *server);
-    if (!start_listening(server, node, error)) {
+    struct listener_options options = {
+        .system = node_system(node),
+        .address = &node_config(node)->http_address,
+        .setting = "listen.http",
+        .client = "an HTTP client",
+        .accept = on_accept,
+        .context = server,
+    };
+    server->listener = listener_new(&options, error);
+    if (server->listener == NULL) {
         free(server);
         return NULL;
     }
 
     struct env *env = node_env(node);
-    server->accept_pause = env->timer_new(env, resume_accepting, server);
     server->snapshots = snapshots_new(env);
     server->calls = (struct calls){.node = node, .server = server};
     calls_init(&server->calls);
@@ -110,8 +79,7 @@ struct snapshots *http_server_snapshots(struct http_server *server)
 
 void http_server_stop(struct http_server *server)
 {
-    evconnlistener_free(server->listener);
-    server->pool.env->timer_free(server->accept_pause);
+    listener_free(server->listener);
     http_pool_stop(&server->pool);
     calls_stop(&server->calls);
     snapshots_free(server->snapshots);

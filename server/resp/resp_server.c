@@ -5,22 +5,18 @@
 #include "server/resp/connection.h"
 #include "server/resp/script/scripts.h"
 
-#include <errno.h>
-#include <event2/listener.h>
+#include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #define CONNECTIONS_MAX 10000
 #define REQUEST_SIZE_BASE (64 * MIB)
-#define ACCEPT_PAUSE_NS (100 * MILLISECOND)
 #define KEEPALIVE_IDLE_SECONDS 300
 
 struct resp_server {
-    struct env *env;
-    struct evconnlistener *listener; /* NULL once stopped */
-    struct timer *accept_pause;
-    bool is_accept_failing;
+    struct listener *listener; /* NULL once stopped */
     struct command_index *commands;
     struct connection_pool pool;
 };
@@ -38,15 +34,10 @@ static bool close_a_stranger(struct sessions *sessions)
     return false;
 }
 
-static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
-                      struct sockaddr *address, int address_size, void *context)
+static void on_accept(void *context, int socket)
 {
-    (void)listener;
-    (void)address;
-    (void)address_size;
     struct resp_server *server = context;
     struct connection_pool *pool = &server->pool;
-    server->is_accept_failing = false;
 
     if (pool->stats.connections >= pool->pipeline.call.limits.connections &&
         !close_a_stranger(&pool->all)) {
@@ -62,45 +53,6 @@ static void on_accept(struct evconnlistener *listener, evutil_socket_t socket,
     int idle_seconds = KEEPALIVE_IDLE_SECONDS;
     setsockopt(socket, IPPROTO_TCP, TCP_KEEPIDLE, &idle_seconds, sizeof idle_seconds);
     connection_open(pool, socket);
-}
-
-/* The client stays in the backlog, so trying again at once would spin. */
-static void on_accept_error(struct evconnlistener *listener, void *context)
-{
-    struct resp_server *server = context;
-    if (!server->is_accept_failing) {
-        struct error error;
-        error_set_errno(&error, errno, "cannot accept a Redis client, and will keep trying");
-        log_warning(server->env->log, "%s", error.message);
-    }
-
-    server->is_accept_failing = true;
-    evconnlistener_disable(listener);
-    server->env->timer_start(server->accept_pause, ACCEPT_PAUSE_NS);
-}
-
-static void resume_accepting(void *context)
-{
-    struct resp_server *server = context;
-    evconnlistener_enable(server->listener);
-}
-
-static bool start_listening(struct resp_server *server, struct node *node, struct error *error)
-{
-    int socket = listen_at(&node_config(node)->resp_address, "listen.resp", error);
-    if (socket < 0) {
-        return false;
-    }
-
-    server->listener = evconnlistener_new(system_event_base(node_system(node)), on_accept, server,
-                                          LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, socket);
-    if (server->listener == NULL) {
-        close(socket);
-        return error_set(error, ERROR_IO, "cannot watch the socket of listen.resp");
-    }
-
-    evconnlistener_set_error_cb(server->listener, on_accept_error);
-    return true;
 }
 
 static struct resp_limits limits_of(const struct config *config)
@@ -123,13 +75,20 @@ static struct resp_limits limits_of(const struct config *config)
 struct resp_server *resp_server_new(struct node *node, struct error *error)
 {
     struct resp_server *server = memory_new(1, sizeof *server);
-    if (!start_listening(server, node, error)) {
+    struct listener_options options = {
+        .system = node_system(node),
+        .address = &node_config(node)->resp_address,
+        .setting = "listen.resp",
+        .client = "a Redis client",
+        .accept = on_accept,
+        .context = server,
+    };
+    server->listener = listener_new(&options, error);
+    if (server->listener == NULL) {
         free(server);
         return NULL;
     }
 
-    server->env = node_env(node);
-    server->accept_pause = server->env->timer_new(server->env, resume_accepting, server);
     server->commands = command_index_new();
     connection_pool_init(&server->pool);
 
@@ -149,9 +108,8 @@ void resp_server_stop(struct resp_server *server)
         return;
     }
 
-    evconnlistener_free(server->listener);
+    listener_free(server->listener);
     server->listener = NULL;
-    server->env->timer_free(server->accept_pause);
     while (!TAILQ_EMPTY(&server->pool.all)) {
         struct session *session = TAILQ_FIRST(&server->pool.all);
         session->close(session->context);

@@ -208,3 +208,16 @@ def test_many_large_requests_at_once_are_all_served_and_do_not_hinder_a_stop(sit
         for connection in connections:
             connection.sendall(request("PUT", PATH, body))
         site.stop()
+
+
+def test_accepting_resumes_after_the_files_ran_out(site):
+    limits = resource.prlimit(site.process.pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(site.process.pid, resource.RLIMIT_NOFILE, (3, limits[1]))
+
+    with contextlib.closing(site.connect()) as connection:
+        connection.request("GET", "/healthz")
+        eventually(lambda: "cannot accept an HTTP client" in site.log)
+
+        resource.prlimit(site.process.pid, resource.RLIMIT_NOFILE, limits)
+        assert connection.getresponse().status == 200
+    assert site.log.count("cannot accept an HTTP client") == 1
