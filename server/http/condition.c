@@ -6,7 +6,12 @@
 #define SEPARATORS ", \t"
 #define WEAK_MARK "W/"
 
-struct etag etag_of(const struct record *record)
+/* "GENERATION-STAMP-ORIGIN", without quotes. Use it in place. */
+struct etag {
+    char text[sizeof "4294967295-ffffffffffffffff-ffffffffffffffff"];
+};
+
+static struct etag etag_of(const struct record *record)
 {
     struct etag tag;
     snprintf(tag.text, sizeof tag.text, "%" PRIu32 "-%" PRIx64 "-%" PRIx64, record->generation,

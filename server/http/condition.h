@@ -6,12 +6,6 @@
 
 #include "server/http/request.h"
 
-/* "GENERATION-STAMP-ORIGIN", without quotes. Use it in place. */
-struct etag {
-    char text[sizeof "4294967295-ffffffffffffffff-ffffffffffffffff"];
-};
-struct etag etag_of(const struct record *record);
-
 /* Adds the field "etag" to a record's object, and returns that. */
 json_t *with_etag(json_t *object, const struct record *record);
 
