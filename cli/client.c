@@ -12,7 +12,7 @@
 #define SILENCE_TIMEOUT_SECONDS 30L
 #define HTTP_OK 200
 #define HTTP_UNAUTHORIZED 401
-#define HTTP_TOO_LARGE 413 /* the node's HTTP library sends this one, without JSON */
+#define HTTP_TOO_LARGE 413 /* without JSON, it is a proxy's */
 #define ROUTE_SIZE 256
 
 /* Above the JSON of the largest record: 64MiB of values and as much of names, at six to one. */
@@ -277,7 +277,8 @@ static bool explain_refusal(const struct client *client, long status, struct err
                   field_text(refusal, "message"));
     } else if (status == HTTP_TOO_LARGE) {
         error_set(error, ERROR_TOO_LARGE,
-                  "it is more than the node takes in one request; raise its max-record-size");
+                  "a proxy at %s refuses the request as too large; raise its limit",
+                  client->origin);
     } else {
         error_set(error, ERROR_IO, "%s answered with HTTP status %ld, and not as a node would",
                   client->origin, status);
