@@ -142,8 +142,7 @@ static bool take_entry(struct flight *flight, const struct digestlog_entry *entr
 {
     struct stream *stream = flight->stream;
     struct store_item item;
-    if (!is_for_lane(stream, entry, is_relay) ||
-        !store_find_item(stream->keyspace->store, &entry->digest, &item) ||
+    if (!store_find_item(stream->keyspace->store, &entry->digest, &item) ||
         (is_own(stream, entry) && !is_lazy(stream, &item)) == is_relay ||
         !batch_owes(stream, &item)) {
         return true;
@@ -175,6 +174,7 @@ static int run_lane(struct flight *flight, struct track *lane, uint64_t end)
     struct lanes *lanes = &stream->lanes;
     bool is_relay = lane == &lanes->relay;
     int passed = 0;
+    int prefetched = 0;
     for (; passed < LOOKS_MAX && !batch_is_full(flight); passed++) {
         struct digestlog_item item;
         enum digestlog_step step = digestlog_peek(lane->cursor, &item);
@@ -186,13 +186,15 @@ static int run_lane(struct flight *flight, struct track *lane, uint64_t end)
             break;
         }
 
-        if (passed % STORE_PREFETCH_COUNT == 0) {
+        bool is_taken = step == DIGESTLOG_ENTRY && is_for_lane(stream, &item.entry, is_relay);
+        if (is_taken && passed >= prefetched) {
             prefetch_entries(stream, lane, is_relay);
+            prefetched = passed + STORE_PREFETCH_COUNT;
         }
 
         /* Two entries can have one time, so a time is passed only when the next is in sight. */
         lane->through = MAX(lane->through, item.entry.applied - 1);
-        if (step == DIGESTLOG_ENTRY && !take_entry(flight, &item.entry, is_relay)) {
+        if (is_taken && !take_entry(flight, &item.entry, is_relay)) {
             break;
         }
         if (step == DIGESTLOG_CUT && is_relay &&

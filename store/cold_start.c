@@ -38,11 +38,10 @@ static void load_lines(struct starting *starting, struct segment *segment, struc
     struct store *store = starting->store;
     const struct store_options *options = starting->options;
     uint32_t count = 0;
-    struct summary_reader reader = summary_read(summary);
-    for (const struct summary_line *line; (line = summary_next(&reader)) != NULL; count++) {
-        if (count % STORE_PREFETCH_COUNT == 0) {
-            load_prefetch_lines(store, reader);
-        }
+    struct lookahead lines;
+    lookahead_begin(&lines, summary);
+    for (const struct summary_line *line;
+         (line = lookahead_next(&lines, &store->ledger.index)) != NULL; count++) {
         uint32_t number = index_find(&store->ledger.index, &line->digest);
         number = ledger_place(store, number, segment, line);
         hybrid_clock_observe(&store->clock, MAX(line->applied, line->version.stamp));

@@ -32,7 +32,8 @@ void damage_free(struct damage *damage)
     free(damage->beyond_frames.items);
 }
 
-struct frame damage_keyless_frame(struct store *store, const struct entry *entry)
+/* The stand-in for an entry whose key is not known. It points into the entry. */
+static struct frame damage_keyless_frame(struct store *store, const struct entry *entry)
 {
     bool is_live = entry_is_live(entry);
     return (struct frame){

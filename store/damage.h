@@ -25,6 +25,3 @@ void damage_free(struct damage *damage);
  * takes back the marks that claim it. `key` is NULL if that is damaged too. False if nothing can be
  * written now. */
 bool damage_lose_record(struct store *store, uint32_t number, const struct slice *key);
-
-/* The stand-in for an entry whose key is not known. It points into the entry. */
-struct frame damage_keyless_frame(struct store *store, const struct entry *entry);

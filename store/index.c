@@ -29,6 +29,13 @@ struct index_bucket {
     uint32_t numbers[BUCKET_SLOTS];
 };
 
+/* What it takes to put an entry into a table. */
+struct slot {
+    uint32_t number;
+    uint32_t spread;
+    uint8_t tag;
+};
+
 static_assert(sizeof(struct entry) == 56, "the index promises 64 bytes a record");
 static_assert(sizeof(struct index_bucket) == CACHE_LINE, "a bucket is a cache line");
 
@@ -68,11 +75,16 @@ static unsigned slots_tagged(const struct index_bucket *bucket, uint8_t tag)
 }
 
 /* From the digest's second half, so that digests that arrive in order do not pile up. */
-static uint32_t home_of(const struct index_shard *shard, const struct digest *digest)
+static uint32_t spread_of(const struct digest *digest)
 {
     uint32_t bits;
     memcpy(&bits, digest->bytes + sizeof(uint64_t), sizeof bits);
-    return (uint32_t)(((uint64_t)bits * shard->bucket_count) >> 32);
+    return bits;
+}
+
+static uint32_t home_of(const struct index_shard *shard, uint32_t spread)
+{
+    return (uint32_t)(((uint64_t)spread * shard->bucket_count) >> 32);
 }
 
 static uint32_t next_bucket(const struct index_shard *shard, uint32_t at)
@@ -104,7 +116,8 @@ static inline struct search search_for(const struct index *index, const struct d
 {
     uint64_t start = digest_start(digest);
     const struct index_shard *shard = &index->shards[shard_of(start)];
-    struct search search = {shard, home_of(shard, digest), shard->bucket_count, 0, tag_of(start)};
+    struct search search = {shard, home_of(shard, spread_of(digest)), shard->bucket_count, 0,
+                            tag_of(start)};
     if (search.buckets_left > 0) {
         search.slots = slots_tagged(&shard->buckets[search.at], search.tag);
     }
@@ -140,66 +153,71 @@ uint32_t index_find(const struct index *index, const struct digest *digest)
     return number;
 }
 
-void index_prefetch(const struct index *index, const struct digest *digests, size_t count)
+void index_prefetch_buckets(const struct index *index, const struct digest *digest)
 {
-    for (size_t i = 0; i < count; i++) {
-        const struct index_shard *shard = &index->shards[shard_of(digest_start(&digests[i]))];
-        if (shard->buckets != NULL) {
-            uint32_t home = home_of(shard, &digests[i]);
-            memory_prefetch(&shard->buckets[home], 1);
-            memory_prefetch(&shard->buckets[next_bucket(shard, home)], 1);
-        }
-    }
-
-    for (size_t i = 0; i < count; i++) {
-        struct search search = search_for(index, &digests[i]);
-        for (uint32_t number; (number = search_next(&search)) != 0;) {
-            memory_prefetch(index_at(index, number), sizeof(struct entry));
-        }
+    const struct index_shard *shard = &index->shards[shard_of(digest_start(digest))];
+    if (shard->buckets != NULL) {
+        uint32_t home = home_of(shard, spread_of(digest));
+        memory_prefetch(&shard->buckets[home], 1);
+        memory_prefetch(&shard->buckets[next_bucket(shard, home)], 1);
     }
 }
 
-static void shard_insert(struct index_shard *shard, const struct digest *digest, uint32_t number)
+void index_prefetch_entries(const struct index *index, const struct digest *digest)
 {
-    uint8_t tag = tag_of(digest_start(digest));
-    for (uint32_t at = home_of(shard, digest);; at = next_bucket(shard, at)) {
+    struct search search = search_for(index, digest);
+    for (uint32_t number; (number = search_next(&search)) != 0;) {
+        memory_prefetch(index_at(index, number), sizeof(struct entry));
+    }
+}
+
+static void shard_insert(struct index_shard *shard, struct slot slot)
+{
+    for (uint32_t at = home_of(shard, slot.spread);; at = next_bucket(shard, at)) {
         struct index_bucket *bucket = &shard->buckets[at];
         unsigned free_slots = slots_tagged(bucket, TAG_FREE);
         if (free_slots != 0) {
-            bucket->numbers[__builtin_ctz(free_slots)] = number;
-            bucket->tags[__builtin_ctz(free_slots)] = tag;
+            bucket->numbers[__builtin_ctz(free_slots)] = slot.number;
+            bucket->tags[__builtin_ctz(free_slots)] = slot.tag;
             return;
         }
 
-        uint8_t *passed = &bucket->passed[tag % TAG_CLASSES];
+        uint8_t *passed = &bucket->passed[slot.tag % TAG_CLASSES];
         *passed += *passed < UINT8_MAX;
     }
 }
 
-static void prefetch_digests(const struct index *index, const struct index_bucket *bucket)
+/* The entries are read in a loop of their own, where the processor can wait for many at once. */
+static struct slot *gather_slots(const struct index *index, const struct index_shard *shard)
 {
-    for (size_t slot = 0; slot < BUCKET_SLOTS; slot++) {
-        memory_prefetch(index_at(index, bucket->numbers[slot]), 1);
+    struct slot *slots = memory_resize(NULL, shard->entry_count + 1, sizeof *slots);
+    size_t count = 0;
+    for (uint32_t at = 0; at < shard->bucket_count; at++) {
+        const struct index_bucket *bucket = &shard->buckets[at];
+        for (size_t i = 0; i < BUCKET_SLOTS; i++) {
+            slots[count] = (struct slot){.number = bucket->numbers[i], .tag = bucket->tags[i]};
+            count += bucket->numbers[i] != 0;
+        }
     }
+
+    for (size_t i = 0; i < count; i++) {
+        slots[i].spread = spread_of(&index_at(index, slots[i].number)->digest);
+    }
+    return slots;
 }
 
 static void shard_resize(struct index *index, struct index_shard *shard, uint32_t bucket_count)
 {
-    struct index_shard old = *shard;
-    shard->bucket_count = bucket_count;
+    struct slot *slots = gather_slots(index, shard);
+    index->bucket_count = index->bucket_count - shard->bucket_count + bucket_count;
+    memory_free_lines(shard->buckets);
     shard->buckets = memory_new_lines(bucket_count);
-    index->bucket_count = index->bucket_count - old.bucket_count + bucket_count;
+    shard->bucket_count = bucket_count;
 
-    for (uint32_t at = 0; at < old.bucket_count && old.entry_count > 0; at++) {
-        prefetch_digests(index, &old.buckets[next_bucket(&old, next_bucket(&old, at))]);
-        for (size_t slot = 0; slot < BUCKET_SLOTS; slot++) {
-            uint32_t number = old.buckets[at].numbers[slot];
-            if (number != 0) {
-                shard_insert(shard, &index_at(index, number)->digest, number);
-            }
-        }
+    for (size_t i = 0; i < shard->entry_count; i++) {
+        shard_insert(shard, slots[i]);
     }
-    memory_free_lines(old.buckets);
+    free(slots);
 }
 
 /* A part of the way from a size to a third more, which differs from table to table. */
@@ -266,7 +284,7 @@ uint32_t index_add(struct index *index, const struct digest *digest)
     if (shard->entry_count >= shard->bucket_count * BUCKET_LOAD_MAX) {
         shard_grow(index, shard);
     }
-    shard_insert(shard, digest, number);
+    shard_insert(shard, (struct slot){number, spread_of(digest), tag_of(digest_start(digest))});
     shard->entry_count++;
     index->count++;
     return number;
@@ -275,7 +293,7 @@ uint32_t index_add(struct index *index, const struct digest *digest)
 static void shard_remove(struct index_shard *shard, const struct digest *digest, uint32_t number)
 {
     uint8_t tag = tag_of(digest_start(digest));
-    for (uint32_t at = home_of(shard, digest);; at = next_bucket(shard, at)) {
+    for (uint32_t at = home_of(shard, spread_of(digest));; at = next_bucket(shard, at)) {
         struct index_bucket *bucket = &shard->buckets[at];
         for (size_t slot = 0; slot < BUCKET_SLOTS; slot++) {
             if (bucket->numbers[slot] == number) {

@@ -94,8 +94,10 @@ void index_free(struct index *index);
 
 uint32_t index_find(const struct index *index, const struct digest *digest);
 
-/* Brings what index_find needs for these into the processor's cache, all at once. */
-void index_prefetch(const struct index *index, const struct digest *digests, size_t count);
+/* Two steps that bring what index_find needs into the processor's cache. The second waits for the
+ * first, so there should be other work between them. */
+void index_prefetch_buckets(const struct index *index, const struct digest *digest);
+void index_prefetch_entries(const struct index *index, const struct digest *digest);
 
 /* For a bulk load: sizes the tables for about this many entries, and afterwards for those that
  * came. Each may rebuild every table. */

@@ -8,6 +8,9 @@
 /* The processor goes on by itself through a longer record. */
 #define PREFETCH_SIZE_MAX ((size_t)4 * CACHE_LINE)
 
+#define READ_AHEAD_SIZE (64 * KIB)
+#define READ_AHEAD_GAP_MAX (2 * KIB)
+
 struct fetched {
     struct segment *segment; /* held */
     uint32_t offset;
@@ -60,20 +63,15 @@ void store_prefetch(const struct store *store, const struct digest *digests, siz
                     enum store_prefetch what)
 {
     count = MIN(count, STORE_PREFETCH_COUNT);
-    index_prefetch(&store->ledger.index, digests, count);
+    for (size_t i = 0; i < count; i++) {
+        index_prefetch_buckets(&store->ledger.index, &digests[i]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        index_prefetch_entries(&store->ledger.index, &digests[i]);
+    }
     if (what == STORE_PREFETCH_RECORDS) {
         prefetch_records(store, digests, count);
     }
-}
-
-void load_prefetch_lines(const struct store *store, struct summary_reader lines)
-{
-    struct digest digests[STORE_PREFETCH_COUNT];
-    size_t count = 0;
-    for (; count < STORE_PREFETCH_COUNT && summary_next(&lines) != NULL; count++) {
-        digests[count] = lines.line.digest;
-    }
-    index_prefetch(&store->ledger.index, digests, count);
 }
 
 static int compare_places(const void *left, const void *right)
@@ -204,6 +202,32 @@ static uint8_t *scratch_for(struct store *store, size_t size)
     return buffer_reserve(scratch, size);
 }
 
+/* NULL unless the record follows closely on the last one, and the system has it cached. */
+static uint8_t *read_ahead(struct store *store, const struct entry *entry)
+{
+    struct read_ahead *ahead = &store->loader.ahead;
+    uint64_t place = ledger_place_of(store, entry);
+    bool follows = place >= ahead->last_end && place - ahead->last_end <= READ_AHEAD_GAP_MAX;
+    ahead->last_end = place + entry->size;
+    if (place >= ahead->place && ahead->last_end <= ahead->place + ahead->bytes.size) {
+        return ahead->bytes.data + (place - ahead->place);
+    }
+
+    const struct segment *segment = ledger_segment(store, entry);
+    size_t size = MIN(READ_AHEAD_SIZE, segment->durable_size - entry->offset);
+    if (!follows || entry->size > size / 2) {
+        return NULL;
+    }
+    ahead->bytes.size = 0;
+    uint8_t *bytes = buffer_reserve(&ahead->bytes, size);
+    if (!store->disk->read_cached(segment->file, entry->offset, bytes, size)) {
+        return NULL;
+    }
+    ahead->place = place;
+    ahead->bytes.size = size;
+    return bytes;
+}
+
 /* A file that ends too early has lost the record just as a flipped bit has. */
 static enum store_result read_failed(struct store *store, uint32_t number, struct error *error)
 {
@@ -236,6 +260,9 @@ static enum store_result load(struct store *store, uint32_t number, struct store
         bytes = fetched->bytes;
     }
 
+    if (bytes == NULL && !segment->damaged) {
+        bytes = read_ahead(store, entry);
+    }
     if (bytes == NULL) {
         bytes = scratch_for(store, size);
         if (!disk->read_cached(segment->file, entry->offset, bytes, size)) {

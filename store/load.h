@@ -8,8 +8,16 @@
 
 struct entry;
 
+/* A stretch of a segment, read at once for one who takes records in the order of their writing. */
+struct read_ahead {
+    struct buffer bytes;
+    uint64_t place;    /* of the first byte */
+    uint64_t last_end; /* the place after the record that was last read from a file */
+};
+
 struct loader {
     struct cache cache;
+    struct read_ahead ahead;
     struct buffer scratch;
     struct fetch *delivering; /* the fetch whose callback is running */
 };
@@ -22,9 +30,6 @@ enum store_result load_frame(struct store *store, uint32_t number, struct store_
 /* The same for a client, who may well ask again: it leaves a copy in the cache. */
 enum store_result load_frame_to_keep(struct store *store, uint32_t number,
                                      struct store_access *access, struct frame *frame);
-
-/* Like store_prefetch, for the entries of the next STORE_PREFETCH_COUNT lines. */
-void load_prefetch_lines(const struct store *store, struct summary_reader lines);
 
 /* Decodes an entry's record from bytes that were read, and deals with any damage in them. */
 bool load_decode(struct store *store, uint32_t number, uint8_t *bytes, size_t size,

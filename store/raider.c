@@ -3,7 +3,10 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#define PAGES_PER_SLICE 2
+/* A slice has one more page for each two million entries, so that a large raid rests less often. */
+#define PAGES_PER_SLICE_MIN 2
+#define PAGES_PER_SLICE_MAX 8
+#define ENTRIES_PER_FURTHER_PAGE (1U << 21)
 #define POLL_DELAY (5 * MILLISECOND)
 
 /* With memory short, this share of dead entries is worth a raid out of turn. */
@@ -146,12 +149,14 @@ static bool walk_slice(struct store *store)
     struct raider *raider = &store->raider;
     const struct index *index = &store->ledger.index;
     struct hold_rule rule = rule_of(store);
+    size_t pages =
+        MIN(PAGES_PER_SLICE_MIN + index->count / ENTRIES_PER_FURTHER_PAGE, PAGES_PER_SLICE_MAX);
 
     for (size_t walked = 0; raider->next_page < index->pages.count; raider->next_page++) {
         if (index->pages.items[raider->next_page]->dead_count == 0) {
             continue;
         }
-        if (walked++ == PAGES_PER_SLICE) {
+        if (walked++ == pages) {
             return false;
         }
 

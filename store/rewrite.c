@@ -105,20 +105,12 @@ static void retire_segment(struct store *store)
     store_submit(store, LANE_BACKGROUND, &rewrite->job);
 }
 
-/* `done` is how many lines this slice has taken. */
-static const struct summary_line *next_line(struct store *store, size_t done)
-{
-    if (done % STORE_PREFETCH_COUNT == 0) {
-        load_prefetch_lines(store, store->rewrite.lines);
-    }
-    return summary_next(&store->rewrite.lines);
-}
-
 static void count_out_copies(void *context)
 {
     struct store *store = context;
     for (size_t i = 0, count = LINES_PER_SLICE * slices_at_once(store); i < count; i++) {
-        const struct summary_line *line = next_line(store, i);
+        const struct summary_line *line =
+            lookahead_next(&store->rewrite.lines, &store->ledger.index);
         if (line == NULL) {
             retire_segment(store);
             return;
@@ -154,7 +146,7 @@ static void remove_done(void *context)
         schedule(store, remove_files, RETRY_DELAY);
         return;
     }
-    rewrite->lines = summary_read(buffer_slice(&rewrite->summary));
+    lookahead_begin(&rewrite->lines, buffer_slice(&rewrite->summary));
     schedule(store, count_out_copies, 0);
 }
 
@@ -260,7 +252,8 @@ static void move_records(void *context)
     size_t slices = slices_at_once(store);
     size_t moved = 0;
     for (size_t i = 0; i < slices * LINES_PER_SLICE && moved < slices * BYTES_PER_SLICE; i++) {
-        const struct summary_line *line = next_line(store, i);
+        const struct summary_line *line =
+            lookahead_next(&store->rewrite.lines, &store->ledger.index);
         if (line == NULL || rewrite->segment->needed_count == 0) {
             doom(store);
             return;
@@ -299,7 +292,7 @@ static void read_done(void *context)
         give_up(store);
         return;
     }
-    rewrite->lines = summary_read(buffer_slice(&rewrite->summary));
+    lookahead_begin(&rewrite->lines, buffer_slice(&rewrite->summary));
     schedule(store, move_records, pause_of(store));
 }
 

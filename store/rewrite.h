@@ -10,6 +10,7 @@
  * A crash or an error at any step leaves either the whole segment or none of it in force. */
 #pragma once
 
+#include "store/lookahead.h"
 #include "store/segment.h"
 #include "store/store.h"
 
@@ -27,7 +28,7 @@ struct rewrite {
     uint64_t failures_before; /* of commits, when it began */
     struct buffer summary;
     struct buffer records;
-    struct summary_reader lines;
+    struct lookahead lines;
 
     struct file *closing;
     struct error error; /* a worker may be writing it */

@@ -21,6 +21,7 @@ static void free_store(struct store *store)
     sweep_free(&store->sweep);
     rewrite_free(&store->rewrite);
     cache_free(&store->loader.cache);
+    buffer_free(&store->loader.ahead.bytes);
     buffer_free(&store->loader.scratch);
     free(store->eviction.victims.items);
     free(store->quarantine.times.items);

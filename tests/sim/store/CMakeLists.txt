@@ -16,7 +16,7 @@ add_test(NAME store_sim_mixed COMMAND store_sim --seeds 100 --steps 1000)
 add_library(store_client STATIC client.c)
 target_link_libraries(store_client PUBLIC store_rig unit_support)
 
-foreach(name churn clock damage deletes group space start)
+foreach(name churn clock damage deletes group reads space start)
     add_executable(store_${name}_test ${name}_test.c)
     target_link_libraries(store_${name}_test PRIVATE store_client)
     add_test(NAME store_${name}_test COMMAND store_${name}_test)
