@@ -36,7 +36,8 @@ static char *take_text(struct buffer *bytes, const char *path, struct error *err
     return memory_copy_text(text);
 }
 
-char *secrets_read_file(struct disk *disk, const char *path, struct error *error)
+/* One secret, without a byte-order mark or line ends at its end. The caller frees it. */
+static char *secrets_read_file(struct disk *disk, const char *path, struct error *error)
 {
     struct buffer bytes = {0};
     char *text = NULL;

@@ -5,6 +5,3 @@
 
 /* An error reads "<config's path>:LINE: what is wrong", and never shows what a file holds. */
 bool secrets_read(struct config *config, struct disk *disk, struct error *error);
-
-/* One secret, without a byte-order mark or line ends at its end. The caller frees it. */
-char *secrets_read_file(struct disk *disk, const char *path, struct error *error);

@@ -129,7 +129,7 @@ struct stream_stats {
     uint64_t lag_ns;         /* the age of the oldest unshipped change; 0 with none */
     uint64_t backlog;        /* unshipped changes, or more; 0 exactly when `lag_ns` is */
     int64_t clock_skew_ns;   /* the destination's clock minus ours, as last measured */
-    uint64_t oversized;      /* records that wait because the destination's limit is lower */
+    uint64_t oversized;      /* records that wait: too large for the destination, or it is full */
     uint64_t withheld;       /* records there that await STEER_SUBTRACT or STEER_REFILL */
 
     /* Since this start. */

@@ -106,7 +106,8 @@ static bool check_found(struct call *call, enum store_result result, const struc
            call_error(call, "WRONGTYPE Operation against a key holding the wrong kind of value");
 }
 
-bool call_check_kind(struct call *call, enum record_kind kind)
+/* Whether the first key is absent or of this kind. Reads only the index. */
+static bool call_check_kind(struct call *call, enum record_kind kind)
 {
     struct record record;
     enum store_result result = store_stat(call->store, &call->key->digest, &call->access, &record);

@@ -87,8 +87,6 @@ bool call_integer(struct call *call, struct slice text, int64_t *value);
 bool call_check_pattern(struct call *call, struct slice pattern);
 /* Whether the reply, with what the progress has gathered, is within its limit. */
 bool call_check_reply_size(struct call *call);
-/* Whether the first key is absent or of this kind. Reads only the index. */
-bool call_check_kind(struct call *call, enum record_kind kind);
 /* Reads the first key, which must be absent or of this kind. */
 bool call_read(struct call *call, enum record_kind kind, struct record *record, bool *exists);
 

@@ -185,11 +185,6 @@ uint64_t sim_disk_used_bytes(const struct sim_disk *disk)
     return used;
 }
 
-size_t sim_disk_open_files(const struct sim_disk *disk)
-{
-    return disk->files.count;
-}
-
 uint64_t sim_disk_count(const struct sim_disk *disk, unsigned mask)
 {
     uint64_t count = 0;

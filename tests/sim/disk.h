@@ -109,7 +109,6 @@ const char *sim_disk_find(const struct sim_disk *disk, struct slice bytes);
 
 /* With the removed files that are still open. */
 uint64_t sim_disk_used_bytes(const struct sim_disk *disk);
-size_t sim_disk_open_files(const struct sim_disk *disk);
 
 /* How many operations in the mask were asked of the living disk, and how many a plan failed. */
 uint64_t sim_disk_count(const struct sim_disk *disk, unsigned mask);

@@ -320,16 +320,6 @@ uint64_t sim_process_jobs_done(const struct sim_process *process)
     return process->jobs_done;
 }
 
-size_t sim_process_job_count(const struct sim_process *process)
-{
-    return process->jobs.count;
-}
-
-size_t sim_process_timer_count(const struct sim_process *process)
-{
-    return process->timer_count;
-}
-
 void sim_process_print_log(struct sim_process *process, enum log_level level)
 {
     process->prints = true;

@@ -40,10 +40,6 @@ bool sim_process_is_on_worker(const struct sim_process *process);
 
 uint64_t sim_process_jobs_done(const struct sim_process *process);
 
-/* Jobs that are not done, and timers that are not freed. Both are 0 once all is closed. */
-size_t sim_process_job_count(const struct sim_process *process);
-size_t sim_process_timer_count(const struct sim_process *process);
-
 /* Prints the log from `level` up on standard error, with the virtual time. It is silent at first.
  */
 void sim_process_print_log(struct sim_process *process, enum log_level level);

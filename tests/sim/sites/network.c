@@ -408,11 +408,6 @@ void network_set_weather(struct network *network, int from, int to, enum weather
     }
 }
 
-enum weather network_weather(const struct network *network, int from, int to)
-{
-    return network->links[from][to].weather;
-}
-
 uint64_t network_sound_since(const struct network *network, int from, int to)
 {
     return network->links[from][to].sound_since;

@@ -38,7 +38,6 @@ void network_attach(struct network *network, int site, struct shipper *shipper);
 void network_pause(struct network *network, int site, uint64_t until);
 
 void network_set_weather(struct network *network, int from, int to, enum weather weather);
-enum weather network_weather(const struct network *network, int from, int to);
 
 /* Since when every exchange of a link has succeeded in calm weather; 0 if the last one did not. */
 uint64_t network_sound_since(const struct network *network, int from, int to);

@@ -115,7 +115,8 @@ void simulation_await(struct simulation *simulation, const struct store_access *
     store_await(rig->store, &group->waiter, access->commit);
 }
 
-void simulation_list_outcomes(const struct simulation *simulation, struct outcomes *outcomes)
+/* Adds every state that the disk may hold now. */
+static void simulation_list_outcomes(const struct simulation *simulation, struct outcomes *outcomes)
 {
     LIST_PUSH(*outcomes, simulation->acknowledged);
     for (size_t i = 0; i < simulation->doubtful.count; i++) {

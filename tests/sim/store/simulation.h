@@ -89,9 +89,6 @@ void simulation_wait(struct simulation *simulation, uint64_t duration_ns);
 /* Has the writes since the last group wait for the commit of `access`. */
 void simulation_await(struct simulation *simulation, const struct store_access *access);
 
-/* Adds every state that the disk may hold now. */
-void simulation_list_outcomes(const struct simulation *simulation, struct outcomes *outcomes);
-
 /* Does one seeded thing. */
 void act(struct simulation *simulation);
 void act_put(struct simulation *simulation, size_t key, uint64_t ttl_ns);
