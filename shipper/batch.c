@@ -301,7 +301,7 @@ static void read_records(struct flight *flight)
         struct digest *digest = &flight->digests.items[flight->read_count];
         size_t left = flight->digests.count - flight->read_count;
         if (flight->read_count % STORE_PREFETCH_COUNT == 0) {
-            store_prefetch(store, digest, left, STORE_PREFETCH_RECORDS);
+            store_prefetch(store, digest, left, STORE_PREFETCH_ENTRIES);
         }
 
         struct record record;
