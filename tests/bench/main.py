@@ -13,7 +13,19 @@ from rig.figures import number
 from rig.manual import publish
 from rig.results import Result, describe_machine, module_of
 
-PARTS = ["redis", "distance", "catch-up", "size", "tail", "fill", "tls", "cluster", "kafka", "soak"]
+PARTS = [
+    "redis",
+    "distance",
+    "catch-up",
+    "size",
+    "tail",
+    "fill",
+    "tls",
+    "cluster",
+    "kafka",
+    "frozen",
+    "soak",
+]
 SCALE_MIN, SCALE_MAX = 0.01, 100
 QUICK_SCALE = 0.05
 
