@@ -114,6 +114,12 @@ bool remote_order(const struct invocation *invocation, struct error *error, cons
     vsnprintf(outcome, sizeof outcome, format, arguments);
     va_end(arguments);
     terminal_say("%s", outcome);
+
+    const json_t *member = NULL;
+    FOR_EACH_IN_FIELD (member, reply, "pending") {
+        terminal_note("The member %s has not taken the order, and will when it next reaches etcd.",
+                      json_is_string(member) ? json_string_value(member) : "?");
+    }
     return true;
 }
 

@@ -1,26 +1,7 @@
 /* The life of a node in a cluster, and what the servers ask of it. */
 #include "cluster/internal.h"
-#include "config/fields.h"
 
 #include <stdlib.h>
-
-#define MAP_FILE_SIZE_MAX MIB
-
-static bool read_map_file(struct cluster *cluster, struct error *error)
-{
-    struct path path = path_join(cluster->config->data_dir, CLUSTER_MAP_FILE);
-    struct buffer bytes = {0};
-    bool ok = disk_read_file(cluster->disk, path.text, MAP_FILE_SIZE_MAX, &bytes, error) &&
-              (map_decode(&cluster->map, buffer_slice(&bytes), error) ||
-               error_wrap(error, "%s", path.text));
-    buffer_free(&bytes);
-
-    if (!ok && error->code == ERROR_DAMAGED) {
-        cluster_log(cluster, LOG_ERROR, "damage: %s; this node's copies count as behind",
-                    error->message);
-    }
-    return ok || error->code == ERROR_DAMAGED || error->code == ERROR_NOT_FOUND;
-}
 
 struct cluster *cluster_open(const struct cluster_options *options, struct error *error)
 {
@@ -32,7 +13,7 @@ struct cluster *cluster_open(const struct cluster_options *options, struct error
     cluster->registry = options->registry;
     error_set(&cluster->problem, ERROR_BUSY, "it has yet to hear from etcd");
 
-    if (!read_map_file(cluster, error)) {
+    if (!keeping_read(cluster, error)) {
         cluster_close(cluster);
         return NULL;
     }
@@ -75,18 +56,16 @@ void cluster_close(struct cluster *cluster)
     cluster->registry->close(cluster->registry, buffer_slice(&last_report));
     buffer_free(&last_report);
 
-    while (cluster->phase == VISIT_SAVING && env->finish_job(env)) {
-    }
+    keeping_stop(cluster);
     if (cluster->timer != NULL) {
         env->timer_free(cluster->timer);
         env->timer_free(cluster->lapse_timer);
     }
     registry_call_clear(&cluster->call);
-    buffer_free(&cluster->file);
     map_free(&cluster->found);
     map_free(&cluster->map);
     roll_free(&cluster->roll);
-    fields_free_names(&cluster->excused);
+    requests_end_excuses(cluster);
     free(cluster->requests.items);
     free(cluster);
 }

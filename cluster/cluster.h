@@ -28,8 +28,8 @@ struct cluster_options {
     struct registry *registry; /* the cluster closes it, also if it fails to open */
 };
 
-/* Reads the last map that this node has acted on from its data folder. It blocks. It fails only if
- * that cannot be read, or is of a newer format. */
+/* Reads what this node has kept of the cluster in its data folder. It blocks. It fails only if that
+ * cannot be read, or is of a newer format. */
 struct cluster *cluster_open(const struct cluster_options *options, struct error *error);
 void cluster_start(struct cluster *cluster);
 
@@ -83,3 +83,8 @@ enum cluster_order {
  * the work still to come; or with ERROR_NOT_FOUND, ERROR_INVALID or ERROR_UNREACHABLE. */
 void cluster_order(struct cluster *cluster, enum cluster_order order, const char *member,
                    void (*done)(void *context, const struct error *error), void *context);
+
+/* Puts a pause, a resumption or a retirement into the map, where every member finds it. The name
+ * must be one that shipper_steer takes. `done` is called as above, or with ERROR_FULL. */
+void cluster_decree(struct cluster *cluster, enum steering order, const char *name,
+                    void (*done)(void *context, const struct error *error), void *context);

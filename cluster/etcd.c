@@ -196,7 +196,11 @@ static bool take_value(struct registry_call *call, const char *key, const json_t
         return true;
     }
     entry = entry_of(call, key, REPORTS);
-    return entry == NULL || gateway_read_bytes(pair, "value", &entry->report);
+    if (entry == NULL) {
+        return true;
+    }
+    entry->revision = gateway_read_number(pair, "mod_revision");
+    return gateway_read_bytes(pair, "value", &entry->report);
 }
 
 static bool take_pair(struct etcd *etcd, const json_t *pair)

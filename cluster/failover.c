@@ -9,6 +9,8 @@ static struct partitions only(unsigned partition)
 
 void steps_leave_sync(struct member *member, struct partitions partitions)
 {
+    member->runner_up =
+        partitions_either(member->runner_up, partitions_both(member->in_sync, partitions));
     member->in_sync = partitions_without(member->in_sync, partitions);
     member->joining = partitions_without(member->joining, partitions);
     member->succeeding = partitions_without(member->succeeding, partitions);
@@ -19,6 +21,8 @@ enum fitness {
     FIT_EMPTY,
     FIT_BEHIND_AND_DOWN,
     FIT_BEHIND,
+    FIT_RUNNER_UP_AND_DOWN,
+    FIT_RUNNER_UP,
     FIT_IN_SYNC_AND_DOWN,
     FIT_IN_SYNC,
 };
@@ -29,6 +33,9 @@ static enum fitness fitness_of(const struct roll *roll, const struct member *mem
     bool is_up = roll_is_up(roll, member);
     if (partitions_have(&member->in_sync, partition)) {
         return is_up ? FIT_IN_SYNC : FIT_IN_SYNC_AND_DOWN;
+    }
+    if (partitions_have(&member->runner_up, partition)) {
+        return is_up ? FIT_RUNNER_UP : FIT_RUNNER_UP_AND_DOWN;
     }
     if (partitions_have(&member->held, partition)) {
         return is_up ? FIT_BEHIND : FIT_BEHIND_AND_DOWN;
@@ -118,10 +125,17 @@ struct partitions steps_return(struct map *map, const struct roll *roll, struct 
 
     /* It may go on as master, and must then stamp above what its lost data had. */
     if (!is_intact) {
+        member->runner_up = PARTITIONS_NONE;
         map->stamp_floor =
             MAX(map->stamp_floor, roll_find(roll, member->name)->report.stamp_ceiling);
     }
     return is_intact ? PARTITIONS_NONE : alone;
+}
+
+void steps_doubt(struct map *map, const struct roll *roll, struct member *member)
+{
+    step_down(map, roll, member, FIT_IN_SYNC_AND_DOWN);
+    member->runner_up = PARTITIONS_NONE;
 }
 
 void steps_remove(struct map *map, const struct roll *roll, struct member *member)

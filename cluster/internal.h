@@ -1,21 +1,34 @@
 /* The state that the files of cluster/ share. Nothing outside that folder includes this.
  *
- * A node goes round: it calls the registry (`visit.c`), saves a new map to its disk, takes up its
- * duty by it (`serving.c`), and works out what to ask for with the next call (`joining.c`,
- * `leading.c`, `orders.c`). */
+ * A node goes round: it calls the registry (`visit.c`), saves a new map to its disk
+ * (`keeping.c`), takes up its duty by it (`serving.c`), and works out what to ask for with the next
+ * call (`founding.c`, `joining.c`, `leading.c`, `orders.c`). */
 #pragma once
 
 #include "cluster/cluster.h"
 #include "cluster/steps.h"
+#include "cluster/witness.h"
 #include "shipper/duty.h"
 
 struct cluster_request {
+    struct decree decree; /* if it has no id, then this: */
     enum cluster_order order;
     char member[NAME_SIZE];
     void (*done)(void *context, const struct error *error);
     void *context;
     uint64_t deadline; /* steady time */
     bool was_tried;
+};
+
+/* A file on its way to the data folder. */
+struct saving {
+    struct cluster *cluster;
+    const char *name;
+    struct buffer bytes;
+    struct job job;
+    struct error error;
+    bool is_under_way;
+    bool has_failed; /* the time before */
 };
 
 struct cluster {
@@ -40,14 +53,19 @@ struct cluster {
     uint64_t renewed_at;
     uint64_t called_ceiling; /* in the report that the call carries */
     uint64_t reported_version;
-    struct job saving;
-    struct buffer file;
-    struct error saving_error;
+
+    struct saving map_saving;
+    struct saving witness_saving;
+    uint64_t witness_due; /* steady time */
 
     /* What the registry has shown. */
     struct map found; /* no map if it has none that this node can use */
     uint64_t found_revision;
+    bool has_outdated_map; /* that is why there is none to use */
+    bool is_seeking;       /* every call since the revision `seeks_since` has found none */
+    uint64_t seeks_since;
     struct roll roll;
+    struct witness witness;
     uint64_t lease;
     uint64_t leased_at; /* steady time */
 
@@ -64,7 +82,7 @@ struct cluster {
     uint64_t failovers;
 
     LIST(struct cluster_request) requests;
-    struct name_list excused; /* members that a rebuild does not wait for */
+    struct name_list excused; /* whom a founding or a rebuild does not wait for */
     uint64_t planned_input;   /* for which the balance found nothing to do */
     uint64_t planned_at;
 
@@ -102,8 +120,25 @@ void visit_go_on(void *context);
 /* Cuts the rest short. */
 void visit_soon(struct cluster *cluster);
 
+/* The map that was found is on the disk, or cannot be. */
+void visit_note_saved(struct cluster *cluster);
+
 /* Notes why this node is not serving, and logs it if that is news. NULL: it is. */
 void visit_set_problem(struct cluster *cluster, const struct error *problem);
+
+/* ---- keeping.c ---- */
+
+/* It blocks. A file that is absent or damaged is no failure. */
+bool keeping_read(struct cluster *cluster, struct error *error);
+
+/* Saves the map that was found, and calls visit_note_saved. */
+void keeping_save_map(struct cluster *cluster);
+
+/* Shows the witness the map and the roll, and saves it from time to time. */
+void keeping_witness(struct cluster *cluster);
+
+/* Waits for the files that are under way. */
+void keeping_stop(struct cluster *cluster);
 
 /* ---- serving.c ---- */
 
@@ -116,6 +151,8 @@ void serving_note_changes(struct cluster *cluster, const struct map *next);
 /* Fills an empty report, but for its lease, ceiling and offer. */
 void serving_report(const struct cluster *cluster, struct report *report);
 
+bool serving_has_records(const struct cluster *cluster);
+
 /* The last stamp of any namespace. */
 uint64_t serving_last_stamp(const struct cluster *cluster);
 
@@ -123,10 +160,18 @@ uint64_t serving_last_stamp(const struct cluster *cluster);
  * so it must not rest on a clock that has jumped. */
 uint64_t serving_stamp_ahead(const struct cluster *cluster);
 
+/* ---- founding.c ---- */
+
+/* Where neither the registry nor any node in it has a map. Says in `problem` why not. */
+bool founding_is_due(const struct cluster *cluster, struct error *problem);
+
 /* ---- joining.c: each makes `next`, or says in `problem` why not ---- */
 
-/* Whether a map from the registry is older than one that some node has acted on. */
+/* Whether a map from the registry may be older than one that some node has acted on. */
 bool joining_is_outdated(const struct cluster *cluster, const struct map *map);
+
+/* Whether a node has shown its map, or that it has none, since this one began to seek. */
+bool joining_has_offered(const struct cluster *cluster, const char *name);
 
 /* With no map to use: founds the cluster, or rebuilds its map from the nodes'. */
 bool joining_make_map(struct cluster *cluster, struct map *next, struct error *problem);
@@ -145,3 +190,6 @@ void leading_propose(struct cluster *cluster, struct map *next);
  * is NULL if this node cannot change the map now. */
 void requests_serve(struct cluster *cluster, struct map *next);
 void requests_fail_all(struct cluster *cluster);
+
+/* Once there is a map, an excused name may be given to another node. */
+void requests_end_excuses(struct cluster *cluster);

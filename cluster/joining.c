@@ -4,9 +4,6 @@
 
 #include <stdio.h>
 
-/* Time for the nodes of a cluster whose etcd was lost to say that they have a map. */
-#define FOUNDING_DELAY (1500 * MILLISECOND)
-
 /* Replaces `best` by the newest map that a living node offers, where that is newer. */
 static void find_best_offer(const struct roll *roll, struct map *best)
 {
@@ -30,7 +27,14 @@ bool joining_is_outdated(const struct cluster *cluster, const struct map *map)
     bool is_outdated = best.version > map->version ||
                        (cluster->map.id == map->id && cluster->map.version > map->version);
     map_free(&best);
-    return is_outdated;
+    return is_outdated || witness_sees_rollback(&cluster->witness, map, &cluster->roll);
+}
+
+/* An earlier report may be from a snapshot, with a lease that has come back to life. */
+bool joining_has_offered(const struct cluster *cluster, const char *name)
+{
+    const struct presence *presence = roll_find(&cluster->roll, name);
+    return presence_report(presence)->is_seeking && presence->revision > cluster->seeks_since;
 }
 
 static void describe_self(const struct cluster *cluster, struct member *self)
@@ -43,28 +47,10 @@ static void describe_self(const struct cluster *cluster, struct member *self)
     self->lease = cluster->lease;
 }
 
-static bool has_records(const struct cluster *cluster)
-{
-    struct report report = {0};
-    serving_report(cluster, &report);
-    bool has_any = report.records > 0;
-    report_free(&report);
-    return has_any;
-}
-
-/* A lone node that grows into a cluster must be the one to found it. */
 static bool found(struct cluster *cluster, struct map *next, struct error *problem)
 {
-    for (size_t i = 0; !has_records(cluster) && i < cluster->roll.nodes.count; i++) {
-        const struct presence *other = &cluster->roll.nodes.items[i];
-        if (presence_report(other)->records > 0) {
-            return error_set(problem, ERROR_BUSY,
-                             "it waits for %s, which has data, to found the cluster", other->name);
-        }
-    }
-    if (cluster_steady(cluster) - cluster->leased_at < FOUNDING_DELAY) {
-        return error_set(problem, ERROR_BUSY, "etcd has no cluster of the site %s yet",
-                         cluster->config->site);
+    if (!founding_is_due(cluster, problem)) {
+        return false;
     }
 
     *next = (struct map){.id = cluster->env->random(cluster->env) | 1,
@@ -82,7 +68,7 @@ static bool rebuild(struct cluster *cluster, struct map *next, struct error *pro
 {
     for (size_t i = 0; i < next->members.count; i++) {
         struct member *member = &next->members.items[i];
-        if (!presence_report(roll_find(&cluster->roll, member->name))->is_seeking &&
+        if (!joining_has_offered(cluster, member->name) &&
             !config_lists(&cluster->excused, member->name)) {
             return error_set(problem, ERROR_BUSY,
                              "etcd has lost the map, and the rebuild waits for %s; start it, or "
@@ -126,15 +112,54 @@ static bool is_intact(const struct cluster *cluster)
 {
     const struct report *last = &roll_find(&cluster->roll, cluster->config->node_name)->report;
     bool has_all = cluster->map.id != 0;
-    for (size_t i = 0; i < last->progress.count; i++) {
-        has_all = has_all && has_reached(cluster, &last->progress.items[i]);
+    for (size_t i = 0; i < last->progress.list.count; i++) {
+        has_all = has_all && has_reached(cluster, &last->progress.list.items[i]);
     }
     return has_all;
 }
 
+/* What is older than this node's own witness may be from before a loss that it has made good. */
+static bool is_superseded(const struct cluster *cluster, const struct progress *progress)
+{
+    const struct progresses *own = witness_progress(&cluster->witness, cluster->config->node_name);
+    for (size_t i = 0; i < own->list.count; i++) {
+        if (own->list.items[i].namespace_id == progress->namespace_id) {
+            return own->list.items[i].clock > progress->clock;
+        }
+    }
+    return false;
+}
+
+static bool testifies_to_loss(const struct cluster *cluster, const struct witness *witness)
+{
+    const struct progresses *seen = witness_progress(witness, cluster->config->node_name);
+    for (size_t i = 0; i < seen->list.count; i++) {
+        if (!is_superseded(cluster, &seen->list.items[i]) &&
+            !has_reached(cluster, &seen->list.items[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Whether some node has seen this one further than its data goes. */
+static bool is_doubted(const struct cluster *cluster)
+{
+    bool has_lost = testifies_to_loss(cluster, &cluster->witness);
+    for (size_t i = 0; !has_lost && i < cluster->roll.nodes.count; i++) {
+        const struct buffer *bytes = &cluster->roll.nodes.items[i].report.witness;
+        struct witness witness = {0};
+        struct error ignored;
+        has_lost = witness_decode(&witness, buffer_slice(bytes), &ignored) &&
+                   testifies_to_loss(cluster, &witness);
+        witness_free(&witness);
+    }
+    return has_lost;
+}
+
 static bool may_join(const struct cluster *cluster, const struct map *map, struct error *problem)
 {
-    if (has_records(cluster)) {
+    if (serving_has_records(cluster)) {
         return error_set(problem, ERROR_INVALID,
                          "this node has records, and is no member of the cluster in etcd, so they "
                          "would be dropped; export what you need, and start it on an empty folder");
@@ -159,6 +184,15 @@ bool joining_enter(struct cluster *cluster, struct map *next, struct error *prob
         return false;
     }
     self = self != NULL ? self : map_add(next, cluster->config->node_name);
+
+    /* After a rebuild, etcd no longer has the report that would show a loss. */
+    if (self->lease == 0 && !partitions_are_none(self->in_sync) && is_doubted(cluster)) {
+        steps_doubt(next, &cluster->roll, self);
+        cluster_log(cluster, LOG_ERROR,
+                    "this node has older data than it was seen with; it stays in sync only for the "
+                    "%u partitions that no other member has in sync",
+                    partitions_count(self->in_sync));
+    }
 
     struct partitions lost = steps_return(next, &cluster->roll, self, is_intact(cluster));
     if (!partitions_are_none(lost)) {

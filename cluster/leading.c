@@ -45,6 +45,19 @@ static void hand_over(struct cluster *cluster, struct map *next, struct member *
     next->stamp_floor = MAX(next->stamp_floor, serving_last_stamp(cluster));
 }
 
+/* A member that comes later must not retire a site that is back. */
+static void end_retirements(const struct cluster *cluster, struct map *next)
+{
+    for (size_t i = 0; i < cluster->map.decrees.list.count; i++) {
+        const struct decree *obeyed = &cluster->map.decrees.list.items[i];
+        const struct decree *decree = decrees_find(&next->decrees, obeyed->order, obeyed->name);
+        if (obeyed->order == STEER_RETIRE && decree != NULL && decree->id == obeyed->id &&
+            shipper_has_heard_again(cluster->shipper, obeyed->name)) {
+            decrees_remove(&next->decrees, decree);
+        }
+    }
+}
+
 static bool is_planner(const struct cluster *cluster, const struct map *map)
 {
     for (size_t i = 0; i < map->members.count; i++) {
@@ -100,6 +113,7 @@ void leading_propose(struct cluster *cluster, struct map *next)
         }
         hand_over(cluster, next, self);
     }
+    end_retirements(cluster, next);
     if (is_planner(cluster, next)) {
         plan(cluster, next);
     }

@@ -8,16 +8,21 @@
 void map_free(struct map *map)
 {
     free(map->members.items);
+    free(map->decrees.list.items);
     *map = (struct map){0};
 }
 
 void map_copy(struct map *into, const struct map *from)
 {
-    free(into->members.items);
+    map_free(into);
     *into = *from;
     into->members.items =
         memory_copy(from->members.items, from->members.count * sizeof(struct member));
     into->members.capacity = from->members.count;
+    into->decrees = (struct decrees){0};
+    for (size_t i = 0; i < from->decrees.list.count; i++) {
+        LIST_PUSH(into->decrees.list, from->decrees.list.items[i]);
+    }
 }
 
 struct member *map_find(const struct map *map, const char *name)
@@ -104,9 +109,33 @@ static bool is_same(const struct map *one, const struct map *other)
     return is_equal;
 }
 
+static void prune_runners_up(struct map *map)
+{
+    struct partitions lagging = {0};
+    struct partitions lagging_twice = {0};
+    struct partitions synced = {0};
+    struct partitions synced_twice = {0};
+    for (size_t i = 0; i < map->members.count; i++) {
+        const struct member *member = &map->members.items[i];
+        struct partitions behind = partitions_without(member->held, member->in_sync);
+        lagging_twice = partitions_either(lagging_twice, partitions_both(lagging, behind));
+        lagging = partitions_either(lagging, behind);
+        synced_twice = partitions_either(synced_twice, partitions_both(synced, member->in_sync));
+        synced = partitions_either(synced, member->in_sync);
+    }
+
+    struct partitions contested = partitions_without(lagging_twice, synced_twice);
+    for (size_t i = 0; i < map->members.count; i++) {
+        struct member *member = &map->members.items[i];
+        struct partitions behind = partitions_without(member->held, member->in_sync);
+        member->runner_up = partitions_both(member->runner_up, partitions_both(behind, contested));
+    }
+}
+
 /* Every partition is held and mastered, so a member that has gone shows in those that are left. */
 bool map_advance(struct map *next, const struct map *map)
 {
+    prune_runners_up(next);
     if (is_same(next, map)) {
         return false;
     }
@@ -172,9 +201,19 @@ static void encode_member(const struct member *member, struct buffer *into)
     }
 }
 
+static bool needs_extension(const struct map *map)
+{
+    bool is_needed = map->decrees.list.count > 0;
+    for (size_t i = 0; i < map->members.count; i++) {
+        is_needed = is_needed || !partitions_are_none(map->members.items[i].runner_up);
+    }
+    return is_needed;
+}
+
 void map_encode(const struct map *map, struct buffer *into)
 {
-    size_t start = sealing_begin(into);
+    bool is_extended = needs_extension(map);
+    size_t start = sealing_begin(into, is_extended ? FORMAT_EXTENDED : FORMAT_PLAIN);
     const uint64_t numbers[] = {map->id,
                                 map->version,
                                 map->layout_version,
@@ -187,6 +226,12 @@ void map_encode(const struct map *map, struct buffer *into)
     }
     for (size_t i = 0; i < map->members.count; i++) {
         encode_member(&map->members.items[i], into);
+    }
+    if (is_extended) {
+        for (size_t i = 0; i < map->members.count; i++) {
+            partitions_encode(map->members.items[i].runner_up, into);
+        }
+        decrees_encode(&map->decrees, into);
     }
     sealing_end(into, start);
 }
@@ -261,6 +306,12 @@ bool map_decode(struct map *map, struct slice bytes, struct error *error)
     for (uint64_t left = reader_count(&reader, CLUSTER_NODES_MAX); left > 0; left--) {
         struct member member = decode_member(&reader);
         LIST_PUSH(map->members, member);
+    }
+    if (reader.rest.size > 0) {
+        for (size_t i = 0; i < map->members.count; i++) {
+            map->members.items[i].runner_up = partitions_decode(&reader);
+        }
+        decrees_decode(&map->decrees, &reader);
     }
 
     if (!reader_finished(&reader) || !is_sound(map)) {

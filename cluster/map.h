@@ -5,6 +5,7 @@
  * marks it as *joining*, from when on replies wait for it too. */
 #pragma once
 
+#include "shipper/decrees.h"
 #include "shipper/layout.h"
 
 struct member {
@@ -22,7 +23,14 @@ struct member {
     struct partitions leaving;    /* of the held: to be dropped once the other copies are in sync */
     struct partitions mastered;   /* of those in sync. Each partition has one master */
     struct partitions succeeding; /* of those in sync: their master is to hand them over */
+    /* Of those behind: it was the last to leave sync, so it has the most if the only copy in sync
+     * is lost. That is all, if that copy was dead by then. Kept only where another is behind too.
+     */
+    struct partitions runner_up;
 };
+
+/* Takes the place of a map that is outdated. It fails to decode, so every node seeks a map. */
+#define MAP_VOID "void: to be rebuilt from the nodes"
 
 /* Zeroed, it is no map. */
 struct map {
@@ -34,6 +42,7 @@ struct map {
     uint64_t succession_version;
     uint64_t stamp_floor;        /* no former master has stamped a write above this */
     LIST(struct member) members; /* by name */
+    struct decrees decrees;
 };
 
 void map_free(struct map *map);
@@ -64,7 +73,8 @@ struct site_name map_wire_name(const char *site, const struct member *member);
 /* Fills an empty layout. */
 void map_layout(const struct map *map, const char *site, struct layout *layout);
 
-/* A byte for the format, 1; the fields in their order; and the XXH3 of all that in 8 bytes. */
+/* Sealed (`sealing.h`): the fields in their order, but for the members' `runner_up` and the
+ * decrees. If there are any, those follow as the extension. */
 void map_encode(const struct map *map, struct buffer *into);
 /* Replaces `map`. On failure it is no map. */
 bool map_decode(struct map *map, struct slice bytes, struct error *error);

@@ -1,5 +1,6 @@
 /* An operator's orders, from the asking until they are in the map. */
 #include "cluster/internal.h"
+#include "config/fields.h"
 
 #include <stdio.h>
 
@@ -20,30 +21,55 @@ static void excuse(struct cluster *cluster, const char *member)
     }
 }
 
+void requests_end_excuses(struct cluster *cluster)
+{
+    fields_free_names(&cluster->excused);
+    cluster->excused = (struct name_list){0};
+}
+
+/* Returns whether there was room. */
+static bool enqueue(struct cluster *cluster, struct cluster_request *request)
+{
+    if (cluster->requests.count == REQUESTS_MAX) {
+        struct error error;
+        error_set(&error, ERROR_BUSY, "too many orders are waiting");
+        request->done(request->context, &error);
+        return false;
+    }
+    request->deadline = cluster_steady(cluster) + PATIENCE;
+    LIST_PUSH(cluster->requests, *request);
+    visit_soon(cluster);
+    return true;
+}
+
 void cluster_order(struct cluster *cluster, enum cluster_order order, const char *member,
                    void (*done)(void *context, const struct error *error), void *context)
 {
-    struct error error;
     if (!config_is_name(slice_of_text(member))) {
+        struct error error;
         error_set(&error, ERROR_NOT_FOUND, "the cluster has no member called '%s'",
                   slice_printable(slice_of_text(member)).text);
         done(context, &error);
         return;
     }
-    if (cluster->requests.count == REQUESTS_MAX) {
-        error_set(&error, ERROR_BUSY, "too many orders are waiting");
-        done(context, &error);
-        return;
-    }
 
+    bool excuses = is_removal(order) && cluster->found.id == 0;
     struct cluster_request request = {.order = order, .done = done, .context = context};
-    request.deadline = cluster_steady(cluster) + PATIENCE;
+    request.was_tried = excuses && cluster->map.id == 0; /* a founding leaves it out by itself */
     (void)snprintf(request.member, sizeof request.member, "%s", member);
-    LIST_PUSH(cluster->requests, request);
-    if (is_removal(order) && cluster->found.id == 0) {
+    if (enqueue(cluster, &request) && excuses) {
         excuse(cluster, member);
     }
-    visit_soon(cluster);
+}
+
+void cluster_decree(struct cluster *cluster, enum steering order, const char *name,
+                    void (*done)(void *context, const struct error *error), void *context)
+{
+    struct cluster_request request = {.done = done, .context = context};
+    request.decree = (struct decree){.order = order, .id = cluster->env->random(cluster->env) | 1};
+    request.decree.given_at = serving_last_stamp(cluster);
+    (void)snprintf(request.decree.name, sizeof request.decree.name, "%s", name);
+    enqueue(cluster, &request);
 }
 
 static bool has_other_keeper(const struct cluster *cluster, const struct map *map,
@@ -85,9 +111,27 @@ enum outcome {
     OUTCOME_PENDING,
 };
 
+static enum outcome apply_decree(const struct decree *decree, struct map *next, struct error *error)
+{
+    const struct decree *kept = decrees_find(&next->decrees, decree->order, decree->name);
+    if (kept != NULL && kept->id == decree->id) {
+        return OUTCOME_DONE;
+    }
+    if (!decrees_put(&next->decrees, decree)) {
+        error_set(error, ERROR_FULL, "the cluster keeps %d pauses and retirements, and no more",
+                  DECREES_MAX);
+        return OUTCOME_FAILED;
+    }
+    return OUTCOME_PENDING;
+}
+
 static enum outcome apply(struct cluster *cluster, struct cluster_request *request,
                           struct map *next, struct error *error)
 {
+    if (request->decree.id != 0) {
+        return apply_decree(&request->decree, next, error);
+    }
+
     struct member *member = map_find(next, request->member);
     if (member == NULL) {
         error_set(error, ERROR_NOT_FOUND, "the cluster has no member called '%s'", request->member);
@@ -120,7 +164,7 @@ static void answer_first(struct cluster *cluster, const struct error *error)
     memmove(cluster->requests.items, cluster->requests.items + 1,
             --cluster->requests.count * sizeof request);
 
-    if (error == NULL) {
+    if (error == NULL && request.decree.id == 0) {
         cluster_log(cluster, LOG_INFO, "an operator's order: %s %s", verbs[request.order],
                     request.member);
     }

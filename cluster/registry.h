@@ -11,6 +11,7 @@ struct registry_entry {
     char name[NAME_SIZE];
     uint64_t lease;       /* 0: it has none */
     struct buffer report; /* it outlives the lease; empty if there is none */
+    uint64_t revision;    /* of the report: it rises with each write of any, unless data is lost */
 };
 
 /* One visit. Its steps are done in this order, each atomically, and it ends at the first that gets

@@ -6,9 +6,30 @@
 
 static const struct presence NOBODY;
 
+void progresses_encode(const struct progresses *progress, struct buffer *into)
+{
+    buffer_put_varint(into, progress->list.count);
+    for (size_t i = 0; i < progress->list.count; i++) {
+        buffer_put_u32(into, progress->list.items[i].namespace_id);
+        buffer_put_u64(into, progress->list.items[i].origin);
+        buffer_put_varint(into, progress->list.items[i].clock);
+    }
+}
+
+void progresses_decode(struct progresses *progress, struct reader *reader)
+{
+    for (uint64_t left = reader_count(reader, NAMESPACES_MAX); left > 0; left--) {
+        struct progress one = {.namespace_id = reader_u32(reader)};
+        one.origin = reader_u64(reader);
+        one.clock = reader_varint(reader);
+        LIST_PUSH(progress->list, one);
+    }
+}
+
 void report_free(struct report *report)
 {
-    free(report->progress.items);
+    free(report->progress.list.items);
+    buffer_free(&report->witness);
     buffer_free(&report->offer);
     buffer_free(&report->feeds);
     *report = (struct report){0};
@@ -16,7 +37,7 @@ void report_free(struct report *report)
 
 void report_encode(const struct report *report, struct buffer *into)
 {
-    size_t start = sealing_begin(into);
+    size_t start = sealing_begin(into, report->witness.size > 0 ? FORMAT_EXTENDED : FORMAT_PLAIN);
     const uint64_t numbers[] = {
         report->lease,      report->stamp_ceiling,    report->map_version,        report->records,
         report->tombstones, report->mastered_records, report->mastered_tombstones};
@@ -26,14 +47,12 @@ void report_encode(const struct report *report, struct buffer *into)
     buffer_put_u8(into, report->is_ready);
     buffer_put_u8(into, report->is_seeking);
 
-    buffer_put_varint(into, report->progress.count);
-    for (size_t i = 0; i < report->progress.count; i++) {
-        buffer_put_u32(into, report->progress.items[i].namespace_id);
-        buffer_put_u64(into, report->progress.items[i].origin);
-        buffer_put_varint(into, report->progress.items[i].clock);
-    }
+    progresses_encode(&report->progress, into);
     buffer_put_sized(into, buffer_slice(&report->offer));
     buffer_put_sized(into, buffer_slice(&report->feeds));
+    if (report->witness.size > 0) {
+        buffer_put_sized(into, buffer_slice(&report->witness));
+    }
     sealing_end(into, start);
 }
 
@@ -57,14 +76,12 @@ static bool report_decode(struct report *report, struct slice bytes, struct erro
     report->is_ready = reader_u8(&reader) != 0;
     report->is_seeking = reader_u8(&reader) != 0;
 
-    for (uint64_t left = reader_count(&reader, NAMESPACES_MAX); left > 0; left--) {
-        struct progress progress = {.namespace_id = reader_u32(&reader)};
-        progress.origin = reader_u64(&reader);
-        progress.clock = reader_varint(&reader);
-        LIST_PUSH(report->progress, progress);
-    }
+    progresses_decode(&report->progress, &reader);
     buffer_put_slice(&report->offer, reader_sized(&reader));
     buffer_put_slice(&report->feeds, reader_sized(&reader));
+    if (reader.rest.size > 0) {
+        buffer_put_slice(&report->witness, reader_sized(&reader));
+    }
     return reader_finished(&reader) || error_set(error, ERROR_DAMAGED, "it is malformed");
 }
 
@@ -82,7 +99,8 @@ bool roll_read(struct roll *roll, const struct registry_call *call, struct error
     roll_free(roll);
     for (size_t i = 0; i < call->entries.count; i++) {
         const struct registry_entry *entry = &call->entries.items[i];
-        LIST_PUSH(roll->nodes, (struct presence){.lease = entry->lease});
+        LIST_PUSH(roll->nodes,
+                  (struct presence){.lease = entry->lease, .revision = entry->revision});
         struct presence *presence = &roll->nodes.items[i];
         memcpy(presence->name, entry->name, NAME_SIZE);
         if (entry->report.size > 0 &&
@@ -91,6 +109,15 @@ bool roll_read(struct roll *roll, const struct registry_call *call, struct error
         }
     }
     return true;
+}
+
+uint64_t roll_revision(const struct roll *roll)
+{
+    uint64_t latest = 0;
+    for (size_t i = 0; i < roll->nodes.count; i++) {
+        latest = MAX(latest, roll->nodes.items[i].revision);
+    }
+    return latest;
 }
 
 const struct presence *roll_find(const struct roll *roll, const char *name)

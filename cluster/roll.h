@@ -11,6 +11,13 @@ struct progress {
     uint64_t clock;
 };
 
+struct progresses {
+    LIST(struct progress) list;
+};
+
+void progresses_encode(const struct progresses *progress, struct buffer *into);
+void progresses_decode(struct progresses *progress, struct reader *reader);
+
 struct report {
     uint64_t lease;         /* under which it was written */
     uint64_t stamp_ceiling; /* the node stamps no write above this */
@@ -24,9 +31,10 @@ struct report {
     uint64_t mastered_records;
     uint64_t mastered_tombstones;
 
-    LIST(struct progress) progress;
-    struct buffer offer; /* while it seeks: the last map that it has acted on, if any */
-    struct buffer feeds; /* how far its partitions have been published to Kafka */
+    struct progresses progress;
+    struct buffer offer;   /* while it seeks: the last map that it has acted on, if any */
+    struct buffer feeds;   /* how far its partitions have been published to Kafka */
+    struct buffer witness; /* around a rebuild: what it has seen of the others (`witness.h`) */
 };
 
 void report_free(struct report *report);
@@ -36,6 +44,7 @@ struct presence {
     char name[NAME_SIZE];
     uint64_t lease;
     struct report report; /* zeroed if there is none */
+    uint64_t revision;    /* of that */
 };
 
 /* Zeroed, it is empty. */
@@ -47,6 +56,9 @@ void roll_free(struct roll *roll);
 
 /* Replaces the roll. It fails on a report that it cannot read, since that may hold a ceiling. */
 bool roll_read(struct roll *roll, const struct registry_call *call, struct error *error);
+
+/* The revision of the latest report. */
+uint64_t roll_revision(const struct roll *roll);
 
 /* An empty one for a node that is unknown. */
 const struct presence *roll_find(const struct roll *roll, const char *name);

@@ -2,11 +2,9 @@
 
 #include "base/hash.h"
 
-#define FORMAT 1
-
-size_t sealing_begin(struct buffer *into)
+size_t sealing_begin(struct buffer *into, enum sealing_format format)
 {
-    buffer_put_u8(into, FORMAT);
+    buffer_put_u8(into, (uint8_t)format);
     return into->size - 1;
 }
 
@@ -28,7 +26,8 @@ bool sealing_open(struct slice bytes, struct reader *value, struct error *error)
 
     *value = reader_of(sealed);
     unsigned format = reader_u8(value);
-    return format == FORMAT ||
+    return format == FORMAT_PLAIN || format == FORMAT_EXTENDED ||
            error_set(error, ERROR_UNSUPPORTED,
-                     "it has format %u, and this version reads %d; upgrade", format, FORMAT);
+                     "it has format %u, and this version reads up to %d; upgrade", format,
+                     FORMAT_EXTENDED);
 }

@@ -39,11 +39,20 @@ void serving_report(const struct cluster *cluster, struct report *report)
 
         struct ancestor reached = store_durable_point(store);
         if (config->storage == STORAGE_DEVICE && reached.origin != 0) {
-            LIST_PUSH(report->progress,
+            LIST_PUSH(report->progress.list,
                       (struct progress){site_id(config->name), reached.origin, reached.until});
         }
     }
     bulletin_write(cluster->shipper, &report->feeds);
+}
+
+bool serving_has_records(const struct cluster *cluster)
+{
+    struct report report = {0};
+    serving_report(cluster, &report);
+    bool has_any = report.records > 0;
+    report_free(&report);
+    return has_any;
 }
 
 /* A successor that knows of its part holds clients back, rather than send them here again. */
@@ -129,6 +138,7 @@ void serving_update(struct cluster *cluster)
                                       has_lease ? shipper_held(cluster->shipper) : PARTITIONS_NONE);
 
     struct duty duty = {
+        .decrees = cluster->map.decrees,
         .mastered = self->mastered,
         .service = {.counted = self->mastered,
                     .writable = partitions_both(cluster->served, enough_copies),

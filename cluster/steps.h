@@ -15,6 +15,10 @@ void steps_fail_over(struct map *map, const struct roll *roll, uint64_t now);
 struct partitions steps_return(struct map *map, const struct roll *roll, struct member *member,
                                bool is_intact);
 
+/* For a member that seems to have lost data. A witness can be out of date, so this leaves its
+ * partitions only to copies that are in sync, up or down. */
+void steps_doubt(struct map *map, const struct roll *roll, struct member *member);
+
 /* The partitions of which no other member has a copy in sync. */
 struct partitions steps_held_alone(const struct map *map, const struct member *member);
 

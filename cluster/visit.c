@@ -37,11 +37,22 @@ void visit_soon(struct cluster *cluster)
     }
 }
 
+/* A rebuilt map has its members under no lease, and etcd no report to hold them to. */
+static bool is_witness_needed(const struct cluster *cluster)
+{
+    bool is_needed = cluster->found.id == 0;
+    for (size_t i = 0; i < cluster->found.members.count; i++) {
+        const struct member *member = &cluster->found.members.items[i];
+        is_needed = is_needed || (member->lease == 0 && !partitions_are_none(member->in_sync));
+    }
+    return is_needed && cluster->witness.map_id != 0;
+}
+
 /* Until it has joined, a node leaves the report of its last start as it is: that shows whether it
- * has lost data, and how far it may have stamped. One that seeks a map has no such report. */
+ * has lost data, and how far it may have stamped. One that seeks a map has no such report, or one
+ * from a snapshot, with an origin that its data may have folded away since. */
 static void add_report(struct cluster *cluster)
 {
-    const struct report *last = &roll_find(&cluster->roll, cluster->config->node_name)->report;
     struct report report = {.lease = cluster->lease, .is_seeking = cluster->found.id == 0};
     if (cluster->lease == 0 || (!cluster->is_joined && !report.is_seeking)) {
         return;
@@ -49,10 +60,10 @@ static void add_report(struct cluster *cluster)
 
     serving_report(cluster, &report);
     if (!cluster->was_joined) {
-        report.progress.count = 0;
-        for (size_t i = 0; i < last->progress.count; i++) {
-            LIST_PUSH(report.progress, last->progress.items[i]);
-        }
+        report.progress.list.count = 0;
+    }
+    if (is_witness_needed(cluster)) {
+        witness_encode(&cluster->witness, &report.witness);
     }
     if (report.is_seeking && cluster->map.id != 0) {
         map_encode(&cluster->map, &report.offer);
@@ -135,7 +146,11 @@ static bool read_answer(struct cluster *cluster, struct error *problem)
     *problem = call->error;
     if (problem->code != ERROR_NONE || !roll_read(&roll, call, problem)) {
         roll_free(&roll);
+        cluster->is_seeking = false;
         return false;
+    }
+    if (!cluster->is_seeking || roll_revision(&roll) < roll_revision(&cluster->roll)) {
+        cluster->seeks_since = roll_revision(&roll);
     }
     roll_free(&cluster->roll);
     cluster->roll = roll;
@@ -144,44 +159,23 @@ static bool read_answer(struct cluster *cluster, struct error *problem)
     cluster->found_revision = call->map_revision;
     bool ok = call->map.size == 0 || map_decode(found, buffer_slice(&call->map), problem) ||
               problem->code == ERROR_DAMAGED || error_wrap(problem, "the map in etcd");
-    if (found->id != 0 && joining_is_outdated(cluster, found)) {
+    cluster->has_outdated_map = found->id != 0 && joining_is_outdated(cluster, found);
+    if (cluster->has_outdated_map) {
         map_free(found);
     }
+    cluster->is_seeking = found->id == 0;
     take_lease(cluster);
     return ok;
 }
 
-static void write_file(void *context)
+void visit_note_saved(struct cluster *cluster)
 {
-    struct cluster *cluster = context;
-    cluster->saving_error.code = ERROR_NONE;
-    disk_replace_file(cluster->disk, cluster->config->data_dir, CLUSTER_MAP_FILE,
-                      buffer_slice(&cluster->file), &cluster->saving_error);
-}
-
-static void file_written(void *context)
-{
-    struct cluster *cluster = context;
     cluster->phase = VISIT_SAVED;
     cluster->env->timer_start(cluster->timer, 0);
 }
 
-/* So that a lost etcd can be rebuilt from a map that is no older than any that was acted on. */
-static void save_map(struct cluster *cluster)
-{
-    cluster->file.size = 0;
-    map_encode(&cluster->found, &cluster->file);
-    cluster->phase = VISIT_SAVING;
-    cluster->saving = (struct job){.work = write_file, .done = file_written, .context = cluster};
-    cluster->env->submit(cluster->env, LANE_FOREGROUND, &cluster->saving);
-}
-
 static void take_map(struct cluster *cluster)
 {
-    if (cluster->saving_error.code != ERROR_NONE) {
-        cluster_log(cluster, LOG_ERROR, "cannot keep the map, and goes on without: %s",
-                    cluster->saving_error.message);
-    }
     serving_note_changes(cluster, &cluster->found);
     map_copy(&cluster->map, &cluster->found);
 }
@@ -237,14 +231,23 @@ static void act(struct cluster *cluster)
     cluster->is_joined = is_in_found_map(cluster);
     cluster->was_joined = cluster->was_joined || cluster->is_joined;
     serving_update(cluster);
+    if (cluster->is_joined) {
+        keeping_witness(cluster);
+        requests_end_excuses(cluster);
+    }
 
     struct map next = {0};
-    bool has_proposal = propose(cluster, &next);
-    if (has_proposal) {
+    if (propose(cluster, &next)) {
         map_encode(&next, &cluster->call.new_map);
-        cluster->call.base_revision = cluster->found_revision;
+    } else if (cluster->has_outdated_map && cluster->lease != 0) {
+        /* A node that cannot tell must not act on it, even if this one goes down. */
+        cluster_log(cluster, LOG_WARNING, "etcd has gone back in time, so its map is void");
+        buffer_put_slice(&cluster->call.new_map, slice_of_text(MAP_VOID));
     }
     map_free(&next);
+
+    bool has_proposal = cluster->call.new_map.size > 0;
+    cluster->call.base_revision = cluster->found_revision;
     rest(cluster, has_proposal ? 0 : is_hurried(cluster) ? HURRIED_POLL_PERIOD : POLL_PERIOD);
 }
 
@@ -260,7 +263,8 @@ static void take_answer(struct cluster *cluster)
         requests_serve(cluster, NULL);
         rest(cluster, POLL_PERIOD);
     } else if (is_in_found_map(cluster) && cluster->found.version != cluster->map.version) {
-        save_map(cluster);
+        cluster->phase = VISIT_SAVING;
+        keeping_save_map(cluster);
     } else {
         act(cluster);
     }

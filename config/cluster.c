@@ -17,6 +17,7 @@ static const struct setting CLUSTER_SETTINGS[] = {
     {"etcd-cert", SETTING_SECRET, OF_CLUSTER(etcd_tls.cert), .preset = NULL},
     {"etcd-key", SETTING_SECRET, OF_CLUSTER(etcd_tls.key), .preset = NULL},
     {"etcd-ca", SETTING_SECRET, OF_CLUSTER(etcd_tls.ca), .preset = NULL},
+    {"founders", SETTING_NAMES, OF_CLUSTER(founders), .most = CLUSTER_NODES_MAX},
     {"replication-factor", SETTING_COUNT, OF_CLUSTER(replication_factor), "2",
      RANGE(1, COPIES_MAX)},
     {"min-copies", SETTING_COUNT, OF_CLUSTER(min_copies), "1", RANGE(1, COPIES_MAX)},

@@ -152,6 +152,7 @@ struct cluster_config {
     char etcd_user[NAME_SIZE];
     struct secret etcd_password;
     struct tls_config etcd_tls;
+    struct name_list founders;
     uint64_t replication_factor;
     uint64_t min_copies;
     char rack[NAME_SIZE];

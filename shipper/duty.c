@@ -63,6 +63,7 @@ static void copy_duty(struct duty *into, const struct duty *from)
     *into = *from;
     into->layout = kept.layout;
     into->awaited = kept.awaited;
+    into->decrees = kept.decrees;
 
     layout_copy(&into->layout, &from->layout);
     into->awaited.count = 0;
@@ -93,6 +94,7 @@ void shipper_take_duty(struct shipper *shipper, const struct duty *duty)
         duty_confirm(keyspace);
     }
 
+    orders_obey(shipper, &duty->decrees);
     if (!shipper->is_on_duty) {
         shipper_go_on_duty(shipper);
     }
@@ -156,6 +158,15 @@ struct copy_report shipper_report_copy(const struct shipper *shipper, const char
         report.has_all = report.has_all && report.is_flowing && has_all(stream, partitions);
     }
     return report;
+}
+
+const struct layout *shipper_home_layout(const struct shipper *shipper)
+{
+    const struct layout *layout = NULL;
+    for (size_t i = 0; layout == NULL && i < shipper->config->namespace_count; i++) {
+        layout = sites_layout(&shipper->keyspaces[i].sites, shipper->config->site);
+    }
+    return layout;
 }
 
 struct store *shipper_store(const struct shipper *shipper, size_t namespace_index)

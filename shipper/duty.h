@@ -3,6 +3,7 @@
  * ships nor receives. */
 #pragma once
 
+#include "shipper/decrees.h"
 #include "shipper/layout.h"
 #include "shipper/shipper.h"
 #include "store/share.h"
@@ -16,6 +17,7 @@ struct awaited_copy {
 struct duty {
     struct layout layout;
     LIST(struct awaited_copy) awaited;
+    struct decrees decrees;
     struct partitions mastered;
     struct service service;
     uint64_t lease_until; /* steady time; from then on no write is confirmed */
@@ -45,6 +47,12 @@ struct copy_report {
 
 struct copy_report shipper_report_copy(const struct shipper *shipper, const char *name,
                                        struct partitions partitions);
+
+/* Whether the site that a decree of the last duty retires has been heard from since. */
+bool shipper_has_heard_again(const struct shipper *shipper, const char *site);
+
+/* The layout of this node's own site, as its data has it. NULL if it has never been a cluster. */
+const struct layout *shipper_home_layout(const struct shipper *shipper);
 
 /* The store of a namespace, once it is open. */
 struct store *shipper_store(const struct shipper *shipper, size_t namespace_index);

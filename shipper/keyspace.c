@@ -116,7 +116,7 @@ bool keyspace_merge_sites(struct keyspace *keyspace, struct slice encoded, uint6
     return true;
 }
 
-bool keyspace_retire(struct keyspace *keyspace, const char *site)
+bool keyspace_retire(struct keyspace *keyspace, const char *site, uint64_t since)
 {
     bool is_known = false;
     for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
@@ -125,7 +125,8 @@ bool keyspace_retire(struct keyspace *keyspace, const char *site)
             continue;
         }
         is_known = true;
-        row->retired_at = MAX(store_last_stamp(keyspace->store), 1);
+        row->is_back = false;
+        row->retired_at = MAX(store_last_stamp(keyspace->store), MAX(since, 1));
 
         /* Tombstones may now go that its stream has yet to reach, so it must find its place anew.
          */
@@ -147,6 +148,7 @@ void keyspace_hear(struct keyspace *keyspace, uint32_t site_id)
 
     keyspace_log(keyspace, LOG_INFO, "the retired site %s is back, and counts again", site->name);
     site->retired_at = 0;
+    site->is_back = true;
     sites_trace_paths(&keyspace->sites, keyspace->own->id);
     for (size_t i = 0; i < keyspace->streams.count; i++) {
         keyspace->streams.items[i]->standing.owes_reconcile = true;

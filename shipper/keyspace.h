@@ -108,7 +108,8 @@ void keyspace_hear(struct keyspace *keyspace, uint32_t site);
 struct site *keyspace_admit_sender(struct keyspace *keyspace, const char *name,
                                    const struct key_filter *filter);
 
-/* Stops waiting for every node of a site. False if none is known. */
-bool keyspace_retire(struct keyspace *keyspace, const char *site);
+/* Stops waiting for every node of a site, from now on, or from `since` if this node's stamps have
+ * yet to get there. False if none is known. */
+bool keyspace_retire(struct keyspace *keyspace, const char *site, uint64_t since);
 
 void keyspace_encode_annex(const struct keyspace *keyspace, struct buffer *into);

@@ -151,7 +151,7 @@ static void retire_if_removed(struct keyspace *keyspace, const struct standing *
                  standing->name);
     if (!standing->is_feed) {
         sites_find_or_add(&keyspace->sites, standing->name);
-        keyspace_retire(keyspace, node_site(standing->name).text);
+        keyspace_retire(keyspace, node_site(standing->name).text, 0);
     }
 }
 

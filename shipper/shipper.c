@@ -87,6 +87,7 @@ void shipper_close(struct shipper *shipper)
     envelope_codec_free(shipper->codec);
     layout_free(&shipper->duty.layout);
     free(shipper->duty.awaited.items);
+    free(shipper->duty.decrees.list.items);
     free((void *)shipper->lines.items);
     free(shipper->destinations);
     free(shipper->keyspaces);

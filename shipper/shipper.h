@@ -63,6 +63,7 @@ void shipper_receive(struct shipper *shipper, const char *site, struct slice req
 
 /* ---- Steering ---- */
 
+/* A cluster's map has these numbers, so add at the end. */
 enum steering {
     STEER_PAUSE,
     STEER_RESUME,

@@ -34,6 +34,7 @@ struct site {
 
     /* This node's own view, which is not sent. */
     uint64_t retired_at;       /* a stamp; 0: it counts */
+    bool is_back;              /* its last retirement has ended by itself, in this start */
     uint64_t reconciles_until; /* steady time; its reconcile may be coming in until then */
     struct partitions held;    /* by its layout */
     struct key_filter reach;   /* the keys that can come from it to here; see sites_trace_paths */

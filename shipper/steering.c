@@ -7,6 +7,9 @@
 #define ORDERS_MAGIC "TSHPORDR"
 #define ORDERS_SIZE_MAX (16 * MIB)
 
+static const char *const ORDER_NAMES[] = {"pause",    "resume", "rewind", "reconcile",
+                                          "subtract", "refill", "retire"};
+
 /* It is saved one namespace after the other. */
 struct order {
     struct shipper *shipper;
@@ -280,7 +283,7 @@ static bool steer_keyspace(struct keyspace *keyspace, enum steering order, const
     const struct destination *destination = keyspace_destination(keyspace, name);
     if (order == STEER_RETIRE) {
         return strcmp(name, keyspace->own->home) != 0 &&
-               (keyspace_retire(keyspace, name) || destination != NULL);
+               (keyspace_retire(keyspace, name, time) || destination != NULL);
     }
     for (size_t i = 0; i < keyspace->streams.count; i++) {
         if (keyspace->streams.items[i]->destination == destination) {
@@ -293,8 +296,6 @@ static bool steer_keyspace(struct keyspace *keyspace, enum steering order, const
 void shipper_steer(struct shipper *shipper, enum steering order, const char *name, uint64_t time,
                    void (*done)(void *context, const struct error *error), void *context)
 {
-    static const char *const order_names[] = {"pause",    "resume", "rewind", "reconcile",
-                                              "subtract", "refill", "retire"};
     struct error error;
     if (!suits_kafka(shipper, order, name, &error) ||
         (order == STEER_REFILL && !can_refill(shipper, name, &error))) {
@@ -313,6 +314,81 @@ void shipper_steer(struct shipper *shipper, enum steering order, const char *nam
         done(context, &error);
         return;
     }
-    log_info(shipper->env->log, "an operator's order: %s %s", order_names[order], name);
+    log_info(shipper->env->log, "an operator's order: %s %s", ORDER_NAMES[order], name);
+
+    /* The order is newer than the decree, which must not undo it until it is replaced. */
+    struct decree *decree = decrees_find(&shipper->duty.decrees, order, name);
+    if (decree != NULL) {
+        decree->order = order;
+    }
     save(shipper, done, context);
+}
+
+/* ---- Decrees ---- */
+
+bool shipper_has_heard_again(const struct shipper *shipper, const char *site)
+{
+    for (size_t i = 0; i < shipper->config->namespace_count; i++) {
+        const struct sites *sites = &shipper->keyspaces[i].sites;
+        for (size_t s = 0; s < sites->rows.count; s++) {
+            if (sites->rows.items[s]->is_back && strcmp(sites->rows.items[s]->home, site) == 0) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+static bool defies(const struct keyspace *keyspace, const struct decree *decree)
+{
+    if (decree->order == STEER_RETIRE) {
+        for (size_t i = 0; i < keyspace->sites.rows.count; i++) {
+            const struct site *site = keyspace->sites.rows.items[i];
+            if (site->retired_at == 0 && strcmp(site->home, decree->name) == 0) {
+                return true;
+            }
+        }
+        return false;
+    }
+
+    bool pauses = decree->order == STEER_PAUSE;
+    for (size_t i = 0; i < keyspace->streams.count; i++) {
+        const struct stream *stream = keyspace->streams.items[i];
+        if (stream->standing.paused != pauses && strcmp(stream->site->home, decree->name) == 0) {
+            return true;
+        }
+    }
+    const struct feed *feed = keyspace_feed_to(keyspace, decree->name);
+    return feed != NULL && feed_is_paused(feed) != pauses;
+}
+
+static void enforce(struct shipper *shipper, const struct decree *decree)
+{
+    for (size_t i = 0; i < shipper->config->namespace_count; i++) {
+        struct keyspace *keyspace = &shipper->keyspaces[i];
+        if (defies(keyspace, decree) &&
+            steer_keyspace(keyspace, decree->order, decree->name, decree->given_at)) {
+            keyspace_log(keyspace, LOG_INFO, "an order that the cluster has kept: %s %s",
+                         ORDER_NAMES[decree->order], decree->name);
+        }
+    }
+}
+
+void orders_obey(struct shipper *shipper, const struct decrees *decrees)
+{
+    struct decrees before = shipper->duty.decrees;
+    shipper->duty.decrees = (struct decrees){0};
+    for (size_t i = 0; i < decrees->list.count; i++) {
+        const struct decree *decree = &decrees->list.items[i];
+        const struct decree *known = decrees_find(&before, decree->order, decree->name);
+        bool is_new = known == NULL || known->id != decree->id;
+        decree = is_new ? decree : known;
+        LIST_PUSH(shipper->duty.decrees.list, *decree);
+
+        if (is_new || decree->order != STEER_RETIRE ||
+            !shipper_has_heard_again(shipper, decree->name)) {
+            enforce(shipper, decree);
+        }
+    }
+    free(before.list.items);
 }

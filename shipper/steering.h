@@ -5,6 +5,7 @@
  * `store/frame.h` with "TSHPORDR", the XXH3 of the rest in 8 bytes, and the annex. */
 #pragma once
 
+#include "shipper/decrees.h"
 #include "shipper/keyspace.h"
 
 struct orders {
@@ -17,6 +18,10 @@ bool orders_restore(struct keyspace *keyspace, struct error *error);
 
 /* A pause or a retirement has ended by itself. */
 void orders_changed(struct keyspace *keyspace);
+
+/* Takes a cluster's decrees into the duty, and holds every stream and site to them, also those that
+ * are new. They need no saving, since each start gets them again. */
+void orders_obey(struct shipper *shipper, const struct decrees *decrees);
 
 /* Fails the orders that are not durable yet. No job of theirs may be under way. */
 void orders_stop(struct shipper *shipper);

@@ -9,6 +9,7 @@ listen:
   http: 0.0.0.0:8480
 cluster:
   etcd: [http://etcd-a.example.com:2379, http://etcd-b.example.com:2379, http://etcd-c.example.com:2379]
+  founders: [e1, e2, e3]
   rack: a
   replication-factor: 2
   advertise-resp: e1.example.com:6379

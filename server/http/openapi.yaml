@@ -77,7 +77,13 @@ components:
           schema:
             type: object
             required: [order, name]
-            properties: {order: {type: string}, name: {type: string}}
+            properties:
+              order: {type: string}
+              name: {type: string}
+              pending:
+                description: The members that will take it from etcd, if any did not at once.
+                type: array
+                items: {type: string}
 
   schemas:
     Count: &count {type: integer, format: int64, minimum: 0}

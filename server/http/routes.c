@@ -64,9 +64,9 @@ static const struct route routes[] = {
      .in_cluster = route_import},
 
     {"POST", DESTINATION "/pause", route_pause, ROLE_ADMIN, .needs = NODE_LOADING,
-     .in_cluster = site_order},
+     .in_cluster = site_pause},
     {"POST", DESTINATION "/resume", route_resume, ROLE_ADMIN, .needs = NODE_LOADING,
-     .in_cluster = site_order},
+     .in_cluster = site_resume},
     {"POST", DESTINATION "/rewind", route_rewind, ROLE_ADMIN, .needs = NODE_LOADING,
      .parameters = {"to"}, .in_cluster = site_order},
     {"POST", DESTINATION "/reconcile", route_reconcile, ROLE_ADMIN, .needs = NODE_LOADING,
@@ -78,7 +78,7 @@ static const struct route routes[] = {
     {"POST", DESTINATION "/verify", route_verify, ROLE_ADMIN, .needs = NODE_LOADING,
      .parameters = {"namespace"}, .in_cluster = site_verify},
     {"POST", "/v1/sites/{name}/retire", route_retire, ROLE_ADMIN, .needs = NODE_LOADING,
-     .in_cluster = site_order},
+     .in_cluster = site_retire},
 
     {"POST", MEMBER "/drain", route_drain, ROLE_ADMIN, .needs = NODE_LOADING},
     {"POST", MEMBER "/undrain", route_undrain, ROLE_ADMIN, .needs = NODE_LOADING},

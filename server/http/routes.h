@@ -92,6 +92,9 @@ void route_remove_member(struct http_request *request);
 
 /* site_routes.c */
 void site_order(struct http_request *request);
+void site_pause(struct http_request *request);
+void site_resume(struct http_request *request);
+void site_retire(struct http_request *request);
 void site_raid(struct http_request *request);
 void site_verify(struct http_request *request);
 void site_truncate(struct http_request *request);

@@ -152,6 +152,90 @@ void site_raid(struct http_request *request)
     spread_to_members(request);
 }
 
+/* ---- Orders that the cluster keeps ---- */
+
+/* NULL if no member has taken the order. */
+static const struct errand *first_taker(const struct spread *spread)
+{
+    for (size_t i = 0; i < spread->parts.count; i++) {
+        if (spread->parts.items[i]->errand.status == STATUS_OK) {
+            return &spread->parts.items[i]->errand;
+        }
+    }
+    return NULL;
+}
+
+static void reply_to_decree(void *context, const struct error *error)
+{
+    struct http_request *request = context;
+    const struct spread *spread = request->state;
+    if (error != NULL) {
+        struct error failure = *error;
+        error_wrap(&failure, "the order is in force on the members that took it, but the cluster "
+                             "has not kept it, so give it again");
+        http_reply_error(request, &failure);
+        return;
+    }
+
+    json_t *pending = json_array();
+    for (size_t i = 0; i < spread->parts.count; i++) {
+        const struct errand *errand = &spread->parts.items[i]->errand;
+        if (errand->status != STATUS_OK) {
+            json_array_append_new(pending, json_text(errand->member));
+        }
+    }
+    json_t *answer = errand_parse_reply(first_taker(spread));
+    answer = answer != NULL ? answer : json_object();
+    if (json_array_size(pending) > 0) {
+        json_object_set(answer, "pending", pending);
+    }
+    json_decref(pending);
+    http_reply_json(request, answer);
+}
+
+/* The members are asked first, so that the order is checked, and in force on them by the reply. */
+static void keep_order(struct http_request *request, enum steering order)
+{
+    if (first_taker(request->state) == NULL) {
+        judge_order(request);
+    } else if (!http_reply_if_stopping(request)) {
+        cluster_decree(node_cluster(request->node), order, request->name, reply_to_decree, request);
+    }
+}
+
+static void keep_pause(struct http_request *request)
+{
+    keep_order(request, STEER_PAUSE);
+}
+
+static void keep_resumption(struct http_request *request)
+{
+    keep_order(request, STEER_RESUME);
+}
+
+static void keep_retirement(struct http_request *request)
+{
+    keep_order(request, STEER_RETIRE);
+}
+
+void site_pause(struct http_request *request)
+{
+    spread_open(request)->done = keep_pause;
+    spread_to_members(request);
+}
+
+void site_resume(struct http_request *request)
+{
+    spread_open(request)->done = keep_resumption;
+    spread_to_members(request);
+}
+
+void site_retire(struct http_request *request)
+{
+    spread_open(request)->done = keep_retirement;
+    spread_to_members(request);
+}
+
 /* ---- Orders to every master ---- */
 
 /* A master compares all that it masters, so its part cannot be split. */

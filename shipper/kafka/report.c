@@ -48,6 +48,11 @@ bool feed_has_shipped(const struct feed *feed, uint64_t stamp)
     return MIN(own_position(feed), feed->share.given_up_position) >= stamp;
 }
 
+bool feed_is_paused(const struct feed *feed)
+{
+    return feed->standing.paused;
+}
+
 void feed_set_paused(struct feed *feed, bool paused)
 {
     feed->standing.paused = paused;

@@ -1,5 +1,7 @@
 """etcd is away, lost, guarded, or filling up."""
 
+import shutil
+
 import pytest
 import redis
 from harness import eventually, stays
@@ -44,6 +46,42 @@ def test_service_stops_without_etcd_and_resumes_unaided_even_if_etcd_is_lost(lab
 
     east.reap()
     assert east.total("records") == 2 * len(load.check())
+
+
+def test_a_snapshot_of_etcd_does_not_promote_a_copy_that_is_behind(lab):
+    east = Cluster(lab, "east", 2).start()
+    first, second = east.nodes
+    east.call("SET", "k", "deleted")
+    lab.etcd.kill()
+    snapshot = shutil.copytree(lab.etcd.folder, lab.folder / "snapshot")
+    lab.etcd.start()
+
+    # The file is written twice a lease. The first may have been on its way before the restart.
+    witness = second.data_dir / "cluster-witness"
+    for _ in range(2):
+        before = witness.read_bytes()
+        eventually(lambda before=before: witness.read_bytes() != before)
+    second.kill()
+    assert east.delete(["k"]) == 1
+    first.kill()
+
+    lab.etcd.kill()
+    lab.etcd.wipe()
+    snapshot.rename(lab.etcd.folder)
+    lab.etcd.start()
+    second.launch()
+    eventually(lambda: f"the rebuild waits for {first.name}" in second.log)
+    assert "etcd has gone back in time" in second.log and not second.answers("/readyz")
+    assert east.start().call("GET", "k") is None
+
+
+def test_a_founding_waits_for_every_founder_or_for_the_operator(lab):
+    east = Cluster(lab, "east", 1, founders=["east1", "east2"]).launch()
+    (node,) = east.nodes
+    eventually(lambda: "the founding waits for east2" in node.log)
+    assert not node.answers("/readyz")
+    node.cli("cluster", "remove", "east2", "--yes")
+    assert east.call("SET", "k", "v")
 
 
 def test_a_node_passes_over_members_of_etcd_that_refuse_or_hang(lab):

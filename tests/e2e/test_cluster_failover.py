@@ -17,6 +17,9 @@ FAILOVER_SECONDS_MAX = 10
 @pytest.mark.parametrize("fault", ["kill", "pause", "cut"])
 def test_a_lost_master_loses_no_write_and_brings_no_record_back(lab, fault):
     east, west = Cluster(lab, "east", 3, relayed=True), lab.site("west")
+    if fault == "kill":  # one failover is timed with the default
+        for node in east.nodes:
+            del node.config["cluster"]["lease"]
     east.add_destination("west", lab.network.url_to(west))
     west.add_destination("east", east.urls)
     west.launch()

@@ -305,12 +305,13 @@ def test_orders_reach_every_member_and_name_one_that_is_away(lab):
     assert refusal(node.http("POST", "/v1/destinations/north/pause")) == (404, "not-found")
 
     absent.kill()
-    reply = node.http("POST", "/v1/destinations/west/pause")
+    reply = node.http("POST", "/v1/destinations/west/reconcile")
     assert refusal(reply) == (502, "unreachable")
     assert "2 of 3 members took the order; give it again for east3" in reply.text
     assert [each["member"] for each in reply.json["error"]["members"]] == ["east3"]
+    assert node.api("POST", "/v1/destinations/west/pause")["pending"] == ["east3"]
     eventually(lambda: "east1: west is paused" in node.http("POST", VERIFY).text)
-    assert node.http("POST", "/v1/destinations/west/resume").status == 502
+    assert node.api("POST", "/v1/destinations/west/resume")["pending"] == ["east3"]
 
     # What acts on records needs only the masters.
     eventually(lambda: node.http("POST", NAMESPACE + "/truncate?set=user").status, 200)

@@ -123,6 +123,8 @@ def test_a_migration_shows_its_progress_and_only_force_loses_a_last_copy(lab):
     eventually(lambda: seen_by(first)["migration"], expected)
     assert "Migrating: filling 128 partitions, 0% (about 0 of 200" in first.cli("status").stdout
     assert (first.metric("cluster_unfilled_records"), first.metric("cluster_settled")) == (200, 0)
+    east.delete(["user:0"])
+    assert "migrating" in [hold["reason"] for hold in first.holds("user:0")]
 
     second.stop()
     del second.config["cluster"]["advertise-url"]
@@ -137,6 +139,38 @@ def test_a_migration_shows_its_progress_and_only_force_loses_a_last_copy(lab):
     assert "pass --force" in first.cli("cluster", "remove", "east2", "--yes", expect=1).stderr
     forced = first.cli("cluster", "remove", "east2", "--yes", "--force", "--wait")
     assert "WILL BE LOST" in forced.stderr and first.metric("cluster_partitions_mastered") == 256
+
+
+@pytest.mark.slow
+def test_a_member_that_was_away_or_is_new_takes_the_orders_that_last(lab):
+    east, west = Cluster(lab, "east", 2), lab.site("west").start()
+    east.add_destination("west", west.url)
+    first, second = east.start().nodes
+
+    def states():
+        spaces = [node.status()["namespaces"][0] for node in east.running]
+        return {space["destinations"][0]["state"] for space in spaces}
+
+    second.stop()
+    assert "east2 has not taken the order" in first.cli("ship", "pause", "west").stderr
+    east.write(records := some_records("user"))
+    third = east.add_node()
+    east.start()
+    assert states() == {"paused"} and west.read(records) == {}
+
+    third.stop()
+    second.cli("ship", "resume", "west")
+    eventually(lambda: west.read(records), records)
+    west.stop()
+    second.cli("retire", "west", "--yes")
+    east.start()
+    assert states() == {"retired"}
+    east.delete(records)
+    east.reap()
+
+    west.start()
+    eventually(lambda: west.read(records), {})
+    eventually(states, {"shipping"})
 
 
 def test_a_lone_node_is_the_master_of_all_and_has_no_cluster(site):

@@ -65,11 +65,6 @@ struct plan plan_draw_clusters(struct sim_random *random, const struct plan_limi
     narrowed.sites_max = MIN(limits->sites_max, sim_random_chance(random, 80) ? 2U : HOMES_MAX);
     struct plan homes = draw_homes(random, &narrowed);
 
-    /* A report that would show a restored node to be behind goes with the rest of etcd's data. */
-    if (plan_has(&homes, FEATURE_ETCD_LOSS)) {
-        homes.features &= ~BIT(FEATURE_RESTORES);
-    }
-
     /* A draining could leave a damaged copy as the last. */
     if (plan_has(&homes, FEATURE_DAMAGE)) {
         homes.features &= ~BIT(FEATURE_MEMBERSHIP);
@@ -108,4 +103,11 @@ void plan_write_cluster(const struct plan *plan, int node, struct buffer *text)
                   "  replace-after: %" PRIu64 "ms\n",
                   FIRST_PORT + node, plan->copies, plan->min_copies, LEASE_NS / MILLISECOND,
                   plan->replace_after_ns / MILLISECOND);
+
+    buffer_printf(text, "  founders:\n");
+    for (int other = 0; other < plan->site_count; other++) {
+        if (plan_share_home(plan, node, other) && !plan->sites[other].is_spare) {
+            buffer_printf(text, "    - %s\n", site_name(other));
+        }
+    }
 }

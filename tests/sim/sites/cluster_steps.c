@@ -65,7 +65,6 @@ void step_trouble_etcd(const struct turn *turn)
                              chance(turn, 50) ? CONTACT_FLAKY : CONTACT_NONE);
 }
 
-/* A node that is behind could take the map of a snapshot for the newest. */
 static bool do_all_follow_the_map(const struct site *site)
 {
     const struct map *map = sim_registry_map(member_registry(site));
@@ -74,27 +73,65 @@ static bool do_all_follow_the_map(const struct site *site)
         const struct site *other = &site->world->sites[number];
         if (plan_share_home(&site->world->plan, site->number, number) &&
             !site_plan(other)->is_spare) {
-            all_follow &=
-                other->cluster != NULL && cluster_view(other->cluster).map->version == map->version;
+            all_follow &= other->cluster != NULL && !other->has_sick_disk &&
+                          !site_is_paused(other) && cluster_view(other->cluster).has_lease &&
+                          cluster_view(other->cluster).map->version == map->version;
         }
     }
     return all_follow;
 }
 
-/* An empty node that finds an empty etcd before the others do founds another cluster. */
+bool step_outlive_moment(const struct turn *turn)
+{
+    bool have_followed = do_all_follow_the_map(turn->site);
+    for (int i = 0; i < 2 && have_followed; i++) {
+        world_run(turn->world, LEASE_NS);
+        have_followed = do_all_follow_the_map(turn->site);
+    }
+    return have_followed;
+}
+
+/* The node comes back with no data or with old data, perhaps while all others are down. */
+static void lose_data_with_etcd(const struct turn *turn)
+{
+    struct world *world = turn->world;
+    if (plan_has(&world->plan, FEATURE_RESTORES) && turn->site->backup.disk != NULL) {
+        site_restore(turn->site);
+    } else if (plan_has(&world->plan, FEATURE_WIPES)) {
+        site_wipe(turn->site, chance(turn, 70) ? "" : NAMESPACE_FOLDER);
+    }
+
+    for (int other = 0; other < world->plan.site_count; other++) {
+        if (plan_share_home(&world->plan, turn->site->number, other) && chance(turn, 50)) {
+            site_stop(&world->sites[other], STOP_KILL);
+        }
+    }
+    site_start(turn->site);
+}
+
 void step_lose_etcd(const struct turn *turn)
 {
     struct sim_registry *registry = member_registry(turn->site);
+    bool *is_outlived = &turn->world->is_snapshot_outlived[site_plan(turn->site)->home];
     bool has_snapshot = sim_registry_has_snapshot(registry);
 
     if (!has_snapshot && chance(turn, 50)) {
         sim_registry_take_snapshot(registry);
-    } else if (!member_has_empty_fellow(turn->site) &&
-               (!has_snapshot || do_all_follow_the_map(turn->site))) {
-        story_tell(&turn->world->story, "the etcd of %s %s", site_name(turn->site->number),
-                   has_snapshot ? "goes back to a snapshot" : "loses its data");
-        sim_registry_lose_data(registry);
+        *is_outlived = step_outlive_moment(turn);
+        return;
     }
+    if (member_has_empty_fellow(turn->site) ||
+        (has_snapshot && !*is_outlived && !do_all_follow_the_map(turn->site))) {
+        return;
+    }
+
+    if (!has_snapshot && member_may_lose_data(turn->site) && step_outlive_moment(turn) &&
+        member_may_lose_data(turn->site)) {
+        lose_data_with_etcd(turn);
+    }
+    story_tell(&turn->world->story, "the etcd of %s %s", site_name(turn->site->number),
+               has_snapshot ? "goes back to a snapshot" : "loses its data");
+    sim_registry_lose_data(registry);
 }
 
 void step_change_membership(const struct turn *turn)

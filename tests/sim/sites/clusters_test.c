@@ -229,6 +229,209 @@ START_TEST(a_tombstone_waits_until_the_writers_have_followed_a_placement)
 }
 END_TEST
 
+/* The master is taken for alive when the second replica stops, and so is left alone in sync. */
+START_TEST(the_last_copy_to_leave_sync_takes_over_from_a_master_that_has_lost_its_data)
+{
+    struct plan homes = plan_plain(TOPOLOGY_PAIR, 2);
+    struct plan plan = plan_with_clusters(&homes, SHAPES);
+    plan.copies = EAST_NODES;
+    struct world *world = script_begin(_i, plan);
+    struct site *early = &world->sites[A];
+    struct site *late = &world->sites[B];
+    struct site *lost = &world->sites[C];
+
+    script_isolate(world, WEST, WEATHER_REFUSED);
+    script_put(world, lost->number, KEY, 0);
+    script_isolate(world, early->number, WEATHER_REFUSED);
+    site_restart(early, STOP_CLEANLY);
+    AWAIT(world, partitions_are_none(member_entry(early)->in_sync));
+    world_run(world, SECOND);
+    script_delete(world, lost->number, KEY);
+
+    site_wipe(lost, "");
+    site_stop(late, STOP_CLEANLY);
+    AWAIT(world, partitions_are_none(member_entry(late)->in_sync));
+    site_start(lost);
+    AWAIT(world, partitions_are_none(member_entry(lost)->in_sync));
+    ck_assert(partitions_are_all(member_entry(late)->mastered));
+    script_end(world);
+}
+END_TEST
+
+static void expect_success(void *context, const struct error *error)
+{
+    ck_assert_ptr_null(error);
+    *(bool *)context = true;
+}
+
+/* The new node hears of west's nodes only after it has taken the order. */
+START_TEST(a_retirement_holds_for_a_new_member_until_the_site_is_back)
+{
+    static const struct home_plan shapes[] = {{.nodes = 2, .spares = 1}, {.nodes = 2}};
+    struct plan homes = plan_plain(TOPOLOGY_PAIR, 2);
+    struct plan plan = plan_with_clusters(&homes, shapes);
+    plan.copies = EAST_NODES;
+    struct world *world = script_begin(_i, plan);
+    const struct map *map = sim_registry_map(member_registry(&world->sites[A]));
+    bool is_kept = false;
+
+    script_put(world, A, KEY, 0);
+    script_settle(world);
+    site_stop(&world->sites[WEST], STOP_KILL);
+    site_stop(&world->sites[WEST + 1], STOP_KILL);
+    cluster_decree(world->sites[A].cluster, STEER_RETIRE, home_name(1), expect_success, &is_kept);
+    AWAIT(world, is_kept);
+
+    member_add(&world->sites[C]);
+    AWAIT(world, script_serving(world, C, KEY) != NO_WRITE);
+    world_run(world, 2 * LEASE_NS);
+    script_delete(world, A, KEY);
+    AWAIT(world, script_has_reaped(world, C));
+    ck_assert_uint_eq(map->decrees.list.count, 1);
+
+    script_settle(world);
+    ck_assert_uint_eq(map->decrees.list.count, 0);
+    ck_assert(script_all_serve(world, KEY, NO_WRITE));
+    script_end(world);
+}
+END_TEST
+
+/* ---- Setbacks of etcd, and of nodes with it ---- */
+
+static void kill_east(struct world *world)
+{
+    for (int node = 0; node < EAST_NODES; node++) {
+        site_stop(&world->sites[node], STOP_KILL);
+    }
+}
+
+/* Starts the node, and gives it time to do what it must not. */
+static void expect_to_wait(struct world *world, int node, const char *words)
+{
+    site_start(&world->sites[node]);
+    world_run(world, 4 * LEASE_NS);
+    struct cluster_view view = cluster_view(world->sites[node].cluster);
+    ck_assert(!view.has_lease);
+    ck_assert_msg(strstr(view.problem, words) != NULL, "%s", view.problem);
+}
+
+START_TEST(an_empty_node_that_finds_etcd_empty_founds_no_second_cluster)
+{
+    struct world *world = begin(_i);
+    int write = script_put(world, A, KEY, 0);
+
+    kill_east(world);
+    site_wipe(&world->sites[A], "");
+    sim_registry_lose_data(member_registry(&world->sites[A]));
+    expect_to_wait(world, A, "the founding waits for B");
+
+    script_settle(world);
+    ck_assert_int_eq(script_serving(world, copies_of(world, KEY).master, KEY), write);
+    script_end(world);
+}
+END_TEST
+
+/* Only the others of east know of the delete. */
+static void delete_and_restore(struct world *world, int node, bool by_snapshot)
+{
+    script_isolate(world, WEST, WEATHER_REFUSED);
+    script_put(world, node, KEY, 0);
+    site_back_up(&world->sites[node], by_snapshot);
+    script_delete(world, node, KEY);
+    world_run(world, LEASE_NS);
+    kill_east(world);
+    site_restore(&world->sites[node]);
+}
+
+START_TEST(a_restored_node_waits_for_the_other_copies)
+{
+    struct world *world = begin(_i);
+    struct site *master = &world->sites[copies_of(world, KEY).master];
+
+    delete_and_restore(world, master->number, _i % 2 == 0);
+    site_start(master);
+    AWAIT(world, cluster_view(master->cluster).has_lease);
+    ck_assert(partitions_are_none(member_entry(master)->in_sync));
+    script_end(world);
+}
+END_TEST
+
+START_TEST(a_node_that_is_restored_while_etcd_is_lost_is_out_of_sync)
+{
+    struct world *world = begin(_i);
+    struct site *master = &world->sites[copies_of(world, KEY).master];
+    struct sim_registry *registry = member_registry(master);
+    bool has_map = _i > 0;
+
+    delete_and_restore(world, master->number, !has_map);
+    sim_registry_lose_data(registry);
+    expect_to_wait(world, master->number, has_map ? "the rebuild waits" : "has a member's data");
+
+    /* The others show their maps, and leave it to be the first that enters. */
+    for (int node = 0; node < EAST_NODES; node++) {
+        site_start(&world->sites[node]);
+    }
+    AWAIT(world, sim_registry_map(registry)->id != 0);
+    for (int node = 0; node < EAST_NODES; node++) {
+        sim_registry_set_contact(registry, node,
+                                 node == master->number ? CONTACT_GOOD : CONTACT_NONE);
+    }
+    AWAIT(world, cluster_view(master->cluster).has_lease);
+    ck_assert(partitions_are_none(member_entry(master)->in_sync));
+    script_end(world);
+}
+END_TEST
+
+START_TEST(a_copy_that_only_a_snapshot_of_etcd_has_in_sync_does_not_take_over)
+{
+    struct world *world = begin(_i);
+    struct copies copies = copies_of(world, KEY);
+    struct sim_registry *registry = member_registry(&world->sites[A]);
+
+    script_put(world, copies.master, KEY, 0);
+    sim_registry_take_snapshot(registry);
+    world_run(world, LEASE_NS);
+    site_stop(&world->sites[copies.replica], STOP_KILL);
+    script_delete(world, copies.master, KEY);
+
+    kill_east(world);
+    sim_registry_lose_data(registry);
+    expect_to_wait(world, copies.replica, "the rebuild waits");
+    script_settle(world);
+    ck_assert(script_all_serve(world, KEY, NO_WRITE));
+    script_end(world);
+}
+END_TEST
+
+START_TEST(a_report_from_a_snapshot_of_etcd_does_not_depose_the_only_copy_in_sync)
+{
+    struct world *world = begin(_i);
+    struct copies copies = copies_of(world, KEY);
+    struct site *master = &world->sites[copies.master];
+
+    /* The origin in the snapshot's report is folded away. */
+    sim_registry_take_snapshot(member_registry(master));
+    site_restart(master, STOP_CLEANLY);
+    script_settle(world);
+    world_run(world, 2 * world->plan.max_clock_skew_ns);
+    copies = copies_of(world, KEY);
+    ck_assert(member_holds(master, KEY));
+    int other = copies.master == master->number ? copies.replica : copies.master;
+
+    site_stop(&world->sites[other], STOP_CLEANLY);
+    AWAIT(world, member_serves(master, KEY));
+    int write = script_put(world, master->number, KEY, 0);
+    site_stop(master, STOP_KILL);
+    sim_registry_lose_data(member_registry(master));
+
+    script_settle(world);
+    ck_assert_int_eq(script_serving(world, other, KEY), write);
+    script_end(world);
+}
+END_TEST
+
+/* ---- Growth ---- */
+
 static size_t size_of_marks(struct world *world, int site)
 {
     struct buffer bytes = {0};
@@ -288,5 +491,12 @@ void unit_add_tests(TCase *tests)
     SCRIPT_ADD(tests, a_retired_cluster_holds_no_tombstone_and_brings_nothing_back);
     SCRIPT_ADD(tests, a_drained_node_forgets_its_truncation);
     SCRIPT_ADD(tests, a_tombstone_waits_until_the_writers_have_followed_a_placement);
+    SCRIPT_ADD(tests, the_last_copy_to_leave_sync_takes_over_from_a_master_that_has_lost_its_data);
+    SCRIPT_ADD(tests, a_retirement_holds_for_a_new_member_until_the_site_is_back);
+    SCRIPT_ADD(tests, an_empty_node_that_finds_etcd_empty_founds_no_second_cluster);
+    SCRIPT_ADD(tests, a_restored_node_waits_for_the_other_copies);
+    SCRIPT_ADD(tests, a_node_that_is_restored_while_etcd_is_lost_is_out_of_sync);
+    SCRIPT_ADD(tests, a_copy_that_only_a_snapshot_of_etcd_has_in_sync_does_not_take_over);
+    SCRIPT_ADD(tests, a_report_from_a_snapshot_of_etcd_does_not_depose_the_only_copy_in_sync);
     tcase_add_test(tests, marks_do_not_grow_with_restarts);
 }

@@ -17,6 +17,7 @@ struct record_of_node {
     uint64_t holder; /* the number of a connection */
     uint64_t expires_at;
     struct buffer report;
+    uint64_t report_revision;
 };
 
 struct connection {
@@ -47,12 +48,14 @@ struct snapshot {
     struct record_of_node nodes[SITES_MAX];
     struct buffer map;
     uint64_t map_revision;
+    uint64_t revision;
 };
 
 struct sim_registry {
     struct story *story;
     struct sim_random random;
-    uint64_t serial; /* for leases, connections and revisions */
+    uint64_t serial; /* for leases and connections */
+    uint64_t revision;
     bool is_out;
     struct record_of_node nodes[SITES_MAX];
     struct buffer map;
@@ -99,10 +102,16 @@ static void replace(struct buffer *buffer, struct slice bytes)
     buffer_put_slice(buffer, bytes);
 }
 
+static void put_report(struct sim_registry *registry, int node, struct slice report)
+{
+    replace(&registry->nodes[node].report, report);
+    registry->nodes[node].report_revision = ++registry->revision;
+}
+
 static void store_report(struct trip *trip)
 {
     if (trip->asked.report.size > 0 && has_its_lease(trip)) {
-        replace(&trip->registry->nodes[trip->node].report, buffer_slice(&trip->asked.report));
+        put_report(trip->registry, trip->node, buffer_slice(&trip->asked.report));
         trip->asked.has_reported = true;
     }
 }
@@ -134,14 +143,18 @@ static void swap_map(struct trip *trip)
         return;
     }
     replace(&registry->map, buffer_slice(&asked->new_map));
-    registry->map_revision = ++registry->serial;
+    registry->map_revision = ++registry->revision;
     for (int node = 0; node < SITES_MAX; node++) {
         if (strcmp(asked->forgotten, site_name(node)) == 0) {
             registry->nodes[node].report.size = 0;
+            registry->nodes[node].report_revision = 0;
         }
     }
 
-    if (!map_decode(&registry->decoded_map, buffer_slice(&registry->map), &error)) {
+    if (slice_equal(buffer_slice(&registry->map), slice_of_text(MAP_VOID))) {
+        story_tell(registry->story, "    %s voids the map", site_name(trip->node));
+        map_free(&registry->decoded_map);
+    } else if (!map_decode(&registry->decoded_map, buffer_slice(&registry->map), &error)) {
         finding_set(&registry->story->outcome.finding, VIOLATION_STUCK, "the map of %s: %s",
                     site_name(trip->node), error.message);
     } else if (registry->story->is_told) {
@@ -167,7 +180,8 @@ static void read_all(struct trip *trip)
     call->map_revision = registry->map_revision;
     replace(&call->map, buffer_slice(&registry->map));
     for (int node = 0; node < SITES_MAX; node++) {
-        struct registry_entry entry = {.lease = lease_of(registry, node)};
+        struct registry_entry entry = {.lease = lease_of(registry, node),
+                                       .revision = registry->nodes[node].report_revision};
         if (entry.lease != 0 || registry->nodes[node].report.size > 0) {
             snprintf(entry.name, sizeof entry.name, "%s", site_name(node));
             replace(&entry.report, buffer_slice(&registry->nodes[node].report));
@@ -280,7 +294,7 @@ static void close_connection(struct registry *interface, struct slice last_repor
     if (!*connection->is_crashing && is_reachable(registry, connection->node) &&
         lease_of(registry, connection->node) != 0 && record->holder == connection->number) {
         if (last_report.size > 0) {
-            replace(&record->report, last_report);
+            put_report(registry, connection->node, last_report);
         }
         record->lease = 0;
     }
@@ -320,10 +334,12 @@ void sim_registry_take_snapshot(struct sim_registry *registry)
     for (int node = 0; node < SITES_MAX; node++) {
         snapshot->nodes[node].lease = lease_of(registry, node);
         snapshot->nodes[node].holder = registry->nodes[node].holder;
+        snapshot->nodes[node].report_revision = registry->nodes[node].report_revision;
         replace(&snapshot->nodes[node].report, buffer_slice(&registry->nodes[node].report));
     }
     replace(&snapshot->map, buffer_slice(&registry->map));
     snapshot->map_revision = registry->map_revision;
+    snapshot->revision = registry->revision;
 }
 
 bool sim_registry_has_snapshot(const struct sim_registry *registry)
@@ -344,6 +360,7 @@ void sim_registry_lose_data(struct sim_registry *registry)
     map_free(&registry->decoded_map);
     registry->map = registry->snapshot.map;
     registry->map_revision = registry->snapshot.map_revision;
+    registry->revision = registry->snapshot.revision;
     registry->snapshot = (struct snapshot){0};
 
     struct error ignored;

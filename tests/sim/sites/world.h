@@ -63,6 +63,7 @@ struct world {
     struct network *network;
     struct ledger *ledger;
     struct sim_registry *registries[HOMES_MAX]; /* NULL without clusters */
+    bool is_snapshot_outlived[HOMES_MAX];       /* see step_outlive_moment */
     struct site sites[SITES_MAX];
     struct store_key keys[KEY_COUNT];
     struct sim_event tick;
