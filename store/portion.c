@@ -76,26 +76,14 @@ void portion_start(struct store *store)
 static void drop(struct store *store, struct partitions partitions)
 {
     struct history *history = &store->history;
-    history_mark_own(history, history->origin, store->clock.last);
-    LIST_PUSH(history->ancestors, (struct ancestor){history->origin, store->clock.last});
-
     history->dropped = partitions_either(history->dropped, partitions);
     struct key_filter kept = {.blocked = history->dropped};
     marks_restrict(&history->marks, &kept, true);
     marks_restrict(&history->durable_marks, &kept, true);
     marks_restrict(&store->journal.marks_in_flight, &kept, true);
 
-    history_begin(store);
-    journal_want_commit(store);
     portion_upkeep(store);
-    if (store->listener.disturbed != NULL) {
-        store->listener.disturbed(store->listener.context);
-    }
-}
-
-void store_renew_origin(struct store *store)
-{
-    drop(store, PARTITIONS_NONE);
+    store_renew_origin(store);
 }
 
 static void take_back(struct store *store, struct partitions partitions)

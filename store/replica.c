@@ -383,12 +383,25 @@ void store_extend_marks(struct store *store, const struct key_filter *filter, ui
     history->marks_changed = true;
 }
 
-void store_withdraw_marks(struct store *store)
+static void begin_origin(struct store *store)
 {
-    history_withdraw(store);
     history_begin(store);
     journal_want_commit(store);
     if (store->listener.disturbed != NULL) {
         store->listener.disturbed(store->listener.context);
     }
+}
+
+void store_renew_origin(struct store *store)
+{
+    struct history *history = &store->history;
+    history_mark_own(history, history->origin, store->clock.last);
+    LIST_PUSH(history->ancestors, (struct ancestor){history->origin, store->clock.last});
+    begin_origin(store);
+}
+
+void store_withdraw_marks(struct store *store)
+{
+    history_withdraw(store);
+    begin_origin(store);
 }
