@@ -123,9 +123,6 @@ void visit_soon(struct cluster *cluster);
 /* The map that was found is on the disk, or cannot be. */
 void visit_note_saved(struct cluster *cluster);
 
-/* Notes why this node is not serving, and logs it if that is news. NULL: it is. */
-void visit_set_problem(struct cluster *cluster, const struct error *problem);
-
 /* ---- keeping.c ---- */
 
 /* It blocks. A file that is absent or damaged is no failure. */

@@ -9,7 +9,8 @@
 /* A node stops serving this share of its lease early, for clocks that run at different rates. */
 #define LEASE_MARGIN_SHARE 5
 
-void visit_set_problem(struct cluster *cluster, const struct error *problem)
+/* Notes why this node is not serving, and logs it if that is news. NULL: it is. */
+static void set_problem(struct cluster *cluster, const struct error *problem)
 {
     struct error *known = &cluster->problem;
     if (problem == NULL) {
@@ -192,7 +193,7 @@ static bool propose(struct cluster *cluster, struct map *next)
     struct error problem = {0};
     map_copy(next, &cluster->found);
     if (cluster->is_joined) {
-        visit_set_problem(cluster, NULL);
+        set_problem(cluster, NULL);
         requests_serve(cluster, next);
         leading_propose(cluster, next);
         return map_advance(next, &cluster->found);
@@ -207,7 +208,7 @@ static bool propose(struct cluster *cluster, struct map *next)
                                       : joining_enter(cluster, next, &problem)) {
         return map_advance(next, &cluster->found);
     }
-    visit_set_problem(cluster, &problem);
+    set_problem(cluster, &problem);
     return false;
 }
 
@@ -258,7 +259,7 @@ static void take_answer(struct cluster *cluster)
     registry_call_clear(&cluster->call);
 
     if (!is_read) {
-        visit_set_problem(cluster, &problem);
+        set_problem(cluster, &problem);
         serving_update(cluster);
         requests_serve(cluster, NULL);
         rest(cluster, POLL_PERIOD);
