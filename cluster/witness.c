@@ -86,19 +86,20 @@ bool witness_decode(struct witness *witness, struct slice bytes, struct error *e
         return false;
     }
 
-    witness->map_id = reader_varint(&reader);
-    witness->map_version = reader_varint(&reader);
+    struct witness seen = {.map_id = reader_varint(&reader)};
+    seen.map_version = reader_varint(&reader);
     for (uint64_t left = reader_count(&reader, CLUSTER_NODES_MAX); left > 0; left--) {
         struct testimony testimony = {0};
         node_read_name(&reader, testimony.name);
         testimony.revision = reader_varint(&reader);
         progresses_decode(&testimony.progress, &reader);
-        LIST_PUSH(witness->members, testimony);
+        LIST_PUSH(seen.members, testimony);
     }
 
     if (!reader_finished(&reader)) {
-        witness_free(witness);
+        witness_free(&seen);
         return error_set(error, ERROR_DAMAGED, "it is malformed");
     }
+    *witness = seen;
     return true;
 }
