@@ -246,7 +246,7 @@ static void damage_value(struct world *world, int number, int write)
 static int lose_write_that_only_a_has(struct world *world)
 {
     int older = script_put(world, B, KEY, 0);
-    AWAIT(world, script_all_serve(world, KEY, older));
+    AWAIT(world, script_serving(world, A, KEY) == older && script_serving(world, C, KEY) == older);
     for (int other = C; other < world->plan.site_count; other++) {
         script_isolate(world, other, WEATHER_REFUSED);
     }
@@ -303,8 +303,36 @@ START_TEST(it_also_survives_a_further_site_that_takes_those_marks)
 }
 END_TEST
 
+/* B withholds nothing at D, and D gets the marks when they are closed already. */
+START_TEST(it_also_survives_a_site_that_ships_back_and_takes_those_marks_late)
+{
+    struct plan plan = plan_plain(TOPOLOGY_CHAIN, 4);
+    plan.links[A][B].sets = 0;
+    plan.links[C][D].sets = 0;
+    plan.links[D][C].sets = 0;
+    plan.links[B][D].sets = ALL_SETS;
+    plan.links[D][B].sets = ALL_SETS;
+    plan.links[D][A].sets = ALL_SETS;
+    struct world *world = script_begin(_i, plan);
+
+    site_steer(&world->sites[B], STEER_PAUSE, D);
+    world_run(world, SECOND);
+    int write = lose_write_that_only_a_has(world);
+    script_isolate(world, A, WEATHER_CALM);
+    world_run(world, 20 * SECOND);
+
+    site_steer(&world->sites[B], STEER_RESUME, D);
+    world_run(world, 10 * SECOND);
+    site_steer(&world->sites[D], STEER_RECONCILE, A);
+    AWAIT(world, script_stream_stats(world, D, A).withheld == 1);
+    ck_assert_int_eq(script_serving(world, A, KEY), write);
+    script_end(world);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
+    SCRIPT_ADD(tests, it_also_survives_a_site_that_ships_back_and_takes_those_marks_late);
     SCRIPT_ADD(tests, it_also_survives_a_further_site_that_takes_those_marks);
     SCRIPT_ADD(tests, the_only_good_copy_at_a_one_way_destination_survives_a_closing_elsewhere);
     SCRIPT_ADD(tests, a_refilled_relay_passes_on_a_delete_that_it_never_held);
