@@ -9,6 +9,7 @@ enum standing_flag {
     OWES_RECONCILE = 8,
     IS_FEED = 16,
     IS_ORDERED = 32,
+    FEARS_LOSS = 64,
 };
 
 struct standing standing_for(const struct destination_config *config, const struct standing *before)
@@ -68,7 +69,7 @@ void annex_put_standing(const struct standing *standing, struct buffer *into)
     key_filter_encode(&standing->filter, into);
     buffer_put_varint(
         into, (standing->ships_deletes ? SHIPS_DELETES : 0) | (standing->paused ? PAUSED : 0) |
-                  (standing->withholds ? WITHHOLDS : 0) |
+                  (standing->withholds ? WITHHOLDS : 0) | (standing->fears_loss ? FEARS_LOSS : 0) |
                   (standing->owes_reconcile ? OWES_RECONCILE : 0) |
                   (standing->is_feed ? IS_FEED : 0) | (standing->is_ordered ? IS_ORDERED : 0));
     buffer_put_varint(into, standing->last_ship_time);
@@ -87,6 +88,7 @@ static void read_standing(struct reader *reader, struct standing *standing)
     standing->ships_deletes = (flags & SHIPS_DELETES) != 0;
     standing->paused = (flags & PAUSED) != 0;
     standing->withholds = (flags & WITHHOLDS) != 0;
+    standing->fears_loss = (flags & FEARS_LOSS) != 0;
     standing->owes_reconcile = (flags & OWES_RECONCILE) != 0;
     standing->is_feed = (flags & IS_FEED) != 0;
     standing->is_ordered = (flags & IS_ORDERED) != 0;

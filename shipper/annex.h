@@ -15,7 +15,8 @@ struct standing {
     struct key_filter filter;
     bool ships_deletes;
     bool paused;
-    bool withholds; /* a reconcile only counts what it would subtract */
+    bool withholds;  /* a reconcile only counts what it would subtract */
+    bool fears_loss; /* it withholds because the marks may cover writes that were lost */
     bool owes_reconcile;
     uint64_t last_ship_time;
     uint64_t reconciled_at;      /* Unix time */

@@ -225,10 +225,10 @@ static void vouch(struct flight *flight, Ship__Request *request)
 }
 
 /* Every destination gets the same marks, also one at which nothing needs to be withheld. */
-static bool withholds_anywhere(const struct keyspace *keyspace)
+static bool fears_any_loss(const struct keyspace *keyspace)
 {
     for (size_t i = 0; i < keyspace->streams.count; i++) {
-        if (keyspace->streams.items[i]->standing.withholds) {
+        if (keyspace->streams.items[i]->standing.fears_loss) {
             return true;
         }
     }
@@ -250,7 +250,7 @@ static void carry_cut(struct flight *flight, Ship__Request *request)
     }
     request->cut = wire_bytes(buffer_slice(bytes));
     request->cut_ends_reconcile = owes_reconciled_cut(stream);
-    request->cut_is_in_doubt = withholds_anywhere(stream->keyspace) ||
+    request->cut_is_in_doubt = standing->withholds || fears_any_loss(stream->keyspace) ||
                                (request->cut_ends_reconcile && stream->has_only_counted);
     flight->carried_cut_time = stream->deliverable.time;
 }

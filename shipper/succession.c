@@ -138,6 +138,7 @@ static void fold_origins(struct settling *settling, struct key_group group)
 static void withhold(struct stream *stream)
 {
     stream->standing.withholds = true;
+    stream->standing.fears_loss = true;
     stream->standing.owes_reconcile = true;
 }
 
@@ -251,7 +252,7 @@ void succession_protect(struct keyspace *keyspace, const struct marks *cut)
 {
     for (size_t i = 0; !keyspace->is_settled && i < keyspace->streams.count; i++) {
         struct stream *stream = keyspace->streams.items[i];
-        if (!stream->standing.withholds && stream->destination != &keyspace->shipper->home) {
+        if (!stream->standing.fears_loss && stream->destination != &keyspace->shipper->home) {
             protect_own_writes(keyspace, stream, cut);
         }
     }

@@ -240,6 +240,7 @@ static void end_reconcile(struct stream *stream)
     if (only_counted && only_there == 0 && !task->has_listed_loss && !standing->owes_reconcile &&
         stream->keyspace->is_settled && !withholds_any(stream->keyspace)) {
         standing->withholds = false;
+        standing->fears_loss = false;
     }
 }
 
