@@ -56,9 +56,9 @@ static bool has_no_fellows(const struct cluster *cluster, struct error *problem)
 /* A lone node that grows into a cluster must be the one to found it. */
 static bool leaves_no_data_out(const struct cluster *cluster, struct error *problem)
 {
-    for (size_t i = 0; !serving_has_records(cluster) && i < cluster->roll.nodes.count; i++) {
+    for (size_t i = 0; !serving_has_data(cluster) && i < cluster->roll.nodes.count; i++) {
         const struct presence *other = &cluster->roll.nodes.items[i];
-        if (presence_report(other)->records > 0) {
+        if (report_has_data(presence_report(other))) {
             return error_set(problem, ERROR_BUSY,
                              "it waits for %s, which has data, to found the cluster", other->name);
         }

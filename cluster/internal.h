@@ -148,7 +148,7 @@ void serving_note_changes(struct cluster *cluster, const struct map *next);
 /* Fills an empty report, but for its lease, ceiling and offer. */
 void serving_report(const struct cluster *cluster, struct report *report);
 
-bool serving_has_records(const struct cluster *cluster);
+bool serving_has_data(const struct cluster *cluster);
 
 /* The last stamp of any namespace. */
 uint64_t serving_last_stamp(const struct cluster *cluster);

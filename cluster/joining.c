@@ -159,9 +159,9 @@ static bool is_doubted(const struct cluster *cluster)
 
 static bool may_join(const struct cluster *cluster, const struct map *map, struct error *problem)
 {
-    if (serving_has_records(cluster)) {
+    if (serving_has_data(cluster)) {
         return error_set(problem, ERROR_INVALID,
-                         "this node has records, and is no member of the cluster in etcd, so they "
+                         "this node has data, and is no member of the cluster in etcd, so that "
                          "would be dropped; export what you need, and start it on an empty folder");
     }
     return map->members.count < CLUSTER_NODES_MAX ||

@@ -52,7 +52,7 @@ static void end_retirements(const struct cluster *cluster, struct map *next)
         const struct decree *obeyed = &cluster->map.decrees.list.items[i];
         const struct decree *decree = decrees_find(&next->decrees, obeyed->order, obeyed->name);
         if (obeyed->order == STEER_RETIRE && decree != NULL && decree->id == obeyed->id &&
-            shipper_has_heard_again(cluster->shipper, obeyed->name)) {
+            shipper_has_heard_again(cluster->shipper, obeyed)) {
             decrees_remove(&next->decrees, decree);
         }
     }

@@ -111,24 +111,11 @@ static bool is_same(const struct map *one, const struct map *other)
 
 static void prune_runners_up(struct map *map)
 {
-    struct partitions lagging = {0};
-    struct partitions lagging_twice = {0};
-    struct partitions synced = {0};
-    struct partitions synced_twice = {0};
-    for (size_t i = 0; i < map->members.count; i++) {
-        const struct member *member = &map->members.items[i];
-        struct partitions behind = partitions_without(member->held, member->in_sync);
-        lagging_twice = partitions_either(lagging_twice, partitions_both(lagging, behind));
-        lagging = partitions_either(lagging, behind);
-        synced_twice = partitions_either(synced_twice, partitions_both(synced, member->in_sync));
-        synced = partitions_either(synced, member->in_sync);
-    }
-
-    struct partitions contested = partitions_without(lagging_twice, synced_twice);
+    struct partitions safe = map_with_copies(map, 2);
     for (size_t i = 0; i < map->members.count; i++) {
         struct member *member = &map->members.items[i];
         struct partitions behind = partitions_without(member->held, member->in_sync);
-        member->runner_up = partitions_both(member->runner_up, partitions_both(behind, contested));
+        member->runner_up = partitions_without(partitions_both(member->runner_up, behind), safe);
     }
 }
 
@@ -194,26 +181,17 @@ static void encode_member(const struct member *member, struct buffer *into)
     buffer_put_varint(into, member->down_since);
     buffer_put_u8(into, member->is_draining);
 
-    const struct partitions choices[] = {member->held,    member->in_sync,  member->joining,
-                                         member->leaving, member->mastered, member->succeeding};
+    const struct partitions choices[] = {member->held,     member->in_sync,  member->joining,
+                                         member->leaving,  member->mastered, member->succeeding,
+                                         member->runner_up};
     for (size_t i = 0; i < COUNT_OF(choices); i++) {
         partitions_encode(choices[i], into);
     }
 }
 
-static bool needs_extension(const struct map *map)
-{
-    bool is_needed = map->decrees.list.count > 0;
-    for (size_t i = 0; i < map->members.count; i++) {
-        is_needed = is_needed || !partitions_are_none(map->members.items[i].runner_up);
-    }
-    return is_needed;
-}
-
 void map_encode(const struct map *map, struct buffer *into)
 {
-    bool is_extended = needs_extension(map);
-    size_t start = sealing_begin(into, is_extended ? FORMAT_EXTENDED : FORMAT_PLAIN);
+    size_t start = sealing_begin(into);
     const uint64_t numbers[] = {map->id,
                                 map->version,
                                 map->layout_version,
@@ -227,12 +205,7 @@ void map_encode(const struct map *map, struct buffer *into)
     for (size_t i = 0; i < map->members.count; i++) {
         encode_member(&map->members.items[i], into);
     }
-    if (is_extended) {
-        for (size_t i = 0; i < map->members.count; i++) {
-            partitions_encode(map->members.items[i].runner_up, into);
-        }
-        decrees_encode(&map->decrees, into);
-    }
+    decrees_encode(&map->decrees, into);
     sealing_end(into, start);
 }
 
@@ -261,8 +234,9 @@ static struct member decode_member(struct reader *reader)
     member.down_since = reader_varint(reader);
     member.is_draining = reader_u8(reader) != 0;
 
-    struct partitions *choices[] = {&member.held,    &member.in_sync,  &member.joining,
-                                    &member.leaving, &member.mastered, &member.succeeding};
+    struct partitions *choices[] = {&member.held,     &member.in_sync,  &member.joining,
+                                    &member.leaving,  &member.mastered, &member.succeeding,
+                                    &member.runner_up};
     for (size_t i = 0; i < COUNT_OF(choices); i++) {
         *choices[i] = partitions_decode(reader);
     }
@@ -307,12 +281,7 @@ bool map_decode(struct map *map, struct slice bytes, struct error *error)
         struct member member = decode_member(&reader);
         LIST_PUSH(map->members, member);
     }
-    if (reader.rest.size > 0) {
-        for (size_t i = 0; i < map->members.count; i++) {
-            map->members.items[i].runner_up = partitions_decode(&reader);
-        }
-        decrees_decode(&map->decrees, &reader);
-    }
+    decrees_decode(&map->decrees, &reader);
 
     if (!reader_finished(&reader) || !is_sound(map)) {
         map_free(map);

@@ -24,8 +24,7 @@ struct member {
     struct partitions mastered;   /* of those in sync. Each partition has one master */
     struct partitions succeeding; /* of those in sync: their master is to hand them over */
     /* Of those behind: it was the last to leave sync, so it has the most if the only copy in sync
-     * is lost. That is all, if that copy was dead by then. Kept only where another is behind too.
-     */
+     * is lost. That is all, if that copy was dead by then. */
     struct partitions runner_up;
 };
 
@@ -73,8 +72,7 @@ struct site_name map_wire_name(const char *site, const struct member *member);
 /* Fills an empty layout. */
 void map_layout(const struct map *map, const char *site, struct layout *layout);
 
-/* Sealed (`sealing.h`): the fields in their order, but for the members' `runner_up` and the
- * decrees. If there are any, those follow as the extension. */
+/* Sealed (`sealing.h`): the fields in their order. */
 void map_encode(const struct map *map, struct buffer *into);
 /* Replaces `map`. On failure it is no map. */
 bool map_decode(struct map *map, struct slice bytes, struct error *error);

@@ -35,9 +35,14 @@ void report_free(struct report *report)
     *report = (struct report){0};
 }
 
+bool report_has_data(const struct report *report)
+{
+    return report->records > 0 || report->tombstones > 0;
+}
+
 void report_encode(const struct report *report, struct buffer *into)
 {
-    size_t start = sealing_begin(into, report->witness.size > 0 ? FORMAT_EXTENDED : FORMAT_PLAIN);
+    size_t start = sealing_begin(into);
     const uint64_t numbers[] = {
         report->lease,      report->stamp_ceiling,    report->map_version,        report->records,
         report->tombstones, report->mastered_records, report->mastered_tombstones};
@@ -50,9 +55,7 @@ void report_encode(const struct report *report, struct buffer *into)
     progresses_encode(&report->progress, into);
     buffer_put_sized(into, buffer_slice(&report->offer));
     buffer_put_sized(into, buffer_slice(&report->feeds));
-    if (report->witness.size > 0) {
-        buffer_put_sized(into, buffer_slice(&report->witness));
-    }
+    buffer_put_sized(into, buffer_slice(&report->witness));
     sealing_end(into, start);
 }
 
@@ -79,9 +82,7 @@ static bool report_decode(struct report *report, struct slice bytes, struct erro
     progresses_decode(&report->progress, &reader);
     buffer_put_slice(&report->offer, reader_sized(&reader));
     buffer_put_slice(&report->feeds, reader_sized(&reader));
-    if (reader.rest.size > 0) {
-        buffer_put_slice(&report->witness, reader_sized(&reader));
-    }
+    buffer_put_slice(&report->witness, reader_sized(&reader));
     return reader_finished(&reader) || error_set(error, ERROR_DAMAGED, "it is malformed");
 }
 

@@ -38,6 +38,10 @@ struct report {
 };
 
 void report_free(struct report *report);
+
+/* Tombstones count: they may be deletes that no other site has yet. */
+bool report_has_data(const struct report *report);
+
 void report_encode(const struct report *report, struct buffer *into);
 
 struct presence {

@@ -2,9 +2,11 @@
 
 #include "base/hash.h"
 
-size_t sealing_begin(struct buffer *into, enum sealing_format format)
+#define FORMAT 1
+
+size_t sealing_begin(struct buffer *into)
 {
-    buffer_put_u8(into, (uint8_t)format);
+    buffer_put_u8(into, FORMAT);
     return into->size - 1;
 }
 
@@ -26,8 +28,7 @@ bool sealing_open(struct slice bytes, struct reader *value, struct error *error)
 
     *value = reader_of(sealed);
     unsigned format = reader_u8(value);
-    return format == FORMAT_PLAIN || format == FORMAT_EXTENDED ||
+    return format == FORMAT ||
            error_set(error, ERROR_UNSUPPORTED,
-                     "it has format %u, and this version reads up to %d; upgrade", format,
-                     FORMAT_EXTENDED);
+                     "it has format %u, and this version reads %d; upgrade", format, FORMAT);
 }

@@ -46,11 +46,11 @@ void serving_report(const struct cluster *cluster, struct report *report)
     bulletin_write(cluster->shipper, &report->feeds);
 }
 
-bool serving_has_records(const struct cluster *cluster)
+bool serving_has_data(const struct cluster *cluster)
 {
     struct report report = {0};
     serving_report(cluster, &report);
-    bool has_any = report.records > 0;
+    bool has_any = report_has_data(&report);
     report_free(&report);
     return has_any;
 }

@@ -65,7 +65,7 @@ bool witness_sees_rollback(const struct witness *witness, const struct map *map,
 
 void witness_encode(const struct witness *witness, struct buffer *into)
 {
-    size_t start = sealing_begin(into, FORMAT_PLAIN);
+    size_t start = sealing_begin(into);
     buffer_put_varint(into, witness->map_id);
     buffer_put_varint(into, witness->map_version);
     buffer_put_varint(into, witness->members.count);

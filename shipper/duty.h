@@ -49,7 +49,7 @@ struct copy_report shipper_report_copy(const struct shipper *shipper, const char
                                        struct partitions partitions);
 
 /* Whether the site that a decree of the last duty retires has been heard from since. */
-bool shipper_has_heard_again(const struct shipper *shipper, const char *site);
+bool shipper_has_heard_again(const struct shipper *shipper, const struct decree *decree);
 
 /* The layout of this node's own site, as its data has it. NULL if it has never been a cluster. */
 const struct layout *shipper_home_layout(const struct shipper *shipper);

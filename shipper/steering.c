@@ -214,6 +214,7 @@ static void steer_stream(struct stream *stream, enum steering order, uint64_t ti
         break;
     case STEER_SUBTRACT:
         standing->withholds = false;
+        standing->fears_loss = false;
         stream->overrules_doubt = stream->stats.withheld > 0;
         standing->owes_reconcile = true;
         break;
@@ -326,17 +327,28 @@ void shipper_steer(struct shipper *shipper, enum steering order, const char *nam
 
 /* ---- Decrees ---- */
 
-bool shipper_has_heard_again(const struct shipper *shipper, const char *site)
+/* Marks outlive a restart, and reach a member that was away. `is_back` does neither. */
+static bool has_heard(const struct shipper *shipper, const struct decree *decree, bool is_obeyed)
 {
+    uint64_t later = decree->given_at + shipper->config->max_clock_skew_ns;
     for (size_t i = 0; i < shipper->config->namespace_count; i++) {
-        const struct sites *sites = &shipper->keyspaces[i].sites;
-        for (size_t s = 0; s < sites->rows.count; s++) {
-            if (sites->rows.items[s]->is_back && strcmp(sites->rows.items[s]->home, site) == 0) {
+        const struct keyspace *keyspace = &shipper->keyspaces[i];
+        const struct marks *marks = store_history(keyspace->store).durable_marks;
+        for (size_t s = 0; s < keyspace->sites.rows.count; s++) {
+            const struct site *site = keyspace->sites.rows.items[s];
+            if (strcmp(site->home, decree->name) == 0 &&
+                ((is_obeyed && site->is_back) ||
+                 marks_of_site(marks, site->id, MARK_HELD_WRITES) > later)) {
                 return true;
             }
         }
     }
     return false;
+}
+
+bool shipper_has_heard_again(const struct shipper *shipper, const struct decree *decree)
+{
+    return has_heard(shipper, decree, true);
 }
 
 static bool defies(const struct keyspace *keyspace, const struct decree *decree)
@@ -385,8 +397,7 @@ void orders_obey(struct shipper *shipper, const struct decrees *decrees)
         decree = is_new ? decree : known;
         LIST_PUSH(shipper->duty.decrees.list, *decree);
 
-        if (is_new || decree->order != STEER_RETIRE ||
-            !shipper_has_heard_again(shipper, decree->name)) {
+        if (decree->order != STEER_RETIRE || !has_heard(shipper, decree, !is_new)) {
             enforce(shipper, decree);
         }
     }

@@ -140,7 +140,7 @@ def test_the_heir_publishes_what_a_paused_master_had_not_and_shuts_it_out(lab, b
         assert versions == sorted(versions)
 
 
-def test_masters_are_killed_and_cut_off_under_load(lab, broker, topic):
+def test_masters_are_killed_cut_off_and_paused_under_load(lab, broker, topic):
     east = feeding_cluster(lab, broker, topic, 3, relayed=True).start()
     first, second, third = east.nodes
     with churning(east):
@@ -152,6 +152,11 @@ def test_masters_are_killed_and_cut_off_under_load(lab, broker, topic):
         lab.network.cut_off(second)
         wait_taken_over(east, [first, third])
         lab.network.heal()
+        east.wait_balanced()
+
+        third.pause()
+        wait_taken_over(east, [first, second])
+        third.resume()
         east.wait_balanced()
 
     assert_topic_is_site(broker, topic, east, CHURNED)

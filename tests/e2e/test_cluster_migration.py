@@ -9,6 +9,26 @@ from harness.streams import some_records
 pytestmark = pytest.mark.slow
 
 
+def test_a_lone_node_with_only_tombstones_is_the_one_to_found_the_cluster(lab):
+    first, west = lab.mesh("east", "west")
+    first.write(deleted := some_records("deleted"))
+    eventually(lambda: west.read(deleted), deleted)
+    link = first.links["west"]
+    link.cut()
+    first.delete(deleted)
+    first.stop()
+
+    east = Cluster(lab, "east", 0)
+    east.adopt(first)
+    second = east.add_node()
+    second.config["cluster"]["founders"] = [first.name, second.name]
+    second.launch()
+    eventually(lambda: f"the founding waits for {first.name}" in second.log)
+    east.start()
+    link.heal()
+    eventually(lambda: west.read(deleted), {})
+
+
 def test_a_lone_node_grows_and_is_drained_with_its_unshipped_tombstones(lab):
     first, west = lab.mesh("east", "west")
     kept, deleted = some_records("kept"), some_records("deleted")
@@ -84,7 +104,7 @@ def test_a_node_with_records_of_its_own_is_kept_out_and_keeps_them(lab):
     east.wait_balanced()
 
     east.adopt(stranger).launch()
-    eventually(lambda: "this node has records, and is no member" in stranger.log)
+    eventually(lambda: "this node has data, and is no member" in stranger.log)
     assert "is no member" in stranger.http("GET", "/readyz").text
     assert east.share(east.nodes[0]) == (PARTITIONS,) * 3
 

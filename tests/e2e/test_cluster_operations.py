@@ -8,7 +8,7 @@ import pytest
 from harness import eventually
 from harness.cluster import Cluster
 from harness.prometheus import PROMTOOL
-from harness.streams import some_records
+from harness.streams import some_records, steer
 
 KEPT = {"tomb_raider_eligible_age": "1h"}
 
@@ -146,6 +146,8 @@ def test_a_member_that_was_away_or_is_new_takes_the_orders_that_last(lab):
     east, west = Cluster(lab, "east", 2), lab.site("west").start()
     east.add_destination("west", west.url)
     first, second = east.start().nodes
+    # New members withhold subtraction for their first seconds, and a pause would prolong that.
+    steer(first, "west", "subtract")
 
     def states():
         spaces = [node.status()["namespaces"][0] for node in east.running]

@@ -5,9 +5,9 @@ add_library(sim_sites OBJECT
 target_link_libraries(sim_sites PUBLIC sim_world)
 
 # Scripted histories run the product's own libraries.
-add_library(sim_script OBJECT script.c)
+add_library(sim_script OBJECT east.c script.c)
 target_link_libraries(sim_script PUBLIC unit_support)
-foreach(topic clocks clusters limits repair return shipping)
+foreach(topic clocks clusters limits repair return setbacks shipping)
     add_executable(sites_${topic}_test ${topic}_test.c)
     target_link_libraries(sites_${topic}_test PRIVATE sim_script sim_sites tombship_cluster)
     add_test(NAME sites_${topic}_test COMMAND sites_${topic}_test)
