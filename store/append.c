@@ -212,6 +212,7 @@ uint32_t journal_append(struct store *store, uint32_t number, const struct diges
         uint64_t origin = mode == APPEND_CHANGE ? line.version.origin : 0;
         LIST_PUSH(commit->changes, (struct store_change){line.digest, line.applied, origin});
         commit->adds_data = commit->adds_data || undo.placed_a_copy;
+        store->pace.changes++;
     }
     if (mode != APPEND_MOVE && store->journal.watched != NULL) {
         journal_tell_watches(store, digest);

@@ -111,6 +111,7 @@ static struct segment *choose_segment(struct store *store, uint64_t now)
     bool is_tight =
         space_disk_is_tight(store) || (store->defrag.was_tight && !space_disk_has_eased(store));
     store->defrag.was_tight = is_tight;
+    bool puts_off = !is_tight && pace_puts_off(store);
     uint64_t steady = store_steady(store);
     struct segment *best = NULL;
     uint64_t best_rank = UINT64_MAX;
@@ -118,8 +119,10 @@ static struct segment *choose_segment(struct store *store, uint64_t now)
     for (size_t i = 0, count = segments_full_count(&store->segments); i < count; i++) {
         struct segment *segment = store->segments.by_id.items[i];
         bool must = must_go(store, segment, now);
+        bool is_worth_it =
+            puts_off ? segment->needed_count == 0 : is_sparse(store, segment, is_tight);
         if (segment == store->defrag.summarizing || steady < segment->retry_at ||
-            (!must && !is_sparse(store, segment, is_tight))) {
+            (!must && !is_worth_it)) {
             continue;
         }
         /* Those with a deadline come first, unless room is short. Then the emptiest. */

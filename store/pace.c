@@ -4,6 +4,9 @@
 #define SLACK_BEFORE_HURRY 2
 #define SLACK_BEFORE_HOLD 6
 
+#define RUSH_CHANGES_A_SECOND 50000
+#define RUSH_AFTERMATH SECOND
+
 #define URGENCY_MAX 8
 #define HOLD_MAX (500 * MILLISECOND)
 
@@ -11,6 +14,24 @@
 static uint64_t expected_bytes(const struct store *store)
 {
     return store->segments.needed_bytes * 100 / MAX(store->config->defrag_lwm_pct, 1);
+}
+
+void pace_upkeep(struct store *store)
+{
+    struct pace *pace = &store->pace;
+    uint64_t now = store_steady(store);
+    if (pace->changes * (SECOND / RUSH_CHANGES_A_SECOND) > now - pace->counted_from) {
+        pace->rush_until = now + RUSH_AFTERMATH;
+    }
+    pace->changes = 0;
+    pace->counted_from = now;
+}
+
+bool pace_puts_off(const struct store *store)
+{
+    return store_steady(store) < store->pace.rush_until &&
+           store->config->storage == STORAGE_DEVICE && space_disk_has_eased(store) &&
+           store->segments.disk_bytes < expected_bytes(store);
 }
 
 unsigned pace_urgency(const struct store *store)

@@ -13,7 +13,17 @@ struct store;
 struct pace {
     uint64_t ceiling;       /* of the disk's bytes; 0 until it is first worked out */
     uint64_t holding_since; /* steady time; 0: no reply is held */
+
+    uint64_t changes;      /* since the last upkeep, not counting what defrag moves */
+    uint64_t counted_from; /* steady time */
+    uint64_t rush_until;   /* steady time */
 };
+
+void pace_upkeep(struct store *store);
+
+/* Whether sparse segments may wait: writes come in a rush, and the disk as a whole is within the
+ * low-water mark. Each overwrite meanwhile is a record less to move. */
+bool pace_puts_off(const struct store *store);
 
 /* 0 if rewrites may take their time. Otherwise, how many slices' work they should do at once. */
 unsigned pace_urgency(const struct store *store);

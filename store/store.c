@@ -85,6 +85,7 @@ static void upkeep(void *context)
     portion_upkeep(store);
     sweep_upkeep(store);
     eviction_upkeep(store);
+    pace_upkeep(store);
     defrag_upkeep(store);
     quarantine_upkeep(store);
     scrub_upkeep(store);

@@ -180,6 +180,21 @@ START_TEST(steady_overwrites_keep_the_disk_within_two_and_a_half_times_the_data)
 }
 END_TEST
 
+/* Overwrites random keys in one commit. */
+static void flood(struct rig *rig, size_t keys, size_t count)
+{
+    uint8_t value[LARGE] = {0};
+    struct store_access access = {0};
+    for (size_t i = 0; i < count; i++) {
+        struct numbered name =
+            numbered("key", sim_random_below(scheduler_random(rig->scheduler), keys));
+        struct store_key key = store_key_of(slice_of_text(name.text));
+        struct record record = {.kind = RECORD_STRING, .body = slice_of(value, sizeof value)};
+        store_put(rig->store, &key, &access, &record);
+    }
+    ck_assert(access.commit != 0 && rig_commit(rig, &access));
+}
+
 /* Clients that send a flood, wait for its replies, and send the next. */
 START_TEST(commits_of_many_segments_do_not_outrun_defrag)
 {
@@ -194,22 +209,38 @@ START_TEST(commits_of_many_segments_do_not_outrun_defrag)
     client_open(rig);
     client_fill(rig, "key", KEYS, LARGE);
 
-    uint8_t value[LARGE] = {0};
     uint64_t peak = 0;
-    for (size_t flood = 0; flood < FLOODS; flood++) {
-        struct store_access access = {0};
-        for (size_t i = 0; i < FLOOD_SIZE; i++) {
-            struct numbered name =
-                numbered("key", sim_random_below(scheduler_random(rig->scheduler), KEYS));
-            struct store_key key = store_key_of(slice_of_text(name.text));
-            struct record record = {.kind = RECORD_STRING, .body = slice_of(value, sizeof value)};
-            store_put(rig->store, &key, &access, &record);
-        }
-        ck_assert(access.commit != 0 && rig_commit(rig, &access));
+    for (size_t i = 0; i < FLOODS; i++) {
+        flood(rig, KEYS, FLOOD_SIZE);
         peak = MAX(peak, rig_stats(rig).disk_bytes);
     }
 
     ck_assert_uint_le(peak, (uint64_t)KEYS * LARGE * 5 / 2);
+    rig_free(rig);
+}
+END_TEST
+
+START_TEST(defrag_waits_for_the_end_of_a_rush_while_the_disk_is_mostly_needed)
+{
+    enum {
+        KEYS = 16000,
+        FLOOD_SIZE = 8000,
+        FLOODS = 4
+    };
+    struct rig *rig = rig_new(1);
+    rig->config.segment_size = MIB;
+    client_open(rig);
+    client_fill(rig, "still", KEYS, LARGE);
+
+    for (size_t i = 0; i < FLOODS; i++) {
+        flood(rig, KEYS, FLOOD_SIZE);
+        rig_run(rig, 100 * MILLISECOND);
+    }
+    ck_assert_uint_eq(rig_stats(rig).segments_read, 0);
+    uint64_t in_the_rush = rig_stats(rig).disk_bytes;
+
+    rig_run(rig, 10 * SECOND);
+    ck_assert_uint_lt(rig_stats(rig).disk_bytes, in_the_rush - 4 * MIB);
     rig_free(rig);
 }
 END_TEST
@@ -280,5 +311,6 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, eviction_takes_the_soonest_expiry_and_never_a_record_without_one);
     tcase_add_test(tests, steady_overwrites_keep_the_disk_within_two_and_a_half_times_the_data);
     tcase_add_loop_test(tests, commits_of_many_segments_do_not_outrun_defrag, 0, 2);
+    tcase_add_test(tests, defrag_waits_for_the_end_of_a_rush_while_the_disk_is_mostly_needed);
     tcase_add_test(tests, a_segment_with_nothing_needed_is_dropped_unread);
 }
