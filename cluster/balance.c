@@ -190,8 +190,9 @@ static bool move_copy(const struct balance *balance)
     return true;
 }
 
-/* A member that has died still counts as up until its lease runs out. So a copy in sync goes only
- * once those that stay have shown that they act on a map in which it is leaving. */
+/* A member that has died still counts as up until its lease runs out. So a copy in sync, or the
+ * last to leave it, goes only once those that stay have shown that they act on a map in which it is
+ * leaving. */
 static struct partitions kept_unsurely(const struct balance *balance, const struct member *member)
 {
     const struct report *report = presence_report(roll_find(balance->roll, member->name));
@@ -216,8 +217,9 @@ static void drop_replaced(const struct balance *balance)
         struct member *member = balance->seats[i].member;
         struct partitions too_soon =
             partitions_either(unsure, partitions_not(balance->seats[i].was_leaving));
+        struct partitions good = partitions_either(member->in_sync, member->runner_up);
         struct partitions needed =
-            partitions_either(member->mastered, partitions_both(member->in_sync, too_soon));
+            partitions_either(member->mastered, partitions_both(good, too_soon));
         struct partitions gone = partitions_without(partitions_both(member->leaving, led), needed);
         steps_leave_sync(member, gone);
         member->held = partitions_without(member->held, gone);
