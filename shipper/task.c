@@ -198,7 +198,19 @@ bool task_fill(struct flight *flight)
     if (task->is_walking) {
         walk(flight);
     }
-    return moves || (task->kind != TASK_NONE && !has_work(task));
+    return moves || (task->kind != TASK_NONE && !has_work(task) && task->compared_until == 0);
+}
+
+/* A record that was overwritten during a reconcile has left its scope, yet the cut covers the old
+ * version. So the cut waits until the lanes have shipped the new one. */
+static bool awaits_lanes(struct stream *stream)
+{
+    struct task *task = &stream->task;
+    if (task->compared_until == 0) {
+        task->compared_until = store_last_stamp(stream->keyspace->store);
+        store_heartbeat(stream->keyspace->store);
+    }
+    return stream->lanes.relay.through < task->compared_until;
 }
 
 /* What is withheld at one destination may yet travel to another. */
@@ -248,7 +260,8 @@ void task_hand_over(struct flight *flight, bool is_whole)
 {
     struct stream *stream = flight->stream;
     struct task *task = &stream->task;
-    if (task->kind == TASK_NONE || has_work(task)) {
+    if (task->kind == TASK_NONE || has_work(task) ||
+        (task->kind == TASK_RECONCILE && awaits_lanes(stream))) {
         return;
     }
     if (task->kind == TASK_VERIFY) {

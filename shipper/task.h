@@ -41,6 +41,8 @@ struct task {
     size_t unanswered;
     LIST(struct digest) wanted;
 
+    uint64_t compared_until; /* the store's clock when a reconcile had no work left; else 0 */
+
     struct verify_report found;
     uint64_t doubtful;
     /* It has listed a record that is damaged or subtracted. That may hide a good copy from the

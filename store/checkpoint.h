@@ -21,6 +21,7 @@ struct history {
     uint64_t reaped_through;
     uint64_t reaped_stamp; /* the newest stamp among the reaped tombstones */
     uint64_t late_write_at;
+    struct version late_write; /* the last one, until a cut covers it; in memory only */
     struct partitions dropped; /* whatever the disk has of these does not count */
     struct buffer annex;
     bool state_changed; /* since the last frame of each kind */

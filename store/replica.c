@@ -297,8 +297,25 @@ static void note_if_late(struct store *store, const struct record *record)
 {
     if (record_is_live(record->kind) && record->version.stamp <= store->history.reaped_stamp) {
         store->history.late_write_at = store->clock.last;
+        store->history.late_write = record->version;
         store->history.state_changed = true;
         store->stats.late_writes++;
+    }
+}
+
+/* A peer's reconcile compares only what the marks cover, so a late write that came ahead of its cut
+ * is announced again. */
+static void note_if_late_write_is_covered(struct store *store, const struct marks *cut)
+{
+    struct history *history = &store->history;
+    struct version late = history->late_write;
+    for (struct mark_walk walk = {0}; late.origin != 0 && marks_next(cut, &walk);) {
+        if (mark_row_get(walk.row, late.origin, MARK_WRITES) >= late.stamp) {
+            history->late_write_at = hybrid_clock_tick(&store->clock);
+            history->late_write = (struct version){0};
+            history->state_changed = true;
+            return;
+        }
     }
 }
 
@@ -358,6 +375,7 @@ bool store_merge_marks(struct store *store, const struct marks *marks, bool by_r
         history->late_write_at = history->reaped_through;
         history->state_changed = true;
     }
+    note_if_late_write_is_covered(store, marks);
     marks_merge(&history->marks, marks);
     history->marks_changed = true;
     journal_want_commit(store);
