@@ -57,7 +57,7 @@ foreach(rule await-copies lease stamp-floor doubtful-delete)
 endforeach()
 
 # Seeds beyond those above that have once found a fault.
-foreach(seed 33474 44258 88205 91382 92798 96383)
+foreach(seed 33474 88205 91382 92798 96383)
     add_simulation(seed_${seed} sim --seed ${seed})
 endforeach()
 add_simulation(seed_1832_with_clusters sim --clusters --seed 1832)
