@@ -154,10 +154,12 @@ def test_masters_are_killed_cut_off_and_paused_under_load(lab, broker, topic):
         lab.network.heal()
         east.wait_balanced()
 
+        # The churn waits on the paused node, so its writes are there when that resumes.
         third.pause()
-        wait_taken_over(east, [first, second])
+        eventually(lambda: east.share(first)[2] + east.share(second)[2], 256)
         third.resume()
         east.wait_balanced()
+        wait_for_more_shipped(*east.nodes)
 
     assert_topic_is_site(broker, topic, east, CHURNED)
     assert differences(first) == NO_DIFFERENCES
