@@ -9,9 +9,8 @@ from harness.streams import some_records
 pytestmark = pytest.mark.slow
 
 
-def test_a_lone_node_with_only_tombstones_is_the_one_to_found_the_cluster(lab):
-    first, west = lab.mesh("east", "west")
-    first.write(deleted := some_records("deleted"))
+def adopt_with_unshipped_deletes(lab, first, west, deleted):
+    """Gives a cluster of the stopped node, and its link to west, which is cut."""
     eventually(lambda: west.read(deleted), deleted)
     link = first.links["west"]
     link.cut()
@@ -20,6 +19,13 @@ def test_a_lone_node_with_only_tombstones_is_the_one_to_found_the_cluster(lab):
 
     east = Cluster(lab, "east", 0)
     east.adopt(first)
+    return east, link
+
+
+def test_a_lone_node_with_only_tombstones_is_the_one_to_found_the_cluster(lab):
+    first, west = lab.mesh("east", "west")
+    first.write(deleted := some_records("deleted"))
+    east, link = adopt_with_unshipped_deletes(lab, first, west, deleted)
     second = east.add_node()
     second.config["cluster"]["founders"] = [first.name, second.name]
     second.launch()
@@ -33,14 +39,7 @@ def test_a_lone_node_grows_and_is_drained_with_its_unshipped_tombstones(lab):
     first, west = lab.mesh("east", "west")
     kept, deleted = some_records("kept"), some_records("deleted")
     first.write(kept | deleted)
-    eventually(lambda: west.read(deleted), deleted)
-    link = first.links["west"]
-    link.cut()
-    first.delete(deleted)
-    first.stop()
-
-    east = Cluster(lab, "east", 0)
-    east.adopt(first)
+    east, link = adopt_with_unshipped_deletes(lab, first, west, deleted)
     second, third = east.add_node(), east.add_node()
     lab.start(first, second)
     east.wait_balanced()

@@ -242,11 +242,14 @@ static void damage_value(struct world *world, int number, int write)
     oracle_note_damage(world->ledger, number);
 }
 
-/* B ships one way to A, and both ways with C. It leaves A cut off. */
-static int lose_write_that_only_a_has(struct world *world)
+/* B ships one way to A, and both ways with C. An older write gets as far as `last_reached`. It
+ * leaves A cut off. */
+static int lose_write_that_only_a_has(struct world *world, int last_reached)
 {
     int older = script_put(world, B, KEY, 0);
-    AWAIT(world, script_serving(world, A, KEY) == older && script_serving(world, C, KEY) == older);
+    for (int site = A; site <= last_reached; site++) {
+        AWAIT(world, script_serving(world, site, KEY) == older);
+    }
     for (int other = C; other < world->plan.site_count; other++) {
         script_isolate(world, other, WEATHER_REFUSED);
     }
@@ -269,7 +272,7 @@ START_TEST(the_only_good_copy_at_a_one_way_destination_survives_a_closing_elsewh
     struct plan plan = plan_plain(TOPOLOGY_CHAIN, 3);
     plan.links[A][B].sets = 0;
     struct world *world = script_begin(_i, plan);
-    int write = lose_write_that_only_a_has(world);
+    int write = lose_write_that_only_a_has(world, C);
 
     script_isolate(world, A, WEATHER_CALM);
     AWAIT(world, script_stream_stats(world, B, A).withheld == 1);
@@ -278,7 +281,8 @@ START_TEST(the_only_good_copy_at_a_one_way_destination_survives_a_closing_elsewh
 }
 END_TEST
 
-START_TEST(it_also_survives_a_further_site_that_takes_those_marks)
+/* B also ships to D, and D to A. */
+static struct plan plan_with_further_site(void)
 {
     struct plan plan = plan_plain(TOPOLOGY_CHAIN, 4);
     plan.links[A][B].sets = 0;
@@ -286,9 +290,14 @@ START_TEST(it_also_survives_a_further_site_that_takes_those_marks)
     plan.links[D][C].sets = 0;
     plan.links[B][D].sets = ALL_SETS;
     plan.links[D][A].sets = ALL_SETS;
-    struct world *world = script_begin(_i, plan);
+    return plan;
+}
 
-    int write = lose_write_that_only_a_has(world);
+START_TEST(it_also_survives_a_further_site_that_takes_those_marks)
+{
+    struct world *world = script_begin(_i, plan_with_further_site());
+
+    int write = lose_write_that_only_a_has(world, D);
 
     script_isolate(world, A, WEATHER_CALM);
     AWAIT(world, script_stream_stats(world, B, A).withheld == 1);
@@ -306,18 +315,13 @@ END_TEST
 /* B withholds nothing at D, and D gets the marks when they are closed already. */
 START_TEST(it_also_survives_a_site_that_ships_back_and_takes_those_marks_late)
 {
-    struct plan plan = plan_plain(TOPOLOGY_CHAIN, 4);
-    plan.links[A][B].sets = 0;
-    plan.links[C][D].sets = 0;
-    plan.links[D][C].sets = 0;
-    plan.links[B][D].sets = ALL_SETS;
+    struct plan plan = plan_with_further_site();
     plan.links[D][B].sets = ALL_SETS;
-    plan.links[D][A].sets = ALL_SETS;
     struct world *world = script_begin(_i, plan);
 
     site_steer(&world->sites[B], STEER_PAUSE, D);
     world_run(world, SECOND);
-    int write = lose_write_that_only_a_has(world);
+    int write = lose_write_that_only_a_has(world, C);
     script_isolate(world, A, WEATHER_CALM);
     world_run(world, 20 * SECOND);
 
