@@ -43,7 +43,11 @@ static void add_to_sum(void *context, const struct store_item *item)
     if (key_filter_passes(summing->scope.filter, item->group)) {
         summing->fingerprint.items++;
     }
-    if (!item->lost && scope_has(summing->scope, item)) {
+    if (!scope_has(summing->scope, item)) {
+        return;
+    }
+    summing->fingerprint.has_lost |= item->lost;
+    if (!item->lost) {
         uint64_t words[4] = {htole64(item->version.stamp), htole64(item->version.origin)};
         memcpy(&words[2], item->digest->bytes, DIGEST_SIZE);
         summing->fingerprint.sum += checksum(slice_of(words, sizeof words), 0);
@@ -176,7 +180,9 @@ static Ship__Verdict judge_fingerprint(struct answering *answering, struct diges
                                        uint64_t theirs)
 {
     struct fingerprint mine = fingerprint_of(answering->store, answering->scope, range);
-    if (mine.sum == theirs) {
+
+    /* Only a list shows whether the sender has deleted a record that is damaged here. */
+    if (mine.sum == theirs && !mine.has_lost) {
         return SHIP__VERDICT__SAME;
     }
     if (mine.items == 0 && answering->takes_all) {

@@ -20,6 +20,7 @@ struct fingerprint {
     uint64_t sum;     /* of the live records in the scope. Tombstones come and go by themselves */
     uint64_t records; /* how many those are */
     uint64_t items;   /* all records and tombstones that pass the filter */
+    bool has_lost;    /* a record in the scope is damaged, and so not in the sum */
 };
 
 bool scope_has(struct scope scope, const struct store_item *item);

@@ -1,3 +1,4 @@
+#include "shipper/enforcement.h"
 #include "shipper/internal.h"
 #include "shipper/links.h"
 #include "store/rules.h"
@@ -94,7 +95,7 @@ void shipper_take_duty(struct shipper *shipper, const struct duty *duty)
         duty_confirm(keyspace);
     }
 
-    orders_obey(shipper, &duty->decrees);
+    enforcement_take(shipper, &duty->decrees);
     if (!shipper->is_on_duty) {
         shipper_go_on_duty(shipper);
     }

@@ -6,6 +6,7 @@
 #include "shipper/kafka/feed.h"
 #include "shipper/keyspace.h"
 #include "shipper/line.h"
+#include "shipper/orders.h"
 #include "shipper/readiness.h"
 #include "shipper/receiver.h"
 #include "shipper/shipper.h"

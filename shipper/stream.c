@@ -195,7 +195,7 @@ static uint64_t next_launch_time(const struct stream *stream, const struct censu
     uint64_t spacing =
         census->unanswered >= IN_FLIGHT_MIN ? stream->round_trip_ns / window(stream) : 0;
     uint64_t rest = stream->has_backlog ? 0 : MAX(spacing, rest_after_flight(stream));
-    return MAX(stream->last_sent_at + rest, stream->destination->rested_at);
+    return stream->last_sent_at + rest;
 }
 
 static void greet(struct stream *stream)
@@ -249,8 +249,9 @@ static void step(void *context)
 
     uint64_t now = shipper_steady(shipper);
     struct error error;
-    if (now < stream->retry_at) {
-        wake_at(stream, stream->retry_at);
+    uint64_t due = MAX(stream->retry_at, stream->destination->rested_at);
+    if (now < due) {
+        wake_at(stream, due);
         return;
     }
     if (!line_open(stream->line, &error)) {

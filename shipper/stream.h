@@ -119,6 +119,9 @@ struct stream {
     bool overrules_doubt; /* an operator has ordered the next reconcile to subtract */
     bool was_interrupted; /* a session ended in the middle of a task */
 
+    uint64_t recount_at; /* steady time at which the withheld records are counted again */
+    uint64_t recount_delay_ns;
+
     struct timer *timer;
     uint64_t timer_due; /* steady time; 0: it is not running */
     struct verifications verifications;

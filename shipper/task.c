@@ -9,6 +9,8 @@
 /* About how many entries each of the first ranges of a comparison has. */
 #define FIRST_RANGE_ENTRIES 1024
 
+#define RECOUNT_DELAY_FIRST SECOND
+
 static void clear(struct task *task)
 {
     cut_clear(&task->cut);
@@ -64,6 +66,12 @@ static bool follows_late_write(const struct stream *stream, const struct marks *
             marks_of_site(marks, stream->site->id, MARK_HELD_WRITES) >= time);
 }
 
+static bool recount_is_due(const struct stream *stream)
+{
+    return stream->stats.withheld > 0 &&
+           shipper_steady(stream->keyspace->shipper) >= stream->recount_at;
+}
+
 static bool reconcile_is_due(struct stream *stream, const struct store_history *history)
 {
     struct env *env = stream->keyspace->env;
@@ -72,7 +80,7 @@ static bool reconcile_is_due(struct stream *stream, const struct store_history *
     uint64_t since = now > standing->reconciled_at ? now - standing->reconciled_at
                                                    : standing->reconciled_at - now;
     if (standing->owes_reconcile || since >= stream->destination->config->reconcile_period_ns ||
-        follows_late_write(stream, history->durable_marks)) {
+        follows_late_write(stream, history->durable_marks) || recount_is_due(stream)) {
         return true;
     }
 
@@ -224,6 +232,24 @@ static bool withholds_any(const struct keyspace *keyspace)
     return false;
 }
 
+/* Withheld records may go without an operator: by a truncation that was still on its way, or by a
+ * repair within the destination's own cluster. So they are counted again, ever more rarely. */
+static void note_withheld(struct stream *stream, uint64_t withheld)
+{
+    if (withheld > 0 && withheld != stream->stats.withheld) {
+        stream_log(stream, LOG_WARNING, WITHHELD_PROBLEM, withheld, stream->site->home,
+                   stream->site->home);
+    } else if (withheld == 0 && stream->stats.withheld > 0) {
+        stream_log(stream, LOG_INFO, "no records are withheld there any more");
+    }
+
+    uint64_t delay =
+        stream->stats.withheld == 0 ? RECOUNT_DELAY_FIRST : 2 * stream->recount_delay_ns;
+    stream->recount_delay_ns = MIN(delay, stream->destination->config->reconcile_period_ns);
+    stream->recount_at = shipper_steady(stream->keyspace->shipper) + stream->recount_delay_ns;
+    stream->stats.withheld = withheld;
+}
+
 static void end_reconcile(struct stream *stream)
 {
     struct task *task = &stream->task;
@@ -240,15 +266,11 @@ static void end_reconcile(struct stream *stream)
 
     bool only_counted = task->mode == SHIP__MODE__WITHHOLD;
     stream->has_only_counted = only_counted;
-    uint64_t withheld = task->doubtful + (only_counted && standing->withholds ? only_there : 0);
-    if (withheld > 0 && withheld != stream->stats.withheld) {
-        stream_log(stream, LOG_WARNING, WITHHELD_PROBLEM, withheld, stream->site->home,
-                   stream->site->home);
-    } else if (only_there > 0 && !only_counted) {
+    if (only_there > 0 && !only_counted) {
         stream_log(stream, LOG_INFO, "a reconcile removed %" PRIu64 " deleted records there",
                    only_there);
     }
-    stream->stats.withheld = withheld;
+    note_withheld(stream, task->doubtful + (only_counted && standing->withholds ? only_there : 0));
     if (only_counted && only_there == 0 && !task->has_listed_loss && !standing->owes_reconcile &&
         stream->keyspace->is_settled && !withholds_any(stream->keyspace)) {
         standing->withholds = false;

@@ -108,6 +108,28 @@ START_TEST(an_older_write_arrives_late_over_a_new_path)
 }
 END_TEST
 
+START_TEST(a_wiped_node_does_not_wait_for_a_site_that_it_has_not_heard_of_again)
+{
+    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_RING, 3));
+    int older = script_put(world, A, KEY, 0);
+    AWAIT(world, script_all_serve(world, KEY, older));
+
+    site_stop(&world->sites[C], STOP_KILL);
+    site_wipe(&world->sites[A], "");
+    site_wipe(&world->sites[B], "");
+    site_start(&world->sites[A]);
+    site_start(&world->sites[B]);
+    script_put(world, A, KEY, 0);
+    script_delete(world, A, KEY);
+    AWAIT(world, script_has_reaped(world, A));
+
+    network_set_weather(world->network, B, C, WEATHER_REFUSED);
+    site_start(&world->sites[C]);
+    AWAIT(world, script_serving(world, A, KEY) == older);
+    end_with_excuse(world, NO_WRITE, EXCUSE_NEW_PATH);
+}
+END_TEST
+
 START_TEST(a_wiped_node_with_a_slow_clock_writes_below_a_reaped_delete)
 {
     struct world *world = script_begin(_i, plan_plain(TOPOLOGY_ONE_WAY, 2));
@@ -133,5 +155,6 @@ void unit_add_tests(TCase *tests)
     SCRIPT_ADD(tests, the_unseen_write_of_a_retired_site_arrives_late);
     SCRIPT_ADD(tests, a_write_from_the_last_moments_of_a_retired_site_returns);
     SCRIPT_ADD(tests, an_older_write_arrives_late_over_a_new_path);
+    SCRIPT_ADD(tests, a_wiped_node_does_not_wait_for_a_site_that_it_has_not_heard_of_again);
     SCRIPT_ADD(tests, a_wiped_node_with_a_slow_clock_writes_below_a_reaped_delete);
 }

@@ -250,9 +250,8 @@ static void write_destination(const struct plan *plan, int from, int to, struct 
                   "    reconcile-period: %" PRIu64 "ms\n",
                   link->drops_deletes ? "false" : "true", plan->reconcile_period_ns / MILLISECOND);
 
-    /* With this cap, one of the largest records fills a batch. */
     if (plan_has(plan, FEATURE_SMALL_BATCHES)) {
-        buffer_printf(text, "    max-bytes-per-second: 8KiB\n");
+        buffer_printf(text, "    max-bytes-per-second: %" PRIu64 "\n", SMALL_CAP);
     }
     if (link->sets == ALL_SETS) {
         return;

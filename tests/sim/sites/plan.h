@@ -20,6 +20,9 @@
 #define ALL_SETS ((1U << SET_COUNT) - 1)
 #define VALUE_SIZE_MAX 1010
 
+/* In bytes a second, with `small-batches`. One of the largest records then fills a batch. */
+#define SMALL_CAP (8 * KIB)
+
 /* A small jump leaves a clock within this of the true time. A large one puts it a year ahead. */
 #define SMALL_JUMP_NS (3 * SECOND)
 #define YEAR_NS ((int64_t)(365 * DAY))

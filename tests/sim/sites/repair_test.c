@@ -111,6 +111,26 @@ static struct world *reverse_after_reaping(int seed, int *write)
     return world;
 }
 
+START_TEST(a_withheld_record_that_goes_by_itself_ends_the_alarm)
+{
+    struct plan plan = plan_plain(TOPOLOGY_ONE_WAY, 2);
+    plan.reconcile_period_ns = DAY;
+    struct world *world = script_begin(_i, plan);
+
+    int write = script_put(world, A, KEY, 0);
+    AWAIT(world, script_all_serve(world, KEY, write));
+    script_delete(world, B, KEY);
+    AWAIT(world, script_has_reaped(world, B));
+    world_rewire(world, B, A, (struct link_plan){.sets = ALL_SETS});
+    AWAIT(world, script_stream_stats(world, B, A).withheld == 1);
+    world_run(world, 10 * SECOND);
+
+    script_delete(world, A, KEY);
+    AWAIT(world, script_stream_stats(world, B, A).withheld == 0);
+    script_end(world);
+}
+END_TEST
+
 START_TEST(a_new_destination_loses_nothing_until_the_operator_subtracts)
 {
     int write;
@@ -242,6 +262,36 @@ static void damage_value(struct world *world, int number, int write)
     oracle_note_damage(world->ledger, number);
 }
 
+static enum store_result read_key(struct world *world, int site)
+{
+    struct store_access access = {.may_block = true};
+    struct record record;
+    return store_get(world->sites[site].store, &world->keys[KEY].digest, &access, &record);
+}
+
+START_TEST(a_damaged_record_that_was_deleted_meanwhile_is_subtracted)
+{
+    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_PAIR, 2));
+    int write = script_put(world, A, KEY, 0);
+    AWAIT(world, script_all_serve(world, KEY, write));
+    script_put(world, A, OTHER_KEY, 0);
+    world_run(world, SECOND);
+
+    script_isolate(world, B, WEATHER_REFUSED);
+    damage_value(world, B, write);
+    site_start(&world->sites[B]);
+    ck_assert(read_key(world, B) == STORE_FAILED);
+    world_run(world, SECOND);
+    script_delete(world, A, KEY);
+    site_steer(&world->sites[A], STEER_RETIRE, B);
+    AWAIT(world, script_has_reaped(world, A));
+
+    script_settle(world);
+    ck_assert(read_key(world, B) == STORE_ABSENT);
+    script_end(world);
+}
+END_TEST
+
 /* B ships one way to A, and both ways with C. An older write gets as far as `last_reached`. It
  * leaves A cut off. */
 static int lose_write_that_only_a_has(struct world *world, int last_reached)
@@ -336,6 +386,8 @@ END_TEST
 
 void unit_add_tests(TCase *tests)
 {
+    SCRIPT_ADD(tests, a_withheld_record_that_goes_by_itself_ends_the_alarm);
+    SCRIPT_ADD(tests, a_damaged_record_that_was_deleted_meanwhile_is_subtracted);
     SCRIPT_ADD(tests, it_also_survives_a_site_that_ships_back_and_takes_those_marks_late);
     SCRIPT_ADD(tests, it_also_survives_a_further_site_that_takes_those_marks);
     SCRIPT_ADD(tests, the_only_good_copy_at_a_one_way_destination_survives_a_closing_elsewhere);

@@ -54,15 +54,16 @@ static void retire_former_writers(struct world *world)
     }
 }
 
-static void answer_withheld(struct world *world, int from, int to)
+/* A cluster's new streams may count records that are about to go. That alarm must end unaided. */
+static void answer_withheld(struct world *world, int from, int to, struct finding *at_the_end)
 {
     const struct ledger *ledger = world->ledger;
 
     if (!ledger->has_gained_link && !ledger_has_setback(ledger) &&
         !plan_has(&world->plan, FEATURE_NO_DELETE_LINKS)) {
-        finding_set(&world->story.outcome.finding, VIOLATION_WITHHELD,
-                    "%s withholds a subtraction at %s, and has no cause to", site_name(from),
-                    site_name(to));
+        finding_set(world->plan.has_clusters ? at_the_end : &world->story.outcome.finding,
+                    VIOLATION_WITHHELD, "%s withholds a subtraction at %s, and has no cause to",
+                    site_name(from), site_name(to));
         return;
     }
 
@@ -82,7 +83,7 @@ static uint64_t inspect_stream(struct world *world, int from, int to, struct fin
     if (stats.state == STREAM_PAUSED) {
         site_steer(&world->sites[from], STEER_RESUME, to);
     } else if (stats.withheld > 0 && stats.state == STREAM_SHIPPING) {
-        answer_withheld(world, from, to);
+        answer_withheld(world, from, to, finding);
     }
 
     bool is_working = stats.state == STREAM_SHIPPING || stats.state == STREAM_RECONCILING;

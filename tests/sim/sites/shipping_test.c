@@ -133,8 +133,27 @@ START_TEST(a_flush_spares_the_records_of_sites_that_it_has_not_heard_from)
 }
 END_TEST
 
+START_TEST(greetings_keep_to_the_cap_on_bytes)
+{
+    struct plan plan = plan_plain(TOPOLOGY_ONE_WAY, 2);
+    plan.features = BIT(FEATURE_SMALL_BATCHES);
+    struct world *world = script_begin(_i, plan);
+    uint64_t before = script_stream_stats(world, A, B).shipped_bytes;
+
+    /* Each resumption begins a session. It all takes 10 s. */
+    for (int round = 0; round < 1000; round++) {
+        site_steer(&world->sites[A], STEER_PAUSE, B);
+        site_steer(&world->sites[A], STEER_RESUME, B);
+        world_run(world, 10 * MILLISECOND);
+    }
+    ck_assert_uint_lt(script_stream_stats(world, A, B).shipped_bytes - before, 11 * SMALL_CAP);
+    script_end(world);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
+    SCRIPT_ADD(tests, greetings_keep_to_the_cap_on_bytes);
     SCRIPT_ADD(tests, a_delayed_older_write_stays_deleted);
     SCRIPT_ADD(tests, last_ship_time_stays_behind_a_batch_that_failed);
     SCRIPT_ADD(tests, a_write_goes_round_a_ring_and_stops_before_its_writer);

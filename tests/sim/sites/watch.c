@@ -22,6 +22,22 @@ static bool has_unexpired(const struct ledger *ledger, int site, int number)
            notes->clock_set_back_at > write->written_at;
 }
 
+/* Whether a write may come from a site whose path here was not known yet. That is its writer, or,
+ * once the writer has lost it, any site that has a copy. */
+static bool may_come_by_unknown_path(const struct ledger *ledger, int site, int number)
+{
+    const struct write *write = &ledger->writes[number];
+    unsigned senders = BIT(write->site);
+    for (int holder = 0; holder < ledger->plan->site_count; holder++) {
+        if (ledger->sites[write->site].setback != EXCUSE_NONE &&
+            ledger->sites[holder].knowledge.has_held[number] &&
+            reach_has(&ledger->ever, write->key, holder, site)) {
+            senders |= BIT(holder);
+        }
+    }
+    return (senders & ~ledger->sites[site].knowledge.heard_with_newest[write->key]) != 0;
+}
+
 /* The limit, if any, by which a site may serve a write below the newest that it has held. */
 static enum excuse excuse_return(const struct ledger *ledger, int site, int number)
 {
@@ -49,7 +65,7 @@ static enum excuse excuse_return(const struct ledger *ledger, int site, int numb
         return EXCUSE_NONE;
     }
 
-    if ((knowledge->heard_with_newest[write->key] & BIT(write->site)) == 0) {
+    if (may_come_by_unknown_path(ledger, site, number)) {
         return EXCUSE_NEW_PATH;
     }
     /* A clock goes back only with the data that held its last reading. */

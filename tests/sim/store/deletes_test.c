@@ -198,6 +198,36 @@ static void receive(struct rig *rig, const char *site, struct record record)
     rig_run(rig, SECOND);
 }
 
+/* A peer reconciles when that time moves, and can subtract only what the marks cover. */
+START_TEST(a_late_write_is_announced_again_once_the_marks_cover_it)
+{
+    struct rig *rig = client_start(1);
+    client_put(rig, "key", "value", 0);
+    struct record late = {.kind = RECORD_STRING, .key = slice_of_text("key"), .generation = 1};
+    late.version =
+        (struct version){client_stat(rig, "key").version.stamp, floor_origin(site_id("west")) | 1};
+    client_delete(rig, "key");
+    client_raid(rig, true);
+
+    struct digest digest = record_digest(&late);
+    ck_assert(store_apply(rig->store, &late, &digest, &rig->error));
+    uint64_t arrived_at = store_history(rig->store).late_write_at;
+    ck_assert_uint_ne(arrived_at, 0);
+
+    struct marks cut = {0};
+    struct key_group group = {{0}, digest_partition(&digest)};
+    marks_raise(&cut, group, late.version.origin, MARK_WRITES, late.version.stamp - 1);
+    ck_assert(store_merge_marks(rig->store, &cut, false, &rig->error));
+    ck_assert_uint_eq(store_history(rig->store).late_write_at, arrived_at);
+
+    marks_raise(&cut, group, late.version.origin, MARK_WRITES, late.version.stamp);
+    ck_assert(store_merge_marks(rig->store, &cut, false, &rig->error));
+    ck_assert_uint_gt(store_history(rig->store).late_write_at, arrived_at);
+    marks_free(&cut);
+    rig_free(rig);
+}
+END_TEST
+
 START_TEST(a_truncation_that_spares_a_site_outlasts_the_values_that_it_hides)
 {
     struct rig *rig = client_start(1);
@@ -322,6 +352,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, an_idle_store_sheds_its_tombstones_and_its_files);
     tcase_add_test(tests, a_store_that_restarts_often_still_erases_and_reaps);
     tcase_add_loop_test(tests, an_earlier_cutoff_does_not_undo_a_truncation, 0, LISTING_ORDERS);
+    tcase_add_test(tests, a_late_write_is_announced_again_once_the_marks_cover_it);
     tcase_add_test(tests, a_truncation_that_spares_a_site_outlasts_the_values_that_it_hides);
     tcase_add_test(tests, the_marks_still_cover_a_write_after_several_starts);
     tcase_add_test(tests, a_raid_reads_no_segment);
