@@ -252,6 +252,11 @@ void system_unlock_folder(struct folder_lock *lock)
     }
 }
 
+bool system_has_path(const char *path)
+{
+    return access(path, F_OK) == 0;
+}
+
 uint64_t system_raise_file_limit(void)
 {
     struct rlimit limit = {0};

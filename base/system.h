@@ -36,5 +36,8 @@ struct folder_lock;
 struct folder_lock *system_lock_folder(const char *path, struct error *error);
 void system_unlock_folder(struct folder_lock *lock);
 
+/* Whether a path leads to anything, be it a file, a folder or a device. */
+bool system_has_path(const char *path);
+
 /* Raises the limit on open files as far as is allowed, and returns it. */
 uint64_t system_raise_file_limit(void);

@@ -93,7 +93,7 @@ static bool sync_parent(struct disk *disk, const char *path, struct error *error
 /* The file gets its name only when it is whole. */
 static bool write_file(struct export_run *run, const char *path, struct error *error)
 {
-    if (access(path, F_OK) == 0) {
+    if (system_has_path(path)) {
         return error_set(error, ERROR_BUSY, "%s exists; remove it, or name another file", path);
     }
 

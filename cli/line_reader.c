@@ -1,11 +1,11 @@
 #include "cli/line_reader.h"
 
 #include "base/format.h"
+#include "base/input.h"
 #include "base/memory.h"
 
 #include <errno.h>
 #include <iconv.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #define CHUNK_SIZE (64 * KIB)
@@ -33,7 +33,7 @@ static const struct signature {
 };
 
 struct line_reader {
-    FILE *stream;
+    struct input *input;
     size_t line_size_max;
     const char *encoding; /* NULL: UTF-8, which needs no converter */
     iconv_t converter;
@@ -63,13 +63,12 @@ static bool matches(const char *pattern, struct slice head)
 
 static void read_chunk(struct line_reader *reader)
 {
-    size_t size = fread(buffer_reserve(&reader->raw, CHUNK_SIZE), 1, CHUNK_SIZE, reader->stream);
+    size_t size = 0;
+    uint8_t *room = buffer_reserve(&reader->raw, CHUNK_SIZE);
+    input_read(reader->input, room, CHUNK_SIZE, &size, &reader->failure);
 
     reader->raw.size += size;
     reader->has_ended = size < CHUNK_SIZE;
-    if (ferror(reader->stream)) {
-        error_set_errno(&reader->failure, errno, "cannot read it");
-    }
 }
 
 static bool choose_encoding(struct line_reader *reader, struct error *error)
@@ -122,14 +121,13 @@ static void convert_chunk(struct line_reader *reader)
 
 struct line_reader *line_reader_open(const char *path, size_t line_size_max, struct error *error)
 {
-    FILE *stream = path == NULL ? stdin : fopen(path, "rbe");
-    if (stream == NULL) {
-        error_set_errno(error, errno, "cannot open it");
+    struct input *input = input_open(path, error);
+    if (input == NULL) {
         return NULL;
     }
 
     struct line_reader *reader = memory_new(1, sizeof *reader);
-    reader->stream = stream;
+    reader->input = input;
     reader->line_size_max = line_size_max;
     buffer_reserve(&reader->text, CHUNK_SIZE);
 
@@ -147,9 +145,7 @@ void line_reader_close(struct line_reader *reader)
     if (reader->encoding != NULL) {
         iconv_close(reader->converter);
     }
-    if (reader->stream != stdin) {
-        fclose(reader->stream);
-    }
+    input_close(reader->input);
     buffer_free(&reader->raw);
     buffer_free(&reader->text);
     free(reader);

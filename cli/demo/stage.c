@@ -3,12 +3,9 @@
 #include "base/format.h"
 #include "cli/terminal.h"
 
-#include <errno.h>
-#include <limits.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
 #define PAUSE_NS (20 * MILLISECOND)
 #define PATIENCE_NS MINUTE
@@ -115,17 +112,15 @@ static bool start_service(struct stage *stage, struct service_process *service, 
         return true;
     }
 
-    /* It runs in the scratch folder. */
-    char program[PATH_MAX];
-    if (realpath(service->program, program) == NULL || access(program, X_OK) != 0) {
-        return error_set_errno(error, errno, "cannot run %s", service->program);
-    }
-    if (!port_reserve_pair(service->ports, error)) {
+    struct path program;
+    if (!scratch_find_program(service->program, &program, error) ||
+        !port_reserve_pair(service->ports, error)) {
         return false;
     }
 
     snprintf(service->address, sizeof service->address, "127.0.0.1:%u", service->ports[0].number);
-    const char *arguments[] = {program, strchr(service->address, ':') + 1, service->name, NULL};
+    const char *arguments[] = {program.text, strchr(service->address, ':') + 1, service->name,
+                               NULL};
     return scratch_spawn(&stage->scratch, arguments, file_name(service->name, "log").text,
                          &service->process, error);
 }
@@ -165,11 +160,9 @@ static void name_all(struct stage *stage)
 bool stage_open(struct stage *stage, struct error *error)
 {
     name_all(stage);
-    if (readlink("/proc/self/exe", stage->program.text, sizeof stage->program.text - 1) < 0) {
-        return error_set_errno(error, errno, "cannot find this program through /proc/self/exe");
-    }
 
-    bool ok = scratch_open(&stage->scratch, error);
+    bool ok = scratch_find_self(&stage->program, error) &&
+              scratch_open(&stage->scratch, "tombship-demo-", error);
     for (size_t i = 0; ok && i < stage->site_count; i++) {
         ok = open_site(&stage->sites[i], error);
     }

@@ -4,10 +4,10 @@
 #pragma once
 
 #include "base/env.h"
+#include "base/scratch.h"
 #include "cli/client.h"
 #include "cli/demo/port.h"
 #include "cli/demo/relay.h"
-#include "cli/demo/scratch.h"
 
 #define SITE_URL_SIZE 32
 #define DEMO_TOPIC "changes"

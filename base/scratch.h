@@ -15,11 +15,15 @@ struct scratch {
     int lifeline;
 };
 
-/* Makes the folder in $TMPDIR, or in /tmp. */
-bool scratch_open(struct scratch *scratch, struct error *error);
+/* Makes the folder in $TMPDIR, or in /tmp. Its name begins with `prefix`. */
+bool scratch_open(struct scratch *scratch, const char *prefix, struct error *error);
 
 /* Returns when the folder is gone. The children must have ended. Accepts a zeroed scratch. */
 void scratch_close(struct scratch *scratch);
+
+/* These give a program's path in a form that also holds in the folder. */
+bool scratch_find_program(const char *path, struct path *program, struct error *error);
+bool scratch_find_self(struct path *program, struct error *error);
 
 /* Runs the program `arguments[0]` in the folder, with its output appended to the file `log_name`
  * there. The terminal's signals do not reach it. Call it on the main thread. */

@@ -1,8 +1,10 @@
-#include "cli/demo/scratch.h"
+#include "base/scratch.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
@@ -44,14 +46,16 @@ static bool start_janitor(struct scratch *scratch, struct error *error)
     return janitor > 0;
 }
 
-bool scratch_open(struct scratch *scratch, struct error *error)
+bool scratch_open(struct scratch *scratch, const char *prefix, struct error *error)
 {
     const char *parent = getenv("TMPDIR");
     if (parent == NULL || parent[0] == '\0') {
         parent = "/tmp";
     }
 
-    scratch->folder = path_join(parent, "tombship-demo-XXXXXX");
+    char pattern[PATH_SIZE];
+    snprintf(pattern, sizeof pattern, "%sXXXXXX", prefix);
+    scratch->folder = path_join(parent, pattern);
     if (mkdtemp(scratch->folder.text) == NULL) {
         return error_set_errno(error, errno, "cannot make a folder in %s (TMPDIR names another)",
                                parent);
@@ -70,6 +74,20 @@ void scratch_close(struct scratch *scratch)
         waitpid(scratch->janitor, NULL, 0);
         scratch->janitor = 0;
     }
+}
+
+bool scratch_find_program(const char *path, struct path *program, struct error *error)
+{
+    _Static_assert(PATH_SIZE >= PATH_MAX, "realpath needs this much room");
+    return (realpath(path, program->text) != NULL && access(program->text, X_OK) == 0) ||
+           error_set_errno(error, errno, "cannot run %s", path);
+}
+
+bool scratch_find_self(struct path *program, struct error *error)
+{
+    *program = (struct path){0};
+    return readlink("/proc/self/exe", program->text, sizeof program->text - 1) >= 0 ||
+           error_set_errno(error, errno, "cannot find this program through /proc/self/exe");
 }
 
 static _Noreturn void become_child(const struct scratch *scratch, const char *const *arguments,
