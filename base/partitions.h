@@ -37,6 +37,13 @@ static inline void partitions_add(struct partitions *choice, unsigned partition)
     choice->words[partition / 64] |= UINT64_C(1) << (partition % 64);
 }
 
+static inline struct partitions partitions_only(unsigned partition)
+{
+    struct partitions choice = {0};
+    partitions_add(&choice, partition);
+    return choice;
+}
+
 static inline struct partitions partitions_without(struct partitions one, struct partitions other)
 {
     for (size_t i = 0; i < PARTITION_WORDS; i++) {

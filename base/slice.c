@@ -4,6 +4,7 @@
 
 #include <stdio.h>
 
+#define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define ELLIPSIS "..."
 #define ESCAPE_SIZE (sizeof "\\xNN" - 1)
 
@@ -70,6 +71,13 @@ bool slice_is_utf8(struct slice text)
         text = slice_of(text.data + size, text.size - size);
     }
     return true;
+}
+
+struct slice slice_without_bom(struct slice text)
+{
+    size_t size = strlen(BYTE_ORDER_MARK);
+    bool has_mark = text.size >= size && memcmp(text.data, BYTE_ORDER_MARK, size) == 0;
+    return has_mark ? slice_of(text.data + size, text.size - size) : text;
 }
 
 struct printable slice_printable(struct slice bytes)

@@ -31,6 +31,9 @@ int slice_compare(struct slice a, struct slice b);
 
 bool slice_is_utf8(struct slice text);
 
+/* Leaves off the byte-order mark of UTF-8, if the text begins with one. */
+struct slice slice_without_bom(struct slice text);
+
 /* The size of the UTF-8 character that begins `text`, or 0 if none does. */
 size_t slice_character_size(struct slice text);
 

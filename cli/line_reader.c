@@ -9,7 +9,6 @@
 #include <stdlib.h>
 
 #define CHUNK_SIZE (64 * KIB)
-#define UTF8_MARK "\xef\xbb\xbf"
 
 /* How a file begins. In a pattern '0' is a zero byte and '?' is any other. The first match wins. */
 static const struct signature {
@@ -181,15 +180,6 @@ static void read_more(struct line_reader *reader)
     convert_chunk(reader);
 }
 
-/* Any line may have one, since files get joined. */
-static struct slice without_mark(struct slice line)
-{
-    size_t size = strlen(UTF8_MARK);
-    bool has_mark = line.size >= size && memcmp(line.data, UTF8_MARK, size) == 0;
-
-    return has_mark ? slice_of(line.data + size, line.size - size) : line;
-}
-
 static bool check_line(const struct line_reader *reader, struct slice line, struct error *error)
 {
     if (line.size > reader->line_size_max) {
@@ -229,6 +219,7 @@ enum line_result line_reader_next(struct line_reader *reader, struct slice *line
     }
     reader->start = reader->searched;
 
-    *line = without_mark(found);
+    /* Any line may have a mark, since files get joined. */
+    *line = slice_without_bom(found);
     return check_line(reader, found, error) ? LINE_READ : LINE_FAILED;
 }

@@ -37,10 +37,8 @@ static bool is_kept(const struct seat *seat, unsigned partition)
 
 static void give(struct member *member, unsigned partition)
 {
-    struct partitions one = {0};
-    partitions_add(&one, partition);
     partitions_add(&member->held, partition);
-    member->leaving = partitions_without(member->leaving, one);
+    member->leaving = partitions_without(member->leaving, partitions_only(partition));
 }
 
 /* The partitions that others keep in a member's rack. A member with no rack is alone in one. */

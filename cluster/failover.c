@@ -1,12 +1,5 @@
 #include "cluster/steps.h"
 
-static struct partitions only(unsigned partition)
-{
-    struct partitions choice = {0};
-    partitions_add(&choice, partition);
-    return choice;
-}
-
 void steps_leave_sync(struct member *member, struct partitions partitions)
 {
     member->runner_up =
@@ -66,7 +59,7 @@ static struct member *find_heir(const struct map *map, const struct roll *roll,
 static void bequeath(struct map *map, const struct roll *roll, struct member *leaver,
                      struct member *heir, unsigned partition)
 {
-    struct partitions one = only(partition);
+    struct partitions one = partitions_only(partition);
     steps_leave_sync(leaver, one);
     if (!partitions_have(&leaver->mastered, partition)) {
         return;

@@ -5,7 +5,6 @@
 #include "config/fields.h"
 
 #define SECRET_SIZE_MAX MIB /* a bundle of certificates is the largest */
-#define BYTE_ORDER_MARK "\xEF\xBB\xBF"
 
 struct reading {
     const struct config *config;
@@ -26,18 +25,17 @@ static char *take_text(struct buffer *bytes, const char *path, struct error *err
     while (size > 0 && (text[size - 1] == '\n' || text[size - 1] == '\r')) {
         text[--size] = '\0';
     }
-    if (strncmp(text, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK)) == 0) {
-        text += strlen(BYTE_ORDER_MARK);
-    }
-    if (text[0] == '\0') {
+
+    struct slice secret = slice_without_bom(slice_of(text, size));
+    if (secret.size == 0) {
         error_set(error, ERROR_INVALID, "%s is empty", path);
         return NULL;
     }
-    return memory_copy_text(text);
+    return memory_copy_text((const char *)secret.data);
 }
 
 /* One secret, without a byte-order mark or line ends at its end. The caller frees it. */
-static char *secrets_read_file(struct disk *disk, const char *path, struct error *error)
+static char *read_text(struct disk *disk, const char *path, struct error *error)
 {
     struct buffer bytes = {0};
     char *text = NULL;
@@ -60,7 +58,7 @@ static bool read_secret(const struct reading *reading, const char *key, struct s
     if (secret->path == NULL) {
         return true;
     }
-    secret->text = secrets_read_file(reading->disk, secret->path, reading->error);
+    secret->text = read_text(reading->disk, secret->path, reading->error);
     return secret->text != NULL || blame(reading, key, secret);
 }
 

@@ -6,19 +6,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define UTF8_MARK "\xef\xbb\xbf"
 #define ASCII_END 0x80
 
 typedef LIST(const json_t *) value_list;
-
-static struct slice without_mark(struct slice text)
-{
-    size_t size = strlen(UTF8_MARK);
-    if (text.size >= size && memcmp(text.data, UTF8_MARK, size) == 0) {
-        return slice_of(text.data + size, text.size - size);
-    }
-    return text;
-}
 
 /* A document begins with ASCII, so wider encodings show in its first two bytes. */
 static bool is_wide(struct slice text)
@@ -79,7 +69,7 @@ json_t *json_parse(struct slice text, struct error *error)
 
 json_t *json_parse_within(struct slice text, size_t values_max, struct error *error)
 {
-    text = without_mark(text);
+    text = slice_without_bom(text);
     if (text.size == 0) {
         error_set(error, ERROR_INVALID, "it is empty, and should be JSON");
         return NULL;

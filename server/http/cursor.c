@@ -36,7 +36,7 @@ bool cursor_settle(struct cursor *cursor, struct http_request *request)
 {
     bool arrives = partitions_are_none(cursor->visited);
     unsigned first = partitions_first(arrives ? cursor->left : cursor->visited);
-    if (!relay_keeps(request, relay_only(first), TO_READ)) {
+    if (!relay_keeps(request, partitions_only(first), TO_READ)) {
         return false;
     }
 

@@ -21,7 +21,7 @@ void relay_dispatch(struct http_request *request)
 void relay_by_key(struct http_request *request)
 {
     const struct route *route = call_of(request)->route;
-    if (relay_keeps(request, relay_only(digest_partition(&request->key.digest)),
+    if (relay_keeps(request, partitions_only(digest_partition(&request->key.digest)),
                     route_only_reads(route) ? TO_READ : TO_WRITE)) {
         route->handler(request);
     }
@@ -35,13 +35,6 @@ const struct mandate *relay_mandate(const struct http_request *request)
 void relay_narrow(struct http_request *request, struct partitions scope)
 {
     call_of(request)->mandate.scope = scope;
-}
-
-struct partitions relay_only(unsigned partition)
-{
-    struct partitions choice = {0};
-    partitions_add(&choice, partition);
-    return choice;
 }
 
 /* ---- Where a partition is ---- */

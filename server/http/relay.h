@@ -25,8 +25,6 @@ const struct mandate *relay_mandate(const struct http_request *request);
 /* Has a gathering take the keys of all other partitions for absent. */
 void relay_narrow(struct http_request *request, struct partitions scope);
 
-struct partitions relay_only(unsigned partition);
-
 /* Whether this node serves these partitions, in this turn of the loop. */
 bool relay_serves(const struct http_request *request, unsigned partition);
 bool relay_serves_all(const struct http_request *request, struct partitions partitions);

@@ -25,7 +25,7 @@ static void reply_with_tombstone(void *context, const struct tombstone_report *r
 {
     struct http_request *request = context;
     if (http_reply_if_stopping(request) ||
-        !relay_keeps(request, relay_only(digest_partition(&request->key.digest)), TO_READ)) {
+        !relay_keeps(request, partitions_only(digest_partition(&request->key.digest)), TO_READ)) {
         return;
     }
     json_t *value = report == NULL ? NULL : tombstone_to_json(request, report);
