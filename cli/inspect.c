@@ -48,7 +48,7 @@ static bool inspect_namespace(struct inspection *inspection, const char *name, s
     const struct invocation *invocation = inspection->invocation;
     const struct config *config =
         invocation->config == NULL ? inspection->defaults : invocation->config;
-    const struct namespace_config *configured = invocation_find_namespace(config, name);
+    const struct namespace_config *configured = config_find_namespace(config, name);
     struct namespace_config settings =
         configured == NULL ? inspection->defaults->namespaces[0] : *configured;
     snprintf(settings.name, sizeof settings.name, "%s", name);

@@ -304,14 +304,3 @@ bool invocation_confirm(const struct invocation *invocation, struct error *error
     }
     return true;
 }
-
-const struct namespace_config *invocation_find_namespace(const struct config *config,
-                                                         const char *name)
-{
-    for (size_t i = 0; i < config->namespace_count; i++) {
-        if (strcmp(config->namespaces[i].name, name) == 0) {
-            return &config->namespaces[i];
-        }
-    }
-    return NULL;
-}

@@ -78,7 +78,3 @@ static inline bool invocation_names_stream(const char *path)
 /* Asks on standard error and reads the answer from standard input, unless --yes was given. Fails
  * for any answer but yes. */
 bool invocation_confirm(const struct invocation *invocation, struct error *error);
-
-/* NULL if the configuration has no such namespace. */
-const struct namespace_config *invocation_find_namespace(const struct config *config,
-                                                         const char *name);

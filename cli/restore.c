@@ -204,7 +204,7 @@ static void warn_of_mismatches(const json_t *manifest, const struct config *conf
     const json_t *namespace = NULL;
     FOR_EACH_IN_FIELD (namespace, manifest, "namespaces") {
         const char *name = field_text(namespace, "name");
-        const struct namespace_config *settings = invocation_find_namespace(config, name);
+        const struct namespace_config *settings = config_find_namespace(config, name);
         if (settings == NULL || settings->storage != STORAGE_DEVICE) {
             terminal_note("Note: the node will not serve the restored namespace %s until its "
                           "configuration has it, on a device.",

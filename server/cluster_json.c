@@ -1,6 +1,7 @@
 #include "server/cluster_json.h"
 
 #include "cluster/steps.h"
+#include "server/listen.h"
 
 static void set_count(json_t *object, const char *name, uint64_t count)
 {
@@ -10,16 +11,6 @@ static void set_count(json_t *object, const char *name, uint64_t count)
 static void set_partitions(json_t *object, const char *name, struct partitions choice)
 {
     set_count(object, name, partitions_count(choice));
-}
-
-static json_t *address_to_json(const struct address *address)
-{
-    struct buffer text = {0};
-    buffer_printf(&text, strchr(address->host, ':') != NULL ? "[%s]:%u" : "%s:%u", address->host,
-                  address->port);
-    json_t *value = json_text((const char *)text.data);
-    buffer_free(&text);
-    return value;
 }
 
 static void set_counts(json_t *object, const struct report *report)
@@ -38,13 +29,13 @@ static json_t *member_to_json(const struct cluster_view *view, const struct memb
 {
     const struct presence *presence = roll_find(view->roll, member->name);
     enum member_state state = member_state(view, member);
-    json_t *object = json_pack("{s:o, s:s, s:b, s:b, s:b, s:o, s:o, s:o, s:o}", "name",
-                               json_text(member->name), "state", member_state_name(state), "self",
-                               member == view->self, "draining", member->is_draining, "ready",
-                               state != MEMBER_DOWN && presence_report(presence)->is_ready,
-                               "down_since", json_time(member->down_since), "rack",
-                               json_text(member->rack[0] == '\0' ? NULL : member->rack), "url",
-                               json_text(member->url), "resp", address_to_json(&member->resp));
+    json_t *object = json_pack(
+        "{s:o, s:s, s:b, s:b, s:b, s:o, s:o, s:o, s:o}", "name", json_text(member->name), "state",
+        member_state_name(state), "self", member == view->self, "draining", member->is_draining,
+        "ready", state != MEMBER_DOWN && presence_report(presence)->is_ready, "down_since",
+        json_time(member->down_since), "rack",
+        json_text(member->rack[0] == '\0' ? NULL : member->rack), "url", json_text(member->url),
+        "resp", json_text(address_text(&member->resp).text));
 
     set_partitions(object, "held", member->held);
     set_partitions(object, "in_sync", member->in_sync);

@@ -32,17 +32,12 @@ static void warn_if_unused(void *context, const char *name)
     const struct survey *survey = context;
     const struct config *config = survey->config;
 
-    const char *cause = "is not in the configuration";
-    for (size_t i = 0; i < config->namespace_count; i++) {
-        if (strcmp(config->namespaces[i].name, name) != 0) {
-            continue;
-        }
-        if (config->namespaces[i].storage == STORAGE_DEVICE) {
-            return;
-        }
-        cause = "has `storage: memory`";
+    const struct namespace_config *settings = config_find_namespace(config, name);
+    if (settings != NULL && settings->storage == STORAGE_DEVICE) {
+        return;
     }
 
+    const char *cause = settings == NULL ? "is not in the configuration" : "has `storage: memory`";
     log_warning(survey->log,
                 "the namespace \"%s\" %s, so the records in %s are not served, shipped or erased; "
                 "configure it on the device again, or remove that folder",
