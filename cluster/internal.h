@@ -162,7 +162,7 @@ uint64_t serving_stamp_ahead(const struct cluster *cluster);
 /* Where neither the registry nor any node in it has a map. Says in `problem` why not. */
 bool founding_is_due(const struct cluster *cluster, struct error *problem);
 
-/* ---- joining.c: each makes `next`, or says in `problem` why not ---- */
+/* ---- joining.c: those that take `next` make it, or say in `problem` why not ---- */
 
 /* Whether a map from the registry may be older than one that some node has acted on. */
 bool joining_is_outdated(const struct cluster *cluster, const struct map *map);
@@ -185,8 +185,8 @@ void leading_propose(struct cluster *cluster, struct map *next);
 
 /* Answers the orders that are done or cannot be, and applies the first other one to `next`, which
  * is NULL if this node cannot change the map now. */
-void requests_serve(struct cluster *cluster, struct map *next);
-void requests_fail_all(struct cluster *cluster);
+void orders_serve(struct cluster *cluster, struct map *next);
+void orders_fail_all(struct cluster *cluster);
 
 /* Once there is a map, an excused name may be given to another node. */
-void requests_end_excuses(struct cluster *cluster);
+void orders_end_excuses(struct cluster *cluster);

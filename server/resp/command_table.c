@@ -147,4 +147,4 @@ const struct command command_table[] = {
 
 const size_t command_count = COUNT_OF(command_table);
 
-_Static_assert(COUNT_OF(command_table) <= COMMANDS_MAX, "the index needs more slots");
+_Static_assert(COUNT_OF(command_table) <= COMMANDS_MAX, "the index needs more buckets");

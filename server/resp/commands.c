@@ -2,25 +2,25 @@
 
 #include <stdlib.h>
 
-#define SLOT_BITS 9
-#define SLOT_COUNT ((size_t)1 << SLOT_BITS)
+#define BUCKET_BITS 9
+#define BUCKET_COUNT ((size_t)1 << BUCKET_BITS)
 #define NAME_SIZE_MAX 32
 #define LOWER_CASE_BIT 0x20
 #define HASH_MULTIPLIER 0x9e3779b1U
 
-_Static_assert(COMMANDS_MAX <= SLOT_COUNT / 2, "the index needs more slots");
+_Static_assert(COMMANDS_MAX <= BUCKET_COUNT / 2, "the index needs more buckets");
 
 struct command_index {
-    const struct command *slots[SLOT_COUNT];
+    const struct command *buckets[BUCKET_COUNT];
 };
 
-static size_t slot_of(struct slice name)
+static size_t bucket_of(struct slice name)
 {
     uint32_t hash = 0;
     for (size_t i = 0; i < name.size; i++) {
         hash = (hash + (name.data[i] | LOWER_CASE_BIT)) * HASH_MULTIPLIER;
     }
-    return hash >> (32 - SLOT_BITS);
+    return hash >> (32 - BUCKET_BITS);
 }
 
 /* is_word, without the calls into the C library that every command would pay for. */
@@ -55,11 +55,11 @@ struct command_index *command_index_new(void)
 {
     struct command_index *index = memory_new(1, sizeof *index);
     for (size_t i = 0; i < command_count; i += 1 + command_subcommand_count(&command_table[i])) {
-        size_t slot = slot_of(slice_of_text(command_table[i].name));
-        while (index->slots[slot] != NULL) {
-            slot = (slot + 1) % SLOT_COUNT;
+        size_t bucket = bucket_of(slice_of_text(command_table[i].name));
+        while (index->buckets[bucket] != NULL) {
+            bucket = (bucket + 1) % BUCKET_COUNT;
         }
-        index->slots[slot] = &command_table[i];
+        index->buckets[bucket] = &command_table[i];
     }
     return index;
 }
@@ -75,11 +75,11 @@ const struct command *command_find(const struct command_index *index, struct sli
         return NULL;
     }
 
-    size_t slot = slot_of(name);
-    while (index->slots[slot] != NULL && !has_name(index->slots[slot], name)) {
-        slot = (slot + 1) % SLOT_COUNT;
+    size_t bucket = bucket_of(name);
+    while (index->buckets[bucket] != NULL && !has_name(index->buckets[bucket], name)) {
+        bucket = (bucket + 1) % BUCKET_COUNT;
     }
-    return index->slots[slot];
+    return index->buckets[bucket];
 }
 
 const struct command *command_choose(const struct command *command, struct slice name)
