@@ -60,9 +60,11 @@ void route_batch_write(struct http_request *request);
 void route_tombstone(struct http_request *request);
 void route_raid(struct http_request *request);
 
-/* maintenance_routes.c */
+/* truncate_route.c and quarantine_route.c */
 void route_truncate(struct http_request *request);
 void route_quarantine(struct http_request *request);
+
+/* node_routes.c */
 void route_trust_clock(struct http_request *request);
 void route_reload(struct http_request *request);
 
