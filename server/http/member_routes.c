@@ -2,21 +2,6 @@
 #include "cluster/cluster.h"
 #include "server/http/routes.h"
 
-static void release_answer(void *answer)
-{
-    json_decref(answer);
-}
-
-static void confirm(void *context, const struct error *error)
-{
-    struct http_request *request = context;
-    if (error == NULL) {
-        http_reply_json(request, json_incref(request->state));
-    } else {
-        http_reply_error(request, error);
-    }
-}
-
 static void give(struct http_request *request, enum cluster_order order, const char *word)
 {
     struct cluster *cluster = node_cluster(request->node);
@@ -26,9 +11,8 @@ static void give(struct http_request *request, enum cluster_order order, const c
         return;
     }
 
-    request->state = json_pack("{s:s, s:s}", "order", word, "name", request->name);
-    request->free_state = release_answer;
-    cluster_order(cluster, order, request->name, confirm, request);
+    http_begin_order(request, word);
+    cluster_order(cluster, order, request->name, http_reply_to_order, request);
 }
 
 void route_drain(struct http_request *request)

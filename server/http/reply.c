@@ -113,6 +113,29 @@ bool http_reply_if_stopping(struct http_request *request)
     return true;
 }
 
+/* ---- After an order ---- */
+
+static void release_json(void *value)
+{
+    json_decref(value);
+}
+
+void http_begin_order(struct http_request *request, const char *order)
+{
+    request->state = json_pack("{s:s, s:s}", "order", order, "name", request->name);
+    request->free_state = release_json;
+}
+
+void http_reply_to_order(void *context, const struct error *error)
+{
+    struct http_request *request = context;
+    if (error != NULL) {
+        http_reply_error(request, error);
+    } else {
+        http_reply_json(request, json_incref(request->state));
+    }
+}
+
 /* ---- After a commit ---- */
 
 static void go_on_after_commit(void *context, const struct error *error)

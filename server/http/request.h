@@ -71,6 +71,11 @@ void http_reply_error(struct http_request *request, const struct error *error);
 void http_reply_refusal(struct http_request *request, enum http_status status, const char *code,
                         const char *message);
 
+/* For an operator's order about {name}. The first takes the request's state. The second is the
+ * order's callback, with the request as its context, and gives {"order", "name"} or the error. */
+void http_begin_order(struct http_request *request, const char *order);
+void http_reply_to_order(void *context, const struct error *error);
+
 /* Holds the reply back until the commit of `access` is durable in the request's store, and gives
  * that commit's error if it fails. The reply is `value`, which it takes over, or the error of
  * `access` if `value` is NULL. */

@@ -23,27 +23,12 @@ void route_ship(struct http_request *request)
 
 /* ---- Steering ---- */
 
-static void release_json(void *value)
-{
-    json_decref(value);
-}
-
-static void reply_to_order(void *context, const struct error *error)
-{
-    struct http_request *request = context;
-    if (error != NULL) {
-        http_reply_error(request, error);
-    } else {
-        http_reply_json(request, json_incref(request->state));
-    }
-}
-
 static void steer(struct http_request *request, enum steering order, const char *word,
                   uint64_t time)
 {
-    request->state = json_pack("{s:s, s:s}", "order", word, "name", request->name);
-    request->free_state = release_json;
-    shipper_steer(node_shipper(request->node), order, request->name, time, reply_to_order, request);
+    http_begin_order(request, word);
+    shipper_steer(node_shipper(request->node), order, request->name, time, http_reply_to_order,
+                  request);
 }
 
 void route_pause(struct http_request *request)
