@@ -1,5 +1,7 @@
 #include "cli/folder.h"
 
+#include "server/data_folder.h"
+
 #include <stdlib.h>
 
 static void add_name(void *context, const char *name)
@@ -74,7 +76,7 @@ struct folder_lock *folder_claim(struct disk *disk, const char *folder, struct e
 
 struct path folder_of_namespaces(const char *folder)
 {
-    return path_join(folder, "namespaces");
+    return path_join(folder, NAMESPACES_FOLDER);
 }
 
 struct path folder_of_namespace(const char *folder, const char *name)

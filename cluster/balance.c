@@ -317,6 +317,14 @@ static void place_copies(const struct balance *balance)
     drop_replaced(balance);
 }
 
+struct balance_rules steps_balance_rules(const struct cluster_config *config, uint64_t now)
+{
+    return (struct balance_rules){
+        .copies = (unsigned)config->replication_factor,
+        .replace_before = now - MIN(now, config->replace_after_ns),
+    };
+}
+
 void steps_balance(struct map *map, const struct roll *roll, const struct balance_rules *rules)
 {
     struct balance balance = {map, roll, .count = map->members.count};

@@ -94,8 +94,7 @@ static void plan(struct cluster *cluster, struct map *next)
     if (input == cluster->planned_input && now - cluster->planned_at < PLANNING_PERIOD) {
         return;
     }
-    struct balance_rules rules = {(unsigned)config->replication_factor,
-                                  wall - MIN(wall, config->replace_after_ns)};
+    struct balance_rules rules = steps_balance_rules(config, wall);
     steps_balance(next, &cluster->roll, &rules);
     cluster->planned_input = input == input_of_balance(cluster, next) ? input : 0;
     cluster->planned_at = now;

@@ -36,6 +36,9 @@ struct balance_rules {
     uint64_t replace_before; /* a member that has been down since then loses its copies */
 };
 
+/* `now` is Unix time. */
+struct balance_rules steps_balance_rules(const struct cluster_config *config, uint64_t now);
+
 /* Gives each partition its copies, on different racks and spread evenly, by the fewest moves; drops
  * the copies that have been replaced; and names successors so that masters are spread too. */
 void steps_balance(struct map *map, const struct roll *roll, const struct balance_rules *rules);

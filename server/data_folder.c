@@ -2,8 +2,6 @@
 
 #include "cluster/cluster.h"
 
-#define NAMESPACES_FOLDER "namespaces"
-
 struct survey {
     const struct config *config;
     struct log *log;

@@ -101,8 +101,7 @@ static bool is_member_settled(const struct cluster_view *view, const struct memb
 static bool is_move_due(const struct cluster_view *view, const struct cluster_config *config,
                         uint64_t now)
 {
-    struct balance_rules rules = {(unsigned)config->replication_factor,
-                                  now - MIN(now, config->replace_after_ns)};
+    struct balance_rules rules = steps_balance_rules(config, now);
     struct map next = {0};
     map_copy(&next, view->map);
     steps_balance(&next, view->roll, &rules);
