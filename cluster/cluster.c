@@ -33,8 +33,7 @@ void cluster_start(struct cluster *cluster)
     env->timer_start(cluster->timer, 0);
 }
 
-/* The true last stamp is lower than the ceiling, and spares the next master stamps in the future.
- */
+/* The true last stamp is below the ceiling, and spares the next master stamps in the future. */
 static void make_last_report(const struct cluster *cluster, struct buffer *into)
 {
     struct report report = {.lease = cluster->lease, .stamp_ceiling = serving_last_stamp(cluster)};

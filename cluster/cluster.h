@@ -62,8 +62,7 @@ struct cluster_view {
     const struct member *self; /* NULL if this node is none */
     bool has_lease;
     const char *problem; /* a sentence about why it has none, or NULL */
-    uint64_t
-        failovers; /* since this start: how often it has taken over from a master that was down */
+    uint64_t failovers;  /* from a master that was down to this node, since this start */
 };
 
 /* Lasts until the loop turns. */
@@ -74,13 +73,13 @@ struct cluster_view cluster_view(const struct cluster *cluster);
 enum cluster_order {
     CLUSTER_DRAIN,   /* move all its copies to others; it stays a member */
     CLUSTER_UNDRAIN, /* let it hold copies again */
-    CLUSTER_REMOVE,  /* forget a member that is down; while etcd is being rebuilt, go on without it
-                      */
+    CLUSTER_REMOVE,  /* forget a member that is down; a rebuild of etcd goes on without it */
     CLUSTER_REMOVE_LOSING_DATA, /* also if it has the only copy in sync of some partitions */
 };
 
 /* `done` is called exactly once, perhaps before this returns: when the order is in the map, with
- * the work still to come; or with ERROR_NOT_FOUND, ERROR_INVALID or ERROR_UNREACHABLE. */
+ * the work still to come; or with ERROR_NOT_FOUND, ERROR_INVALID, ERROR_BUSY or
+ * ERROR_UNREACHABLE. */
 void cluster_order(struct cluster *cluster, enum cluster_order order, const char *member,
                    void (*done)(void *context, const struct error *error), void *context);
 

@@ -1,4 +1,5 @@
-/* The names of Kafka's topics, from a `topic` that may hold {namespace} and {set}. */
+/* The names of Kafka's topics, from a `topic` that may hold {namespace} and {set}, and the size of
+ * the messages that they take. */
 #pragma once
 
 #include "config/config.h"

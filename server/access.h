@@ -14,8 +14,7 @@ struct login {
     uint8_t proof[LOGIN_PROOF_SIZE]; /* a hash of the password, or of the certificate's name */
 };
 
-/* Takes as long for an unknown user as for a wrong password. If it fails, `login` stays as it was.
- */
+/* Takes as long for an unknown user as for a wrong password. A failure leaves `login` alone. */
 bool access_log_in(const struct config *config, struct slice user, struct slice password,
                    struct login *login);
 

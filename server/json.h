@@ -13,8 +13,7 @@
  * field is refused. The caller owns the result. */
 json_t *json_parse(struct slice text, struct error *error);
 
-/* The same, but ERROR_TOO_LARGE if its lists and maps have more than `values_max` members in all.
- */
+/* The same, but ERROR_TOO_LARGE if its lists and maps have over `values_max` members in all. */
 json_t *json_parse_within(struct slice text, size_t values_max, struct error *error);
 
 /* Appends a value as compact text, with no more digits than its numbers need. */

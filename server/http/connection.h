@@ -1,6 +1,5 @@
 /* A connection of the HTTP port. It reads one request, hands it over, and reads no further until
- * the reply has left. So it holds one body or one reply at a time, and `pool.h` limits their sum.
- */
+ * the reply has left. So it holds one body or one reply at a time, and `pool.h` limits the sum. */
 #pragma once
 
 #include "base/env.h"

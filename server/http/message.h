@@ -1,6 +1,5 @@
 /* One request of HTTP/1.1 or 1.0 as it comes off the wire, read with the http-parser library. It
- * does no I/O. It stops after the head, so that a request can be refused before its body is kept.
- */
+ * does no I/O. It stops after the head, so that a refused request's body is never kept. */
 #pragma once
 
 #include "base/buffer.h"

@@ -13,8 +13,7 @@ struct provenance {
 
     bool is_for_page; /* a GET of the status page, to which any page may link */
     bool is_tls;
-    bool has_users; /* then any host will do: a browser gives no login to a name that it has not met
-                     */
+    bool has_users; /* then any host will do: a browser gives no login to a new name */
 };
 
 bool origin_is_admitted(const struct provenance *request, struct error *error);

@@ -13,8 +13,7 @@ enum purpose {
     TO_WRITE,
 };
 
-/* Calls the route's `in_cluster` if the request is a client's in a cluster, and else its handler.
- */
+/* Calls the route's `in_cluster` for a client's request in a cluster, and else its handler. */
 void relay_dispatch(struct http_request *request);
 
 /* An `in_cluster` that spares a route with a {key} the parsing of a body that goes elsewhere. */

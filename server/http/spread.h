@@ -19,8 +19,7 @@ struct spread {
     bool is_indivisible; /* if a master changes, all are asked again */
     /* Makes the body for one master, in place of the request's own. */
     void (*put_body)(const void *state, struct partitions scope, struct buffer *into);
-    /* If there is any, it is said of a failure after which some masters may have done their part.
-     */
+    /* Unless empty, it is said of a failure after which some masters may have done their part. */
     struct buffer aftermath;
 
     void *state; /* that the request had before */

@@ -51,8 +51,7 @@ static void count_partitions(struct cluster_sample *sample, const struct cluster
     }
 }
 
-/* The records and tombstones of some partitions, if each master's are spread evenly over its own.
- */
+/* The records and tombstones of some partitions, if each master's are spread evenly. */
 static uint64_t estimate_size(const struct cluster_view *view, struct partitions choice)
 {
     uint64_t size = 0;

@@ -17,6 +17,5 @@ void trends_free(struct trends *trends);
  * time, and rises from call to call. */
 void trends_record(struct trends *trends, const struct sample *sample, uint64_t now);
 
-/* The series of one namespace and of the node, as `docs/metrics.md` has them. The caller owns it.
- */
+/* The series of one namespace and of the node, as in `docs/metrics.md`. The caller owns it. */
 json_t *trends_to_json(const struct trends *trends, size_t namespace_index, uint64_t now);

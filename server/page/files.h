@@ -1,4 +1,5 @@
-/* The files of the status page. The build makes this table from `server/page/assets/`. */
+/* The files that are built into the binary. The build makes this table from the status page's
+ * `server/page/assets/`, and from `server/http/openapi.yaml`. */
 #pragma once
 
 #include <stddef.h>

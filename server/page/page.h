@@ -1,5 +1,4 @@
-/* The status page: files that are built into the binary, and that ask the node for all they show.
- */
+/* The status page: files that are built into the binary, and ask the node for all they show. */
 #pragma once
 
 #include "base/slice.h"
@@ -11,5 +10,5 @@
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "                    \
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
-/* False if the page has no file of that name. */
+/* False if no file of that name is built in. */
 bool page_find(const char *name, struct slice *content, const char **content_type);

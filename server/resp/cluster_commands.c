@@ -175,8 +175,7 @@ void run_cluster_nodes(struct call *call)
     reply_verbatim(call->reply, buffer_slice(text));
 }
 
-/* The state is this node's: while it has its lease, it serves its slots whatever others are down.
- */
+/* The state is this node's: with its lease, it serves its slots whatever others are down. */
 void run_cluster_info(struct call *call)
 {
     struct cluster_view view;

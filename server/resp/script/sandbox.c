@@ -71,8 +71,7 @@ void sandbox_check(lua_State *lua)
     }
 }
 
-/* Lua collects a little for each allocation, whatever its size, and so falls behind large strings.
- */
+/* Lua collects a little for each allocation, whatever its size, and so lags with large strings. */
 static void collect_if_due(lua_State *lua)
 {
     struct sandbox *sandbox = sandbox_of(lua);
