@@ -37,10 +37,8 @@ static bool is_kept(const struct seat *seat, unsigned partition)
 
 static void give(struct member *member, unsigned partition)
 {
-    struct partitions one = {0};
-    partitions_add(&one, partition);
     partitions_add(&member->held, partition);
-    member->leaving = partitions_without(member->leaving, one);
+    member->leaving = partitions_without(member->leaving, partitions_only(partition));
 }
 
 /* The partitions that others keep in a member's rack. A member with no rack is alone in one. */
@@ -317,6 +315,14 @@ static void place_copies(const struct balance *balance)
     while (move_copy(balance)) {
     }
     drop_replaced(balance);
+}
+
+struct balance_rules steps_balance_rules(const struct cluster_config *config, uint64_t now)
+{
+    return (struct balance_rules){
+        .copies = (unsigned)config->replication_factor,
+        .replace_before = now - MIN(now, config->replace_after_ns),
+    };
 }
 
 void steps_balance(struct map *map, const struct roll *roll, const struct balance_rules *rules)

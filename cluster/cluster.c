@@ -33,8 +33,7 @@ void cluster_start(struct cluster *cluster)
     env->timer_start(cluster->timer, 0);
 }
 
-/* The true last stamp is lower than the ceiling, and spares the next master stamps in the future.
- */
+/* The true last stamp is below the ceiling, and spares the next master stamps in the future. */
 static void make_last_report(const struct cluster *cluster, struct buffer *into)
 {
     struct report report = {.lease = cluster->lease, .stamp_ceiling = serving_last_stamp(cluster)};
@@ -47,7 +46,7 @@ void cluster_close(struct cluster *cluster)
 {
     struct env *env = cluster->env;
     struct buffer last_report = {0};
-    requests_fail_all(cluster);
+    orders_fail_all(cluster);
     cluster->lease_until = 0;
     if (cluster->is_joined) {
         serving_update(cluster);
@@ -65,7 +64,7 @@ void cluster_close(struct cluster *cluster)
     map_free(&cluster->found);
     map_free(&cluster->map);
     roll_free(&cluster->roll);
-    requests_end_excuses(cluster);
+    orders_end_excuses(cluster);
     free(cluster->requests.items);
     free(cluster);
 }

@@ -13,8 +13,7 @@ enum purpose {
     TO_WRITE,
 };
 
-/* Calls the route's `in_cluster` if the request is a client's in a cluster, and else its handler.
- */
+/* Calls the route's `in_cluster` for a client's request in a cluster, and else its handler. */
 void relay_dispatch(struct http_request *request);
 
 /* An `in_cluster` that spares a route with a {key} the parsing of a body that goes elsewhere. */
@@ -24,8 +23,6 @@ const struct mandate *relay_mandate(const struct http_request *request);
 
 /* Has a gathering take the keys of all other partitions for absent. */
 void relay_narrow(struct http_request *request, struct partitions scope);
-
-struct partitions relay_only(unsigned partition);
 
 /* Whether this node serves these partitions, in this turn of the loop. */
 bool relay_serves(const struct http_request *request, unsigned partition);

@@ -51,8 +51,7 @@ static void count_partitions(struct cluster_sample *sample, const struct cluster
     }
 }
 
-/* The records and tombstones of some partitions, if each master's are spread evenly over its own.
- */
+/* The records and tombstones of some partitions, if each master's are spread evenly. */
 static uint64_t estimate_size(const struct cluster_view *view, struct partitions choice)
 {
     uint64_t size = 0;
@@ -101,8 +100,7 @@ static bool is_member_settled(const struct cluster_view *view, const struct memb
 static bool is_move_due(const struct cluster_view *view, const struct cluster_config *config,
                         uint64_t now)
 {
-    struct balance_rules rules = {(unsigned)config->replication_factor,
-                                  now - MIN(now, config->replace_after_ns)};
+    struct balance_rules rules = steps_balance_rules(config, now);
     struct map next = {0};
     map_copy(&next, view->map);
     steps_balance(&next, view->roll, &rules);
