@@ -4,7 +4,9 @@ import json
 import time
 from typing import Any
 
+from .cluster import Cluster
 from .lab import Lab
+from .link import LOOPBACK
 from .site import Site
 
 MADE_AT_SECONDS = 1_735_689_600  # 2025-01-01
@@ -17,6 +19,12 @@ NO_UPKEEP = {
     "tomb_raider_period": "365d",
     "tomb_raider_eligible_age": "365d",
 }
+
+CLUSTER_FILES = ("cluster-map", "cluster-witness")
+# A member that opens the kept map calls these addresses, so they are none that a test is given.
+FELLOWS = {"east2": ("127.0.83.2", 18480), "east3": ("127.0.83.3", 18480)}
+MEMBER_FIELDS = ("name", "rack", "url", "resp", "draining", "down_since")
+MEMBER_COUNTS = ("held", "in_sync", "mastered", "filling", "leaving", "only_copy")
 
 
 def two_sites(lab: Lab, seconds_after_making: float) -> tuple[Site, Site]:
@@ -54,4 +62,22 @@ def describe(site: Site) -> dict[str, Any]:
         "records": exported(site),
         "tombstones": tombstones,
         "quarantine": site.api("GET", "/v1/namespaces/default/quarantine")["records"],
+    }
+
+
+def east_cluster(lab: Lab, size: int) -> Cluster:
+    """Not started. Its destinations, west and north, never answer."""
+    east = Cluster(lab, "east", size)
+    for name in ("west", "north"):
+        east.add_destination(name, f"http://{LOOPBACK}:{lab.port()}")
+    return east
+
+
+def describe_map(member: Site) -> dict[str, Any]:
+    """All that a member tells of its map."""
+    cluster = member.status()["cluster"]
+    fields = (*MEMBER_FIELDS, *MEMBER_COUNTS)
+    return {
+        "map_version": cluster["map_version"],
+        "members": [{field: each[field] for field in fields} for each in cluster["members"]],
     }
