@@ -154,6 +154,17 @@ static void warn_of_fewer_copies(const json_t *cluster, const json_t *leaver)
     }
 }
 
+static void warn_of_waiting(const json_t *cluster, const json_t *leaver)
+{
+    const json_t *member = NULL;
+    FOR_EACH_IN_FIELD (member, cluster, "members") {
+        if (member != leaver && member_is(member, "down")) {
+            terminal_note("%s is down. The drain may wait until it is back, or removed.",
+                          field_text(member, "name"));
+        }
+    }
+}
+
 static bool drain(const struct invocation *invocation, const json_t *cluster, const json_t *member,
                   struct error *error)
 {
@@ -163,6 +174,7 @@ static bool drain(const struct invocation *invocation, const json_t *cluster, co
                       counted(field_count(member, "held"), "partition").text, name,
                       counted(field_count(member, "records"), "record").text);
         warn_of_fewer_copies(cluster, member);
+        warn_of_waiting(cluster, member);
         if (!invocation_confirm(invocation, error)) {
             return false;
         }
@@ -188,14 +200,17 @@ static bool undrain(const struct invocation *invocation, const json_t *cluster,
     return send_order(invocation, error) && conclude(invocation, "takes its share again.", error);
 }
 
-/* The node checks all this again. This only spares a question whose answer cannot count. */
+/* The node checks all this again. This only spares a question whose answer cannot count. With no
+ * question to spare, the node judges whether the member runs, since the status may be a moment old.
+ */
 static bool check_removal(const struct invocation *invocation, const json_t *member,
                           struct error *error)
 {
     const char *name = invocation->arguments[1];
     uint64_t only_copy = field_count(member, "only_copy");
     if (!member_is(member, "down")) {
-        return error_set(error, ERROR_BUSY, "%s is running; %s", name,
+        return invocation_has(invocation, OPTION_YES) ||
+               error_set(error, ERROR_BUSY, "%s is running; %s", name,
                          member_is(member, "drained") ? "stop it first"
                                                       : "drain it, and then stop it");
     }

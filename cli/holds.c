@@ -56,13 +56,14 @@ static const struct {
     const char *remedy;
     const char *culprit; /* the field whose text ends the remedy, or NULL */
 } reasons[HOLD_REASON_COUNT] = {
-    [HOLD_NOT_SHIPPED] = {describe_not_shipped,
-                          "Repair that link. If it is gone for good: tombship retire",
-                          "destination"},
-    [HOLD_AWAITING_WRITER] = {describe_awaiting_writer,
-                              "Repair the link from that site. If it is gone for good: tombship "
-                              "retire",
-                              "site"},
+    [HOLD_NOT_SHIPPED] =
+        {describe_not_shipped,
+         "If this lasts, repair that link. If the site is gone for good: tombship retire",
+         "destination"},
+    [HOLD_AWAITING_WRITER] =
+        {describe_awaiting_writer,
+         "If this lasts, repair the link from that site. If it is gone for good: tombship retire",
+         "site"},
     [HOLD_TOO_YOUNG] = {describe_too_young, .remedy = "Wait, or lower tomb-raider-eligible-age"},
     [HOLD_OLDER_COPY] = {describe_older_copy,
                          .remedy =

@@ -164,7 +164,7 @@ enum exit_status command_inspect(int argc, char **argv)
     static const struct subcommand subcommand = {
         .synopsis = "DIR",
         .description =
-            "Checks every byte of a stopped node's data folder, or of a backup, and\n"
+            "Checks the segments of a stopped node's data folder, or of a backup, and\n"
             "changes nothing. It lists segments, live bytes, what holds each tombstone,\n"
             "and damage with the keys that were lost. It exits with 1 on damage.\n"
             "Without --config, it judges too-young by the default eligible age.\n",

@@ -64,8 +64,8 @@ static void print_member_remedy(const json_t *status, const char *name)
     const char *member = strchr(name, '/') + 1;
 
     if (strcmp(site.text, field_text(status, "site")) != 0) {
-        terminal_say("    Repair that link. If that member is gone for good, on %s: tombship "
-                     "cluster remove %s",
+        terminal_say("    If this lasts, repair that link. If that member is gone for good, on %s: "
+                     "tombship cluster remove %s",
                      site.text, member);
         terminal_say("    If the whole site is gone: tombship retire %s", site.text);
     } else if (member_is(members_find(remote_cluster(status), member), "down")) {

@@ -199,10 +199,23 @@ static struct partitions kept_unsurely(const struct balance *balance, const stru
                : kept_by(member);
 }
 
+/* The partitions that lack a copy because the member that must take it is down. */
+static struct partitions unreplaced(const struct balance *balance)
+{
+    struct partitions lacking = {0};
+    for (unsigned partition = 0; partition < PARTITION_COUNT; partition++) {
+        struct seat *worst;
+        if (count_copies(balance, partition, &worst) < balance->copies) {
+            partitions_add(&lacking, partition);
+        }
+    }
+    return lacking;
+}
+
 static void drop_replaced(const struct balance *balance)
 {
     struct partitions led = {0};
-    struct partitions unsure = {0};
+    struct partitions unsure = unreplaced(balance);
     for (size_t i = 0; i < balance->count; i++) {
         const struct member *member = balance->seats[i].member;
         unsure = partitions_either(unsure, kept_unsurely(balance, member));

@@ -70,6 +70,9 @@ static bool rebuild(struct cluster *cluster, struct map *next, struct error *pro
         struct member *member = &next->members.items[i];
         if (!joining_has_offered(cluster, member->name) &&
             !config_lists(&cluster->excused, member->name)) {
+            if (strcmp(member->name, cluster->config->node_name) == 0) {
+                return error_set(problem, ERROR_BUSY, "etcd has lost the map; it is being rebuilt");
+            }
             return error_set(problem, ERROR_BUSY,
                              "etcd has lost the map, and the rebuild waits for %s; start it, or "
                              "run `tombship cluster remove %s`",

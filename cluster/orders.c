@@ -89,8 +89,9 @@ static bool remove_member(struct cluster *cluster, struct map *next, struct memb
 {
     unsigned alone = partitions_count(steps_held_alone(next, member));
     if (roll_find(&cluster->roll, member->name)->lease != 0) {
-        return error_set(error, ERROR_INVALID, "%s is running; drain it, and then stop it",
-                         member->name);
+        return error_set(error, ERROR_INVALID, "%s is running; %s", member->name,
+                         partitions_are_none(member->held) ? "stop it first"
+                                                           : "drain it, and then stop it");
     }
     if (alone > 0 && order != CLUSTER_REMOVE_LOSING_DATA) {
         return error_set(

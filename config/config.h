@@ -9,6 +9,9 @@
  * a letter or a digit. */
 #define NAME_SIZE 64
 
+/* In the data folder. It has a folder for each namespace. */
+#define NAMESPACES_FOLDER "namespaces"
+
 #define NAMESPACES_MAX 64
 #define DESTINATIONS_MAX 32
 #define USERS_MAX 256

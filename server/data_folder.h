@@ -4,8 +4,6 @@
 #include "base/system.h"
 #include "config/config.h"
 
-#define NAMESPACES_FOLDER "namespaces"
-
 /* A restore keeps this file in the data folder until it has finished. */
 #define RESTORING_FILE "RESTORING"
 

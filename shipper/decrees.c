@@ -2,7 +2,7 @@
 
 #include "shipper/layout.h"
 
-bool decree_can_be(enum steering order)
+static bool decree_can_be(enum steering order)
 {
     return order == STEER_PAUSE || order == STEER_RESUME || order == STEER_RETIRE;
 }

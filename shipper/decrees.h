@@ -20,8 +20,6 @@ struct decrees {
     LIST(struct decree) list;
 };
 
-bool decree_can_be(enum steering order);
-
 /* The one that such an order would replace; NULL if there is none. */
 struct decree *decrees_find(const struct decrees *decrees, enum steering order, const char *name);
 

@@ -29,7 +29,7 @@ struct shipper *shipper_new(const struct shipper_options *options)
 
     shipper_take_destinations(shipper);
 
-    struct path namespaces = path_join(config->data_dir, "namespaces");
+    struct path namespaces = path_join(config->data_dir, NAMESPACES_FOLDER);
     shipper->keyspaces = memory_new(config->namespace_count, sizeof *shipper->keyspaces);
     for (size_t i = 0; i < config->namespace_count; i++) {
         struct keyspace *keyspace = &shipper->keyspaces[i];

@@ -38,7 +38,6 @@ void explain_entry(struct store *store, uint32_t number, struct slice key,
     raider_check(store, number, collect_hold, &holds);
 
     struct tombstone_report report = {
-        .digest = entry->digest,
         .record = {.kind = entry_kind(entry), .key = key, .generation = entry->generation},
         .applied = entry->time,
         .holds = holds.list.items,

@@ -78,7 +78,6 @@ struct hold {
 };
 
 struct tombstone_report {
-    struct digest digest;
     struct record record;     /* without a body; only store_inspect fills the key */
     uint64_t applied;         /* Unix ns */
     const struct hold *holds; /* none: the next raid reaps it */

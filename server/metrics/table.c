@@ -125,7 +125,7 @@ static const struct metric metrics[] = {
     {"segments_rewritten_total", OF_NAMESPACE(store.segments_rewritten),
      .help = "Segments rewritten by defrag or erasure."},
     {"segments_read_total", OF_NAMESPACE(store.segments_read),
-     .help = "Segments read by defrag, erasure and the raider."},
+     .help = "Segments read by defrag and erasure. A raid reads none."},
     {"cold_reads_total", OF_NAMESPACE(store.cold_reads),
      .help = "Records that had to be fetched from the disk."},
     {"damaged_total", OF_NAMESPACE(store.damaged),

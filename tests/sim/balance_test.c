@@ -211,6 +211,27 @@ START_TEST(a_drained_copy_stays_until_the_other_has_shown_that_it_lives)
 }
 END_TEST
 
+START_TEST(a_drained_copy_stays_while_the_member_that_must_take_it_is_down)
+{
+    struct model model = grow(3, 2, 0);
+    struct member *drained = member_at(&model, 0);
+    struct presence *absent = presence_of(&model, member_at(&model, 1));
+    struct partitions shared = partitions_both(drained->held, member_at(&model, 2)->held);
+
+    absent->lease = 0;
+    drained->is_draining = true;
+    settle(&model);
+    ck_assert(partitions_contain(drained->in_sync, shared));
+
+    steps_return(&model.map, &model.roll, member_at(&model, 1), true);
+    absent->lease = member_at(&model, 1)->lease;
+    settle(&model);
+    ck_assert(partitions_are_none(drained->held));
+    check_copies(&model, 2);
+    model_free(&model);
+}
+END_TEST
+
 START_TEST(copies_are_on_different_racks_even_if_those_are_unequal)
 {
     struct model model = grow(3, (unsigned)_i, 3);
@@ -314,6 +335,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, draining_a_node_moves_only_its_copies, 3, 10);
     tcase_add_loop_test(tests, draining_a_node_moves_only_its_copies, LARGE, LARGE + 1);
     tcase_add_loop_test(tests, copies_are_on_different_racks_even_if_those_are_unequal, 2, 4);
+    tcase_add_test(tests, a_drained_copy_stays_while_the_member_that_must_take_it_is_down);
     tcase_add_test(tests, a_drained_copy_stays_until_the_other_has_shown_that_it_lives);
     tcase_add_test(tests, with_too_few_racks_each_has_a_copy);
     tcase_add_test(tests, a_failover_moves_no_copy_and_stamps_above_the_dead_master);

@@ -45,7 +45,8 @@ function freeMember(name, namespace) {
   if (member && site === namespace.site) {
     return `That is a member of this cluster. If it is down, start it; if it is gone: ${removal}`;
   }
-  return member && `Repair that link. If that member is gone for good, on ${site}: ${removal}`;
+  const repair = "If this lasts, repair that link.";
+  return member && `${repair} If that member is gone for good, on ${site}: ${removal}`;
 }
 
 function freeStream(destination, namespace) {
@@ -59,7 +60,7 @@ function freeStream(destination, namespace) {
   }
   return (
     freeMember(destination, namespace) ??
-    `Repair that link. If the site is gone for good: \`tombship retire ${name}\``
+    `If this lasts, repair that link. If the site is gone for good: \`tombship retire ${name}\``
   );
 }
 
@@ -72,7 +73,7 @@ const EXPLANATIONS = {
   "awaiting-writer": (hold, namespace) => [
     `${hold.site ?? "Another site"} may still send an older write. Heard up to: ${moment(hold.heard_until)}.`,
     freeMember(hold.site, namespace) ??
-      `Repair the link from that site. If it is gone for good: \`tombship retire ${hold.site ?? "SITE"}\``,
+      `If this lasts, repair the link from that site. If it is gone for good: \`tombship retire ${hold.site ?? "SITE"}\``,
   ],
   "too-young": (hold) => [
     `It is old enough at ${moment(hold.eligible_at)}.`,
