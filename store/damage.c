@@ -32,7 +32,7 @@ void damage_free(struct damage *damage)
     free(damage->beyond_frames.items);
 }
 
-/* The stand-in for an entry whose key is not known. It points into the entry. */
+/* The stand-in for an entry whose key is not known. It points into the ledger. */
 static struct frame damage_keyless_frame(struct store *store, const struct entry *entry)
 {
     bool is_live = entry_is_live(entry);
@@ -41,6 +41,7 @@ static struct frame damage_keyless_frame(struct store *store, const struct entry
             {
                 .kind = entry_kind(entry),
                 .key = slice_of(entry->digest.bytes, DIGEST_SIZE),
+                .body = ledger_set(&store->ledger, entry),
                 .version = ledger_version(&store->ledger, entry),
                 .generation = entry->generation,
                 .expires_at_ms = is_live ? entry->time : 0,
@@ -87,6 +88,7 @@ bool damage_lose_record(struct store *store, uint32_t number, const struct slice
     struct frame frame = damage_keyless_frame(store, entry);
     if (key != NULL) {
         frame.record.key = *key;
+        frame.record.body = (struct slice){0};
         frame.flags &= ~FRAME_KEYLESS;
     }
 

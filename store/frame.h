@@ -55,8 +55,10 @@ enum frame_kind {
 enum frame_flag {
     FRAME_HAS_APPLIED = 1,
     FRAME_HAS_EXPIRY = 2,
-    FRAME_LOST = 4,    /* stands in for a live record whose body was damaged */
-    FRAME_KEYLESS = 8, /* stands in for a record whose key was damaged: the key is its digest */
+    FRAME_LOST = 4, /* stands in for a live record whose body was damaged */
+    /* Stands in for a record whose key was damaged. The key is its digest, and the body is its set,
+     * by which filters, marks and truncations go. */
+    FRAME_KEYLESS = 8,
 };
 
 struct frame {

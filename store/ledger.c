@@ -135,7 +135,7 @@ static unsigned state_of(const struct store *store, const struct summary_line *l
     return line->kind == RECORD_EXPUNGED && !ships ? ENTRY_EXPUNGED_HIDDEN : line->kind;
 }
 
-/* A digest keeps its set, unless its key was lost to damage and is now known again. */
+/* A digest keeps its set, unless a keyless frame did not give it and it is now known again. */
 static void give_set(struct ledger *ledger, struct entry *entry, struct slice set)
 {
     if (entry->set != 0 && set.size > 0 && ledger_set(ledger, entry).size == 0) {

@@ -176,7 +176,8 @@ bool load_decode(struct store *store, uint32_t number, uint8_t *bytes, size_t si
     }
 
     /* The bins of a record that has expired or was truncated are not missed. */
-    if (check == FRAME_REPAIRED || (check == FRAME_BODY_DAMAGED && !entry_is_live(entry))) {
+    bool has_key = check == FRAME_BODY_DAMAGED && (frame->flags & FRAME_KEYLESS) == 0;
+    if (check == FRAME_REPAIRED || (has_key && !entry_is_live(entry))) {
         if (!segment->damaged) {
             damage_report(store,
                           "%s at offset %u: the record of '%s' is put right; nothing is lost",
@@ -189,7 +190,7 @@ bool load_decode(struct store *store, uint32_t number, uint8_t *bytes, size_t si
     error_set(error, ERROR_DAMAGED,
               "the record is damaged on disk (%s at offset %u); write it again or delete it",
               segment->name, offset);
-    lose_record(store, number, check == FRAME_BODY_DAMAGED ? &frame->record.key : NULL);
+    lose_record(store, number, has_key ? &frame->record.key : NULL);
     return false;
 }
 
@@ -299,7 +300,9 @@ void load_as_entry(const struct entry *entry, struct frame *frame)
 {
     if (entry->state == ENTRY_EXPIRED_VALUE || entry->state == ENTRY_TRUNCATED_VALUE) {
         frame->record.kind = entry_kind(entry);
-        frame->record.body = (struct slice){0};
+        if ((frame->flags & FRAME_KEYLESS) == 0) {
+            frame->record.body = (struct slice){0};
+        }
         frame->record.expires_at_ms = 0;
         frame->applied = entry->time;
         frame->flags &= ~FRAME_LOST;

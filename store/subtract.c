@@ -52,6 +52,7 @@ static void leave_tombstone(void *context, struct frame *frame)
          * ship, and so cannot remove a good copy elsewhere. */
         frame->flags = FRAME_KEYLESS;
         frame->record.key = slice_of(digest.bytes, DIGEST_SIZE);
+        frame->record.body = ledger_set(&store->ledger, index_at(&store->ledger.index, number));
     }
     frame->applied = hybrid_clock_tick(&store->clock);
     journal_append(store, number, &digest, frame, APPEND_REPLACEMENT);

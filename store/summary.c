@@ -14,17 +14,24 @@ enum line_flag {
     LINE_LOST = 16,
 };
 
+static struct slice set_of(const struct frame *frame)
+{
+    if (frame->record.kind == RECORD_TRUNCATION) {
+        return (struct slice){0};
+    }
+    return (frame->flags & FRAME_KEYLESS) != 0 ? frame->record.body : key_set(frame->record.key);
+}
+
 struct summary_line summary_line_of(const struct frame *frame, const struct digest *digest,
                                     uint32_t offset, uint32_t size)
 {
     const struct record *record = &frame->record;
-    bool has_set = record->kind != RECORD_TRUNCATION && (frame->flags & FRAME_KEYLESS) == 0;
     return (struct summary_line){
         .digest = *digest,
         .version = record->version,
         .applied = frame->applied,
         .expires_at_ms = record->expires_at_ms,
-        .set = has_set ? key_set(record->key) : (struct slice){0},
+        .set = set_of(frame),
         .generation = record->generation,
         .offset = offset,
         .size = size,

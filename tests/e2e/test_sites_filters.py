@@ -1,7 +1,10 @@
 """A filter chooses what ships, and never costs another site a record."""
 
 import pytest
+import redis
 from harness import eventually
+from harness.files import FRAME_FIXED_SIZE, find, overwrite, store_files
+from harness.storage import SMALL_SEGMENTS, fill_segment
 from harness.streams import (
     all_hold,
     contents,
@@ -85,6 +88,38 @@ def test_a_site_behind_a_filter_keeps_what_it_gets_by_another_path(lab):
     all_hold(USERS | CARTS, north)
     reconcile(west, "north")
     assert contents(north) == USERS | CARTS
+
+
+@pytest.mark.slow
+def test_a_record_whose_key_is_damaged_stays_behind_its_filter(lab):
+    east, north = lab.site("east"), lab.site("north")
+    west = lab.site("west", **SMALL_SEGMENTS)
+    lab.link(east, west, ignore_sets=["cart"])
+    lab.link(west, east)
+    lab.join(west, north)
+    lab.start(east, west, north)
+    share({"cart:0": b"value"}, north, west)
+    records = {"cart:0": b"value"} | fill_segment(west, "filler")
+    wait_shipped(west)
+    eventually(lambda: store_files(west, "summary"))
+
+    north.links["west"].cut()
+    west.links["north"].cut()
+    west.stop()
+    segment, key_at = find(west, b"cart:0")
+    overwrite(segment, key_at - FRAME_FIXED_SIZE, b"\xff" * FRAME_FIXED_SIZE)
+    with pytest.raises(redis.ResponseError, match="damaged"):
+        west.start().redis.get("cart:0")
+    eventually(segment.exists, False)
+
+    west.restart()
+    reconcile(east, "west")
+    assert namespace_status(west)["subtracted_records_total"] == 0
+
+    north.links["west"].heal()
+    west.links["north"].heal()
+    wait_shipped(north)
+    assert contents(west) == contents(north) == records
 
 
 def test_an_archive_that_gets_no_deletes_keeps_everything(lab):

@@ -1,5 +1,6 @@
 /* Failed writes, torn tails, flipped bits and missing files. */
 #include "store/frame.h"
+#include "store/replica.h"
 #include "store/segment.h"
 #include "tests/sim/store/client.h"
 
@@ -333,6 +334,38 @@ START_TEST(a_damaged_record_is_healed_by_a_write_or_a_delete)
 }
 END_TEST
 
+/* In the second round the record expires while it is keyless. */
+START_TEST(a_record_whose_key_is_destroyed_stays_in_its_set)
+{
+    struct rig *rig = client_start(1);
+    rig->config.tomb_raider_eligible_age_ns = DAY;
+    client_put_expiring(rig, "set:key", "fragile", _i == 0 ? DAY : MINUTE);
+    client_fill(rig, "filler", 20, LARGE);
+    rig_run(rig, SECOND);
+    rig_close(rig);
+
+    struct path path = client_file_of(rig, "fragile");
+    struct buffer bytes = copy_file(rig->disk, path.text);
+    const uint8_t *key = memmem(bytes.data, bytes.size, "set:key", strlen("set:key"));
+    overwrite(rig, path.text, (size_t)(key - bytes.data), strlen("set:key"), 'x');
+    buffer_free(&bytes);
+
+    client_open(rig);
+    client_expect(rig, "set:key", FAILED);
+    rig_run(rig, 2 * MINUTE);
+    client_raid(rig, true);
+    client_crash(rig);
+
+    struct store_item item;
+    struct digest digest = digest_of(slice_of_text("set:key"));
+    ck_assert(store_find_item(rig->store, &digest, &item));
+    ck_assert(slice_equal(item.group.set, slice_of_text("set")));
+    client_truncate(rig, "set", 0);
+    client_expect(rig, "set:key", ABSENT);
+    rig_free(rig);
+}
+END_TEST
+
 START_TEST(a_missing_segment_is_reported_and_the_rest_is_served)
 {
     static const char *const victims[] = {"oldest", "middle", "newest"};
@@ -393,6 +426,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_truncation_that_is_destroyed_under_a_running_store_stays_in_force);
     tcase_add_test(tests, a_damaged_value_is_found_without_a_client_reading_it);
     tcase_add_loop_test(tests, a_damaged_record_is_healed_by_a_write_or_a_delete, 0, 2);
+    tcase_add_loop_test(tests, a_record_whose_key_is_destroyed_stays_in_its_set, 0, 2);
     tcase_add_loop_test(tests, a_missing_segment_is_reported_and_the_rest_is_served, 0, 3);
     tcase_add_loop_test(tests, a_newer_format_is_refused_untouched, 0, 2);
 }
