@@ -43,7 +43,7 @@ def test_a_destination_that_was_never_reached_holds_tombstones_until_it_is_remov
     east.stop()
     earlier = len(east.log)
     east.start().reap()
-    assert "west" in east.log[earlier:]
+    assert "the destination west was removed" in east.log[earlier:]
 
 
 def test_an_older_write_that_is_held_up_does_not_undo_a_delete(lab):
@@ -187,6 +187,7 @@ def test_a_retired_site_returns_without_its_deleted_records_and_with_its_late_wr
         link.heal()
     stays(lambda: east.read(doomed), {}, until=after_requests(west.links["east"], 5))
     all_hold(kept | {"late": b"write"}, west, east)
+    assert east.metric("late_writes_total") == 1
 
     wait_shipped(east)
     east.links["west"].cut()
