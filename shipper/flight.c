@@ -51,7 +51,7 @@ Ship__Request flight_request(struct flight *flight)
     request.filter = wire_bytes(buffer_slice(&stream->encoded_filter));
     request.lazy_partitions = wire_bytes(buffer_slice(&stream->encoded_lazy));
     request.ships_deletes = stream->standing.ships_deletes;
-    request.is_repairing = stream->task.kind == TASK_RECONCILE || stream->task.kind == TASK_SCAN;
+    request.is_repairing = task_is_repair(&stream->task);
     request.sites_hash = keyspace->sites.hash;
     if (keyspace->sites.hash != stream->peer.sites_hash) {
         request.sites = wire_bytes(buffer_slice(&keyspace->sites.encoded));

@@ -31,6 +31,7 @@ struct flight {
     enum flight_state state;
     bool is_abandoned; /* its session has ended, and it is freed when its callback comes */
     bool is_greeting;
+    bool is_free; /* of the cap on bytes */
     uint64_t id;
     struct exchange exchange;
     struct store_waiter waiter;

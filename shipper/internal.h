@@ -23,6 +23,16 @@ struct destination {
     uint64_t rested_at; /* steady time at which its cap on bytes allows the next request */
 };
 
+/* Counts bytes that left at a steady time against the cap. */
+static inline void destination_charge(struct destination *destination, size_t bytes,
+                                      uint64_t sent_at)
+{
+    uint64_t cap = destination->config->max_bytes_per_second;
+    if (cap != 0) {
+        destination->rested_at = MAX(destination->rested_at, sent_at) + bytes * SECOND / cap;
+    }
+}
+
 struct shipper {
     struct env *env;
     struct disk *disk;

@@ -216,7 +216,6 @@ static void take_refused_records(struct flight *flight, const Ship__Reply *reply
 static void measure(struct flight *flight, const Ship__Reply *reply)
 {
     struct stream *stream = flight->stream;
-    struct destination *destination = stream->destination;
     uint64_t now = shipper_steady(stream->keyspace->shipper);
     uint64_t round_trip = now - flight->sent_at;
     stream->round_trip_ns =
@@ -235,13 +234,8 @@ static void measure(struct flight *flight, const Ship__Reply *reply)
     if (flight->record_count > 0) {
         histogram_add(&stream->stats.ship_times, round_trip);
     }
-    size_t bytes = flight->exchange.request.size;
     stream->stats.shipped_records += flight->record_count - reply->n_refused_records;
-    stream->stats.shipped_bytes += bytes;
-    if (destination->config->max_bytes_per_second != 0) {
-        destination->rested_at = MAX(destination->rested_at, flight->sent_at) +
-                                 bytes * SECOND / destination->config->max_bytes_per_second;
-    }
+    stream->stats.shipped_bytes += flight->exchange.request.size;
 }
 
 static bool fits_flight(const struct flight *flight, const Ship__Reply *reply)
@@ -409,6 +403,11 @@ static void take_failure(struct flight *flight)
 void reply_take(struct flight *flight)
 {
     struct stream *stream = flight->stream;
+
+    /* A request that fails may have crossed the link all the same. */
+    if (!flight->is_free) {
+        destination_charge(stream->destination, flight->exchange.request.size, flight->sent_at);
+    }
     if (stream->must_reset) {
         return;
     }

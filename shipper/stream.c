@@ -20,6 +20,9 @@
 #define REST_PER_RECORD (100 * MICROSECOND)
 #define REST_MAX (4 * MILLISECOND)
 
+/* Well within the silence after which a node stops waiting for its refill. */
+#define SIGN_OF_LIFE_PERIOD (2 * SECOND)
+
 struct census {
     size_t all;
     size_t unanswered;
@@ -234,6 +237,20 @@ static void launch_next(struct stream *stream, const struct census *census, uint
     }
 }
 
+/* A large record under a low cap earns a long rest, which a node that is being refilled would take
+ * for the end. These requests are empty, and free: paying for them could prolong a rest for ever.
+ */
+static void show_life_if_due(struct stream *stream, uint64_t now)
+{
+    if (task_is_repair(&stream->task) && now - stream->last_sent_at >= SIGN_OF_LIFE_PERIOD &&
+        take_census(stream).unanswered == 0) {
+        struct flight *flight = flight_new(stream);
+        flight->is_free = true;
+        Ship__Request request = flight_request(flight);
+        flight_launch(flight, &request);
+    }
+}
+
 static void step(void *context)
 {
     struct stream *stream = context;
@@ -251,6 +268,7 @@ static void step(void *context)
     struct error error;
     uint64_t due = MAX(stream->retry_at, stream->destination->rested_at);
     if (now < due) {
+        show_life_if_due(stream, now);
         wake_at(stream, due);
         return;
     }

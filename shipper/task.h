@@ -73,6 +73,11 @@ bool task_fill(struct flight *flight);
 /* If the task has no work left, it ends with this flight, which gets its cut if `is_whole`. */
 void task_hand_over(struct flight *flight, bool is_whole);
 
+static inline bool task_is_repair(const struct task *task)
+{
+    return task->kind == TASK_RECONCILE || task->kind == TASK_SCAN;
+}
+
 static inline struct scope task_scope(const struct task *task)
 {
     return (struct scope){&task->filter, task->kind == TASK_VERIFY ? NULL : &task->marks};

@@ -42,12 +42,7 @@ void delivery_send(struct parcel *parcel)
     parcel->sent_at = feed_steady(feed);
     feed->bytes_sent += batch->bytes.size;
 
-    struct destination *destination = feed->destination;
-    uint64_t cap = destination->config->max_bytes_per_second;
-    if (cap != 0) {
-        destination->rested_at =
-            MAX(destination->rested_at, parcel->sent_at) + batch->bytes.size * SECOND / cap;
-    }
+    destination_charge(feed->destination, batch->bytes.size, parcel->sent_at);
 
     batch->request.job = (struct job){.done = delivered, .context = parcel};
     feed->link->produce(feed->link, batch);

@@ -141,6 +141,20 @@ def test_a_wiped_site_serves_no_client_until_it_is_refilled(lab):
 
 
 @pytest.mark.slow
+def test_a_refill_that_rests_under_a_cap_still_keeps_clients_out(lab):
+    """Two records go at once, and the rest after them outlasts a refill's allowed silence."""
+    east, west = lab.mesh("east", "west")
+    records = some_records("large", 3, 28 * KIB)
+    share(records, east, west)
+    west.stop()
+    west.wipe()
+
+    east.destination("west")["max-bytes-per-second"] = 10 * KIB
+    east.restart()
+    assert contents(west.start()) == records
+
+
+@pytest.mark.slow
 def test_a_new_site_is_filled_over_a_slow_link_with_interruptions_under_load(lab):
     east, west = lab.site("east"), lab.site("west")
     records = some_records("bulk", 8000, KIB)

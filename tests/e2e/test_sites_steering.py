@@ -91,3 +91,16 @@ def test_a_cap_on_the_rate_is_never_exceeded(lab):
         until=lambda: west.redis.dbsize() == len(records),
     )
     assert contents(west) == records
+
+
+def test_a_request_that_fails_counts_against_the_cap(lab):
+    cap, size = 400 * KIB, 100 * KIB
+    east, west = lab.site("east"), lab.site("west")
+    link = lab.link(east, west, max_bytes_per_second=cap)
+    lab.start(east, west)
+    link.refuse(lambda body: len(body) > size)
+    began = time.monotonic()
+    east.write(some_records("large", 1, size))
+
+    eventually(lambda: link.refused >= 3)
+    assert time.monotonic() - began >= 2 * size / cap
