@@ -8,9 +8,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define STUCK_MAX 4096
-#define STUCK_RETRY_DELAY SECOND
-#define STUCK_DELAY_PER_RECORD (2 * MILLISECOND)
 #define BATCH_BYTES_MIN KIB
 
 /* While a record waits, a limit on the way is tested again after this long. */
@@ -75,16 +72,7 @@ void batch_stick(struct stream *stream, const struct digest *digest, const char 
         stream_log(stream, LOG_WARNING, "%s; it is tried again, and other records go on", problem);
         (void)snprintf(stuck->problem, sizeof stuck->problem, "%s", problem);
     }
-    stuck->overflowed = stuck->overflowed || stuck->digests.count == STUCK_MAX;
-
-    for (size_t i = 0; i < stuck->digests.count && stuck->digests.count < STUCK_MAX; i++) {
-        if (digest_equal(&stuck->digests.items[i], digest)) {
-            return;
-        }
-    }
-    if (stuck->digests.count < STUCK_MAX) {
-        LIST_PUSH(stuck->digests, *digest);
-    }
+    stuck_add(stuck, digest);
 }
 
 /* A break in the lanes is a gap, for which a scan finds the records that were not listed. */
@@ -102,14 +90,14 @@ static bool retry_stuck(struct flight *flight)
     struct stuck *stuck = &stream->stuck;
     uint64_t now = shipper_steady(stream->keyspace->shipper);
     if (stuck->left_in_round == 0 && now >= stuck->retry_at) {
-        if (stuck->overflowed && stuck->digests.count < STUCK_MAX / 2) {
+        if (stuck_needs_scan(stuck)) {
             scan_for_unlisted(stream);
         }
         if (stuck->digests.count > 0 && now - stream->request_size_shown_at >= SIZE_LIMIT_KEPT) {
             stream->request_size_max = SIZE_MAX;
         }
         stuck->left_in_round = stuck->digests.count;
-        stuck->rest_ns = STUCK_RETRY_DELAY + stuck->digests.count * STUCK_DELAY_PER_RECORD;
+        stuck->rest_ns = stuck_rest_ns(stuck);
     }
     if (stuck->left_in_round == 0) {
         return false;
@@ -124,9 +112,7 @@ static bool retry_stuck(struct flight *flight)
         }
     }
     stuck->left_in_round -= taken;
-    stuck->digests.count -= taken;
-    memmove(stuck->digests.items, stuck->digests.items + taken,
-            stuck->digests.count * sizeof(struct digest));
+    stuck_drop(stuck, taken);
     stuck->retry_at = now + stuck->rest_ns;
     return true;
 }

@@ -16,6 +16,7 @@
 #include "shipper/keyspace.h"
 #include "shipper/line.h"
 #include "shipper/shipper.h"
+#include "shipper/stuck.h"
 #include "shipper/task.h"
 
 /* How often the destination is asked for its marks while a relay waits on them. */
@@ -52,16 +53,6 @@ struct lanes {
 
     uint64_t *chosen; /* places of versions that a flight has taken, by their hash */
     size_t chosen_count;
-};
-
-/* Records that could not be shipped. They are tried again, and no flight vouches meanwhile. */
-struct stuck {
-    LIST(struct digest) digests;
-    bool overflowed;   /* some are not listed, and a scan must find them */
-    uint64_t retry_at; /* steady time of the next round */
-    size_t left_in_round;
-    uint64_t rest_ns; /* after this round; a long one earns a longer rest */
-    char problem[ERROR_MESSAGE_SIZE];
 };
 
 struct stream {

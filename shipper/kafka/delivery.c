@@ -3,9 +3,6 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#define STUCK_MAX 4096
-#define STUCK_RETRY_DELAY SECOND
-#define STUCK_DELAY_PER_RECORD (2 * MILLISECOND)
 #define BATCH_SIZE_MIN KIB
 
 static void delivered(void *context)
@@ -70,20 +67,6 @@ void delivery_refuse(struct parcel *parcel, const struct digest *digest, const c
     memcpy(stuck->problem, problem, sizeof problem);
 }
 
-static void set_aside(struct stuck *stuck, const struct digest *digest)
-{
-    size_t place = stuck->digests.count == STUCK_MAX ? STUCK_MAX : 0;
-    while (place < stuck->digests.count && !digest_equal(&stuck->digests.items[place], digest)) {
-        place++;
-    }
-
-    if (place == STUCK_MAX) {
-        stuck->overflowed = true;
-    } else if (place == stuck->digests.count) {
-        LIST_PUSH(stuck->digests, *digest);
-    }
-}
-
 /* They stay listed until this parcel is delivered, so that the position cannot pass them. */
 void delivery_retry(struct parcel *parcel)
 {
@@ -106,24 +89,22 @@ void delivery_retry(struct parcel *parcel)
         }
     }
     feed->is_retrying = true;
-    stuck->retry_at = now + STUCK_RETRY_DELAY + stuck->digests.count * STUCK_DELAY_PER_RECORD;
+    stuck->retry_at = now + stuck_rest_ns(stuck);
 }
 
 static void settle_stuck(struct feed *feed, const struct parcel *parcel)
 {
     struct stuck *stuck = &feed->stuck;
     if (parcel->retried_count > 0) {
-        stuck->digests.count -= parcel->retried_count;
-        memmove(stuck->digests.items, stuck->digests.items + parcel->retried_count,
-                stuck->digests.count * sizeof(struct digest));
+        stuck_drop(stuck, parcel->retried_count);
         feed->is_retrying = false;
     }
     for (size_t i = 0; i < parcel->refused.count; i++) {
-        set_aside(stuck, &parcel->refused.items[i]);
+        stuck_add(stuck, &parcel->refused.items[i]);
     }
 
     /* A new pass finds those that the list had no room for. */
-    if (stuck->overflowed && stuck->digests.count < STUCK_MAX / 2) {
+    if (stuck_needs_scan(stuck)) {
         feed_disturb(feed);
     }
 }
