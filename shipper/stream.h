@@ -18,6 +18,7 @@
 #include "shipper/shipper.h"
 #include "shipper/stuck.h"
 #include "shipper/task.h"
+#include "shipper/verify.h"
 
 /* How often the destination is asked for its marks while a relay waits on them. */
 #define MARKS_POLL_PERIOD (100 * MILLISECOND)

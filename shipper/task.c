@@ -22,22 +22,6 @@ static void clear(struct task *task)
     *task = (struct task){0};
 }
 
-static void answer_verifications(struct stream *stream, const struct verify_report *report,
-                                 const struct error *error)
-{
-    struct verifications asked = stream->verifications;
-    stream->verifications = (struct verifications){0};
-    for (size_t i = 0; i < asked.list.count; i++) {
-        struct verification verification = asked.list.items[i];
-        if (error != NULL || verification.is_served) {
-            verification.done(verification.context, report, error);
-        } else {
-            LIST_PUSH(stream->verifications.list, verification);
-        }
-    }
-    free(asked.list.items);
-}
-
 void task_abandon(struct stream *stream)
 {
     struct task *task = &stream->task;
@@ -53,7 +37,7 @@ void task_abandon(struct stream *stream)
     struct error error;
     error_set(&error, ERROR_UNREACHABLE, "the link to %s was interrupted%s%s", stream->site->name,
               stream->problem[0] != '\0' ? ": " : "", stream->problem);
-    answer_verifications(stream, NULL, &error);
+    verify_answer(&stream->verifications, NULL, &error);
 }
 
 /* The destination took a write that may be older than a delete it has forgotten. Once this node has
@@ -289,7 +273,7 @@ void task_hand_over(struct flight *flight, bool is_whole)
     if (task->kind == TASK_VERIFY) {
         struct verify_report report = task->found;
         clear(task);
-        answer_verifications(stream, &report, NULL);
+        verify_answer(&stream->verifications, &report, NULL);
         return;
     }
 

@@ -50,16 +50,6 @@ struct task {
     bool has_listed_loss;
 };
 
-struct verification {
-    void (*done)(void *context, const struct verify_report *report, const struct error *error);
-    void *context;
-    bool is_served; /* by the task that is under way */
-};
-
-struct verifications {
-    LIST(struct verification) list;
-};
-
 /* ---- task.c ---- */
 
 void task_begin_if_due(struct stream *stream);

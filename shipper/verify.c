@@ -1,5 +1,7 @@
 /* Compares a namespace with a destination. Between clusters, each master answers for its own
  * partitions, so that no record counts twice. */
+#include "shipper/verify.h"
+
 #include "shipper/internal.h"
 
 #include <stdlib.h>
@@ -11,6 +13,22 @@ struct verifying {
     struct verify_report sum;
     struct error error;
 };
+
+void verify_answer(struct verifications *waiting, const struct verify_report *report,
+                   const struct error *error)
+{
+    struct verifications asked = *waiting;
+    *waiting = (struct verifications){0};
+    for (size_t i = 0; i < asked.list.count; i++) {
+        struct verification verification = asked.list.items[i];
+        if (error != NULL || verification.is_served) {
+            verification.done(verification.context, report, error);
+        } else {
+            LIST_PUSH(waiting->list, verification);
+        }
+    }
+    free(asked.list.items);
+}
 
 static void take_part(void *context, const struct verify_report *report, const struct error *error)
 {
@@ -35,8 +53,7 @@ static void take_part(void *context, const struct verify_report *report, const s
 static void ask_stream(struct verifying *verifying, struct stream *stream)
 {
     if (stream->standing.paused) {
-        error_set(&verifying->error, ERROR_BUSY, "%s is paused; resume it first",
-                  stream->site->home);
+        error_set(&verifying->error, ERROR_BUSY, PAUSED_PROBLEM, stream->site->home);
     } else if (!partitions_are_none(duty_awaited_partitions(stream))) {
         verifying->unanswered++;
         LIST_PUSH(stream->verifications.list, (struct verification){take_part, verifying, false});

@@ -71,23 +71,6 @@ void audit_abandon(struct feed *feed)
     }
 }
 
-/* A `report` goes to those that the audit began for, and an error to all. */
-static void answer_verifications(struct feed *feed, const struct verify_report *report,
-                                 const struct error *error)
-{
-    struct verifications waiting = feed->verifications;
-    feed->verifications = (struct verifications){0};
-    for (size_t i = 0; i < waiting.list.count; i++) {
-        struct verification verification = waiting.list.items[i];
-        if (verification.is_served || error != NULL) {
-            verification.done(verification.context, report, error);
-        } else {
-            LIST_PUSH(feed->verifications.list, verification);
-        }
-    }
-    free(waiting.list.items);
-}
-
 void audit_fail_verifications(struct feed *feed, const struct error *error)
 {
     if (!audit_is_reconcile(feed->audit)) {
@@ -97,7 +80,7 @@ void audit_fail_verifications(struct feed *feed, const struct error *error)
     /* Whatever Kafka has against it, the fault is not in the operator's request. */
     struct error failure = *error;
     failure.code = error->code == ERROR_BUSY ? ERROR_BUSY : ERROR_UNREACHABLE;
-    answer_verifications(feed, NULL, &failure);
+    verify_answer(&feed->verifications, NULL, &failure);
 }
 
 void audit_answer_for_none(struct feed *feed)
@@ -106,13 +89,13 @@ void audit_answer_for_none(struct feed *feed)
     if (feed_steady(feed) >= duty->lease_until) {
         struct error error;
         error_set(&error, ERROR_BUSY, "this node has no lease");
-        answer_verifications(feed, NULL, &error);
+        verify_answer(&feed->verifications, NULL, &error);
     } else if (partitions_are_none(duty->mastered)) {
         for (size_t i = 0; i < feed->verifications.list.count; i++) {
             feed->verifications.list.items[i].is_served = true;
         }
         feed->standing.is_ordered = false;
-        answer_verifications(feed, &(struct verify_report){0}, NULL);
+        verify_answer(&feed->verifications, &(struct verify_report){0}, NULL);
     }
 }
 
@@ -356,7 +339,7 @@ void audit_advance(struct feed *feed)
     } else if (audit->purpose == AUDIT_VERIFY && audit->phase == AUDIT_ENDING) {
         struct verify_report report = audit->report;
         audit_abandon(feed);
-        answer_verifications(feed, &report, NULL);
+        verify_answer(&feed->verifications, &report, NULL);
         feed_wake(feed);
     }
 }

@@ -80,7 +80,7 @@ void feed_steer(struct feed *feed, enum steering order, uint64_t time)
 
     if (standing->paused) {
         struct error error;
-        error_set(&error, ERROR_BUSY, "%s is paused; resume it first", standing->name);
+        error_set(&error, ERROR_BUSY, PAUSED_PROBLEM, standing->name);
         audit_fail_verifications(feed, &error);
     }
     hurry(feed);
@@ -93,7 +93,7 @@ void feed_verify(struct feed *feed,
 {
     if (feed->standing.paused) {
         struct error error;
-        error_set(&error, ERROR_BUSY, "%s is paused; resume it first", feed->standing.name);
+        error_set(&error, ERROR_BUSY, PAUSED_PROBLEM, feed->standing.name);
         done(context, NULL, &error);
         return;
     }
