@@ -5,7 +5,7 @@
 #include "base/partitions.h"
 #include "store/record.h"
 
-/* The most sets that all the filters of a deployment may name together. */
+/* The most sets that one filter, or one sheet of marks, may name when it is decoded. */
 #define FILTER_NAMES_MAX 1024
 
 /* Keys that no filter and no marks can tell apart. */

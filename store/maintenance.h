@@ -46,7 +46,7 @@ struct store_stats {
     uint64_t expired;
     uint64_t evicted;
     uint64_t segments_rewritten;
-    uint64_t segments_read; /* by defrag, erasure and the raider */
+    uint64_t segments_read; /* by rewrites, for the records that they move */
     uint64_t cold_reads;
     uint64_t conflicts;   /* writes of other sites that lost to a newer version here */
     uint64_t fenced;      /* versions that were dropped because the marks cover them */

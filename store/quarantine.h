@@ -1,5 +1,5 @@
 /* Keeps the records that subtraction removed, for an operator to look at, until they are due for
- * erasure. Each subtraction makes one file, "<time in ns, 20 digits>.quarantine":
+ * erasure. Each round of a subtraction makes one file, "<time in ns, 20 digits>.quarantine":
  *
  *    0 16  header, as in `frame.h`, with "TSHPQUAR"
  *   16 64  the name of the site on whose word it was done, padded with zeros

@@ -2,10 +2,9 @@
 
 #include "base/memory.h"
 #include "store/bins.h"
+#include "store/truncation.h"
 
 #include <stdlib.h>
-
-#define TRUNCATION_KEY_SIZE_MAX 65535
 
 /* Up to this many bins, comparing each pair of names is cheaper than sorting them. */
 #define FEW_BINS 16

@@ -35,7 +35,7 @@ struct segment {
     uint64_t stained_at; /* when it first held bytes of a deleted record; 0: it holds none */
     uint64_t retry_at;   /* steady time before which no rewrite is tried again */
     bool damaged;
-    bool urgent; /* an erasing raid waits for it */
+    bool urgent; /* an erasing raid, a partition or a notice waits for its rewrite */
 };
 
 struct segments {

@@ -120,8 +120,8 @@ enum store_result store_get(struct store *store, const struct digest *digest,
 enum store_result store_put(struct store *store, const struct store_key *key,
                             struct store_access *access, struct record *record);
 
-/* Deletes a live record, where `cause` is RECORD_DELETED, RECORD_EMPTIED or RECORD_EXPUNGED. It
- * works on a full disk too. Never STORE_COLD. */
+/* Deletes a live record, where `cause` is RECORD_DELETED, RECORD_EMPTIED, RECORD_EXPUNGED or
+ * RECORD_EVICTED. It works on a full disk too. Never STORE_COLD. */
 enum store_result store_delete(struct store *store, const struct store_key *key,
                                enum record_kind cause, struct store_access *access);
 

@@ -44,8 +44,9 @@ bool feed_has_shipped(const struct feed *feed, uint64_t stamp);
 
 /* ---- For operators ---- */
 
-/* Before feed_start. */
 bool feed_is_paused(const struct feed *feed);
+
+/* Before feed_start. */
 void feed_set_paused(struct feed *feed, bool paused);
 
 /* Takes any order but STEER_REFILL and STEER_RETIRE. */
