@@ -192,15 +192,19 @@ enum verdict {
     VERDICT_KNOWN,
 };
 
+/* A site's generations begin again once it has reaped a delete, so between two of its own writes
+ * only time tells. */
 static int compare_with_entry(const struct store *store, const struct record *record,
                               const struct entry *entry)
 {
+    struct version held = ledger_version(&store->ledger, entry);
     if (store->config->conflict_policy == CONFLICT_GENERATION && record->generation != 0 &&
+        origin_site(record->version.origin) != origin_site(held.origin) &&
         record->generation != entry->generation && entry_kind(entry) != RECORD_TRUNCATED &&
         entry_kind(entry) != RECORD_EXPUNGED) {
         return record->generation < entry->generation ? -1 : 1;
     }
-    return version_compare(record->version, ledger_version(&store->ledger, entry));
+    return version_compare(record->version, held);
 }
 
 /* The fence: what the marks cover is here already, or was here and has been deleted. The exceptions

@@ -38,6 +38,10 @@ START_TEST(frozen_equal_clocks_give_the_same_winner_everywhere)
     int against_deletion = script_put(world, other, DELETED, 0);
     int expiring = script_put(world, one, EXPIRING, SECOND);
     int against_expiry = script_put(world, other, EXPIRING, 0);
+    const struct write *writes = world->ledger->writes;
+    ck_assert_uint_eq(writes[first].version.stamp, writes[second].version.stamp);
+    ck_assert_uint_eq(writes[deletion].version.stamp, writes[against_deletion].version.stamp);
+    ck_assert_uint_eq(writes[expiring].version.stamp, writes[against_expiry].version.stamp);
 
     script_isolate(world, A, WEATHER_CALM);
     script_isolate(world, B, WEATHER_CALM);

@@ -66,7 +66,9 @@ int oracle_note_write(struct ledger *ledger, struct write write)
                     "%s is not above %s, which its node has held",
                     ledger_words(ledger, number).text, ledger_words(ledger, newest).text);
     }
-    if (ledger->plan->has_clusters) {
+
+    /* A lone node ships only what is durable, so a write that it lost in a crash orders nothing. */
+    if (ledger->plan->sites[write.site].is_clustered) {
         oracle_check_order(ledger, number);
     }
     return number;

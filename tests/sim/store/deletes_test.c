@@ -339,8 +339,30 @@ START_TEST(a_reaped_tombstone_of_a_higher_generation_does_not_hide_a_new_record)
 }
 END_TEST
 
+START_TEST(generations_decide_only_between_sites)
+{
+    struct rig *rig = rig_new(1);
+    rig->config.conflict_policy = CONFLICT_GENERATION;
+    client_open(rig);
+
+    struct record record = {.kind = RECORD_STRING, .key = slice_of_text("key"), .generation = 5};
+    receive(rig, "west", record);
+    record.generation = 4;
+    receive(rig, "north", record);
+    ck_assert_uint_eq(client_stat(rig, "key").generation, 5);
+
+    /* West has deleted the record, reaped, and made it again. */
+    record.generation = 1;
+    receive(rig, "west", record);
+    client_crash(rig);
+    ck_assert_uint_eq(client_stat(rig, "key").generation, 1);
+    rig_free(rig);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
+    tcase_add_test(tests, generations_decide_only_between_sites);
     tcase_add_loop_test(tests, a_cold_start_finds_the_newest_update, 0, LISTING_ORDERS);
     tcase_add_loop_test(tests, a_cold_start_finds_a_record_that_was_deleted_and_made_again, 0,
                         LISTING_ORDERS);
