@@ -70,7 +70,18 @@ void members_print_table(const json_t *cluster)
                  "master+replica.");
 }
 
-static void explain_member(const json_t *member)
+static bool has_member_down(const json_t *cluster)
+{
+    const json_t *member = NULL;
+    FOR_EACH_IN_FIELD (member, cluster, "members") {
+        if (member_is(member, "down")) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void explain_member(const json_t *member, bool is_any_down)
 {
     const char *name = field_text(member, "name");
     uint64_t down_since = field_count(member, "down_since");
@@ -89,6 +100,8 @@ static void explain_member(const json_t *member)
         terminal_say("%s is drained. Stop it, and then: tombship cluster remove %s", name, name);
     } else if (!field_is_true(member, "ready")) {
         terminal_say("%s is not ready; its own status says why.", name);
+    } else if (member_is(member, "draining") && is_any_down) {
+        terminal_say("The drain of %s may wait until no member is down.", name);
     }
 }
 
@@ -127,7 +140,7 @@ void members_print_verdict(const json_t *cluster)
 
     const json_t *item = NULL;
     FOR_EACH_IN_FIELD (item, cluster, "members") {
-        explain_member(item);
+        explain_member(item, has_member_down(cluster));
     }
     FOR_EACH_IN_FIELD (item, cluster, "outsiders") {
         terminal_say("%s runs, and is no member; if that lasts, its own status says why.",

@@ -5,6 +5,7 @@
 /* A member, as the balance sees it. */
 struct seat {
     struct member *member;
+    bool is_lost;                  /* it has been down for `replace-after` */
     bool keeps;                    /* it may go on holding what it has */
     bool receives;                 /* it may be given more */
     bool leads;                    /* it may be made a master */
@@ -16,7 +17,8 @@ struct balance {
     const struct roll *roll;
     struct seat *seats;
     size_t count;
-    unsigned copies;
+    unsigned copies_wanted;
+    unsigned copies; /* of those, as many as there are members to keep */
 };
 
 static struct partitions kept_by(const struct member *member)
@@ -212,6 +214,38 @@ static struct partitions unreplaced(const struct balance *balance)
     return lacking;
 }
 
+/* Whether a member that is down could make up for a leaving copy, as none that is up can: by
+ * number, or by rack. It counts until it is drained or removed, though others have its copies. */
+static bool awaits_absentee(const struct balance *balance, const struct seat *leaver,
+                            unsigned partition)
+{
+    struct seat *worst;
+    bool is_short = count_copies(balance, partition, &worst) < balance->copies_wanted;
+    bool loses_rack = worst != NULL && shares_rack(balance, worst, partition) &&
+                      !shares_rack(balance, leaver, partition);
+    for (struct seat *seat = balance->seats; seat < balance->seats + balance->count; seat++) {
+        bool could_take =
+            !seat->receives && !seat->member->is_draining && !is_kept(seat, partition);
+        if (could_take && (is_short || (loses_rack && !shares_rack(balance, seat, partition)))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* What a member goes on holding while its drain waits. */
+static struct partitions held_for_absentees(const struct balance *balance, const struct seat *seat)
+{
+    struct partitions held = {0};
+    for (unsigned partition = 0; !seat->is_lost && partition < PARTITION_COUNT; partition++) {
+        if (partitions_have(&seat->member->leaving, partition) &&
+            awaits_absentee(balance, seat, partition)) {
+            partitions_add(&held, partition);
+        }
+    }
+    return held;
+}
+
 static void drop_replaced(const struct balance *balance)
 {
     struct partitions led = {0};
@@ -231,6 +265,7 @@ static void drop_replaced(const struct balance *balance)
         struct partitions good = partitions_either(member->in_sync, member->runner_up);
         struct partitions needed =
             partitions_either(member->mastered, partitions_both(good, too_soon));
+        needed = partitions_either(needed, held_for_absentees(balance, &balance->seats[i]));
         struct partitions gone = partitions_without(partitions_both(member->leaving, led), needed);
         steps_leave_sync(member, gone);
         member->held = partitions_without(member->held, gone);
@@ -291,7 +326,7 @@ static void take_seats(struct balance *balance, const struct balance_rules *rule
         struct member *member = &balance->map->members.items[i];
         bool is_up = roll_is_up(balance->roll, member);
         bool is_lost = member->down_since != 0 && member->down_since <= rules->replace_before;
-        struct seat seat = {member, .keeps = !member->is_draining && !is_lost};
+        struct seat seat = {member, is_lost, .keeps = !member->is_draining && !is_lost};
         seat.was_leaving = member->leaving;
         seat.receives = seat.keeps && is_up;
         seat.leads =
@@ -299,6 +334,7 @@ static void take_seats(struct balance *balance, const struct balance_rules *rule
         balance->seats[i] = seat;
         keepers += seat.keeps ? 1 : 0;
     }
+    balance->copies_wanted = rules->copies;
     balance->copies = MIN(rules->copies, keepers);
 }
 

@@ -5,15 +5,15 @@
 /* The balance is worked out again after this long, though the map and the roll are the same. */
 #define PLANNING_PERIOD (2 * SECOND)
 
-/* Brings a member's copies of this master's partitions into sync, or takes them out. */
+/* Brings a member's copies of this master's partitions into sync, or takes them out. That goes for
+ * those that are leaving too: the balance drops them as soon as they are not needed. */
 static void tend_copies(struct cluster *cluster, const struct member *self, struct member *other)
 {
     struct site_name name = map_wire_name(cluster->config->site, other);
     struct partitions shared = partitions_both(other->held, self->mastered);
     struct partitions joining = partitions_both(other->joining, shared);
     struct partitions awaited = partitions_either(partitions_both(other->in_sync, shared), joining);
-    struct partitions behind =
-        partitions_without(partitions_without(shared, awaited), other->leaving);
+    struct partitions behind = partitions_without(shared, awaited);
     struct copy_report report = shipper_report_copy(cluster->shipper, name.text, shared);
 
     if (report.stalled_ns > cluster->config->cluster.lease_ns) {

@@ -95,6 +95,24 @@ def test_restarting_and_then_wiping_the_nodes_one_by_one_loses_nothing(lab):
     assert east.total("records") == 2 * len(load.check())
 
 
+def test_a_drain_that_waits_for_a_member_keeps_its_copies_in_sync(lab):
+    east = Cluster(lab, "east", 3, min_copies=2, replace_after="1s").start()
+    stayer, drained, absent = east.nodes
+    absent.stop()
+    east.wait_balanced()
+
+    stayer.api("POST", f"/v1/cluster/members/{drained.name}/drain")
+    eventually(lambda: east.share(drained), (PARTITIONS, PARTITIONS, 0))
+    drained.restart()
+    east.write(records := some_records("kept"))
+    assert drained.metric("records") == len(records)
+    assert "The drain of east2 may wait" in stayer.cli("cluster", "status").stdout
+
+    absent.launch()
+    eventually(lambda: east.share(drained), (0, 0, 0))
+    assert absent.metric("records") == len(records)
+
+
 def test_a_node_with_records_of_its_own_is_kept_out_and_keeps_them(lab):
     east = Cluster(lab, "east", 1).launch()
     stranger = lab.site("stranger").start()

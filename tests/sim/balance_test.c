@@ -58,8 +58,7 @@ static unsigned obey(struct model *model)
     for (size_t i = 0; i < model->map.members.count; i++) {
         struct member *member = member_at(model, i);
         struct partitions due =
-            partitions_without(partitions_both(member->held, led),
-                               partitions_either(member->in_sync, member->leaving));
+            partitions_without(partitions_both(member->held, led), member->in_sync);
         if (roll_is_up(&model->roll, member)) {
             filled += partitions_count(due);
             member->in_sync = partitions_either(member->in_sync, due);
@@ -232,6 +231,62 @@ START_TEST(a_drained_copy_stays_while_the_member_that_must_take_it_is_down)
 }
 END_TEST
 
+static void bring_back(struct model *model, struct member *member)
+{
+    steps_return(&model->map, &model->roll, member, true);
+    presence_of(model, member)->lease = member->lease;
+    settle(model);
+}
+
+static void take_down(struct model *model, const struct member *member)
+{
+    presence_of(model, member)->lease = 0;
+    settle(model);
+}
+
+START_TEST(a_drain_waits_for_a_replaced_member_until_that_is_removed)
+{
+    unsigned copies = (unsigned)_i;
+    struct model model = grow(copies + 1, copies, 0);
+    struct member *drained = member_at(&model, 0);
+    struct member *absent = member_at(&model, 1);
+
+    model.rules.replace_before = NOW;
+    take_down(&model, absent);
+    drained->is_draining = true;
+    settle(&model);
+    ck_assert(partitions_are_none(absent->held));
+    ck_assert(partitions_are_all(map_with_copies(&model.map, copies)));
+
+    steps_remove(&model.map, &model.roll, absent);
+    settle(&model);
+    ck_assert(partitions_are_none(drained->held));
+    check_copies(&model, copies - 1);
+    model_free(&model);
+}
+END_TEST
+
+START_TEST(a_drain_waits_for_the_rest_of_its_rack_even_through_a_restart)
+{
+    struct model model = grow(2 * (unsigned)_i, (unsigned)_i, (unsigned)_i);
+    struct member *drained = member_at(&model, 0);
+    struct member *absent = member_at(&model, (size_t)_i);
+
+    take_down(&model, absent);
+    drained->is_draining = true;
+    settle(&model);
+    take_down(&model, drained);
+    bring_back(&model, drained);
+    ck_assert(partitions_are_all(partitions_either(drained->in_sync, absent->held)));
+
+    bring_back(&model, absent);
+    ck_assert(partitions_are_none(drained->held));
+    check_copies(&model, model.rules.copies);
+    check_racks_differ(&model);
+    model_free(&model);
+}
+END_TEST
+
 START_TEST(copies_are_on_different_racks_even_if_those_are_unequal)
 {
     struct model model = grow(3, (unsigned)_i, 3);
@@ -337,6 +392,8 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, copies_are_on_different_racks_even_if_those_are_unequal, 2, 4);
     tcase_add_test(tests, a_drained_copy_stays_while_the_member_that_must_take_it_is_down);
     tcase_add_test(tests, a_drained_copy_stays_until_the_other_has_shown_that_it_lives);
+    tcase_add_loop_test(tests, a_drain_waits_for_a_replaced_member_until_that_is_removed, 2, 4);
+    tcase_add_loop_test(tests, a_drain_waits_for_the_rest_of_its_rack_even_through_a_restart, 2, 4);
     tcase_add_test(tests, with_too_few_racks_each_has_a_copy);
     tcase_add_test(tests, a_failover_moves_no_copy_and_stamps_above_the_dead_master);
     tcase_add_test(tests, a_copy_that_is_behind_is_never_made_master_of_an_intact_one);
