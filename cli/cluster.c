@@ -34,17 +34,28 @@ enum waiting {
     WAITING_IN_VAIN, /* the error says why */
 };
 
-typedef enum waiting (*waiting_fn)(const json_t *cluster, const char *name, struct error *error);
+struct wait {
+    const char *member;
+    uint64_t lasted_ns; /* until the cluster was asked for */
+};
 
-static enum waiting until_settled(const json_t *cluster, const char *name, struct error *error)
+typedef enum waiting (*waiting_fn)(const json_t *cluster, const struct wait *wait,
+                                   struct error *error);
+
+/* A member that was killed just before still counts as in sync, until its lease runs out. */
+static enum waiting until_settled(const json_t *cluster, const struct wait *wait,
+                                  struct error *error)
 {
-    (void)name;
     (void)error;
-    return field_is_true(cluster, "settled") ? WAITING_OVER : WAITING_GOES_ON;
+    uint64_t heard_within_ns = field_seconds_ns(cluster, "heard_within_seconds");
+    bool have_all_lived = heard_within_ns != 0 && heard_within_ns <= wait->lasted_ns;
+    return have_all_lived && field_is_true(cluster, "settled") ? WAITING_OVER : WAITING_GOES_ON;
 }
 
-static enum waiting until_drained(const json_t *cluster, const char *name, struct error *error)
+static enum waiting until_drained(const json_t *cluster, const struct wait *wait,
+                                  struct error *error)
 {
+    const char *name = wait->member;
     const json_t *member = members_find(cluster, name);
     if (!field_is_true(member, "draining")) {
         error_set(error, ERROR_BUSY, "%s was undrained or removed meanwhile", name);
@@ -64,11 +75,12 @@ static enum waiting until_drained(const json_t *cluster, const char *name, struc
 /* Returns the cluster as it is when the wait is over. */
 static json_t *await(const struct invocation *invocation, waiting_fn check, struct error *error)
 {
-    struct progress progress = progress_begin(invocation->env);
+    struct env *env = invocation->env;
+    struct progress progress = progress_begin(env);
     for (;;) {
+        struct wait wait = {invocation->arguments[1], env->steady_ns(env) - progress.started_ns};
         json_auto_t *cluster = read_cluster(invocation->client, error);
-        enum waiting waiting =
-            cluster == NULL ? WAITING_IN_VAIN : check(cluster, invocation->arguments[1], error);
+        enum waiting waiting = cluster == NULL ? WAITING_IN_VAIN : check(cluster, &wait, error);
         if (waiting != WAITING_GOES_ON) {
             progress_clear(&progress);
             return waiting == WAITING_OVER ? json_incref(cluster) : NULL;

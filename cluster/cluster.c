@@ -103,6 +103,9 @@ struct cluster_view cluster_view(const struct cluster *cluster)
         .has_lease = cluster_has_lease(cluster),
         .failovers = cluster->failovers,
     };
+    if (cluster->all_heard_since != 0) {
+        view.heard_within_ns = cluster_steady(cluster) - cluster->all_heard_since;
+    }
     if (cluster->problem.code != ERROR_NONE) {
         view.problem = cluster->problem.message;
     } else if (!view.has_lease) {

@@ -63,6 +63,8 @@ struct cluster_view {
     bool has_lease;
     const char *problem; /* a sentence about why it has none, or NULL */
     uint64_t failovers;  /* from a master that was down to this node, since this start */
+    /* Each member that is up has reported within this time. 0 if that is not known yet. */
+    uint64_t heard_within_ns;
 };
 
 /* Lasts until the loop turns. */

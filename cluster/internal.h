@@ -69,6 +69,11 @@ struct cluster {
     uint64_t lease;
     uint64_t leased_at; /* steady time */
 
+    /* Rounds in which each member that is up writes a report. Times are steady. */
+    uint64_t round_revision; /* the latest when the present one began */
+    uint64_t round_began_at;
+    uint64_t all_heard_since; /* when the last whole one began; 0 if none */
+
     /* What this node acts on. */
     struct map map;
     bool is_joined;       /* that map is the registry's, and has this node under its lease */

@@ -227,12 +227,34 @@ static void rest(struct cluster *cluster, uint64_t time)
     cluster->env->timer_start(cluster->timer, time);
 }
 
+/* A member that has died keeps its lease for a while. Only a new report shows that it lives. */
+static void count_round(struct cluster *cluster)
+{
+    bool is_whole = true;
+    for (size_t i = 0; i < cluster->map.members.count; i++) {
+        const struct member *member = &cluster->map.members.items[i];
+        if (roll_is_up(&cluster->roll, member) &&
+            roll_find(&cluster->roll, member->name)->revision <= cluster->round_revision) {
+            is_whole = false;
+        }
+    }
+
+    uint64_t revision = roll_revision(&cluster->roll);
+    bool has_gone_back = revision < cluster->round_revision;
+    if (is_whole || has_gone_back) {
+        cluster->all_heard_since = has_gone_back ? 0 : cluster->round_began_at;
+        cluster->round_revision = revision;
+        cluster->round_began_at = cluster->called_at;
+    }
+}
+
 static void act(struct cluster *cluster)
 {
     cluster->is_joined = is_in_found_map(cluster);
     cluster->was_joined = cluster->was_joined || cluster->is_joined;
     serving_update(cluster);
     if (cluster->is_joined) {
+        count_round(cluster);
         keeping_witness(cluster);
         orders_end_excuses(cluster);
     }

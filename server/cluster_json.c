@@ -81,6 +81,10 @@ json_t *cluster_to_json(const struct cluster_sample *sample, const struct cluste
     const struct cluster_view *view = &sample->view;
     json_t *object = json_pack("{s:b, s:o, s:b}", "has_lease", view->has_lease, "problem",
                                json_text(view->problem), "settled", sample->is_settled != 0);
+    json_object_set_new(object, "heard_within_seconds",
+                        view->heard_within_ns == 0
+                            ? json_null()
+                            : json_real((double)view->heard_within_ns / (double)SECOND));
     set_count(object, "map_version", view->map->version);
     set_count(object, "partitions", PARTITION_COUNT);
     set_count(object, "replication_factor", config->replication_factor);
