@@ -108,6 +108,8 @@ struct cluster_view cluster_view(const struct cluster *cluster)
     }
     if (cluster->problem.code != ERROR_NONE) {
         view.problem = cluster->problem.message;
+    } else if (cluster->is_yielding) {
+        view.problem = "its disk takes no writes, so other copies are to take over";
     } else if (!view.has_lease) {
         view.problem = "it has yet to renew its lease with etcd";
     }

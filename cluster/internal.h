@@ -86,6 +86,10 @@ struct cluster {
     struct partitions frozen; /* no longer served, to be handed over */
     uint64_t failovers;
 
+    uint64_t durable_clock; /* the least of any namespace */
+    uint64_t durable_at;    /* the steady time at which that was first seen */
+    bool is_yielding;       /* it does not renew its lease */
+
     LIST(struct cluster_request) requests;
     struct name_list excused; /* whom a founding or a rebuild does not wait for */
     uint64_t planned_input;   /* for which the balance found nothing to do */
@@ -161,6 +165,11 @@ uint64_t serving_last_stamp(const struct cluster *cluster);
 /* A stamp that no write here passes within a lease from now. Every node may come to stamp above it,
  * so it must not rest on a clock that has jumped. */
 uint64_t serving_stamp_ahead(const struct cluster *cluster);
+
+/* ---- yielding.c ---- */
+
+/* Sets `is_yielding`, before each call. */
+void yielding_update(struct cluster *cluster);
 
 /* ---- founding.c ---- */
 

@@ -103,7 +103,8 @@ static void call_registry(struct cluster *cluster)
     call->done = answered;
     call->context = cluster;
     call->held_lease = cluster->lease;
-    call->renews = must_renew(cluster);
+    yielding_update(cluster);
+    call->renews = !cluster->is_yielding && must_renew(cluster);
     if (call->renews) {
         add_report(cluster);
     }

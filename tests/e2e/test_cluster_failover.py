@@ -5,7 +5,8 @@ import time
 import pytest
 import redis
 from harness import eventually
-from harness.cluster import Cluster
+from harness.cluster import PARTITIONS, Cluster
+from harness.disks import FaultyDisk
 from harness.load import Load
 from harness.streams import some_records
 
@@ -84,6 +85,23 @@ def test_too_few_copies_refuse_writes_and_a_copy_that_is_behind_never_takes_over
     east.start()
     first.stop()
     assert east.read(["kept", "deleted"]) == {"kept": b"v"}
+
+
+def test_a_master_whose_disk_fails_gives_way_until_that_works_again(lab):
+    east = Cluster(lab, "east", 2)
+    sound, sick = east.nodes
+    disk = FaultyDisk(sick)
+    east.start().write(records := some_records("kept"))
+    key = east.key_of(sick)
+
+    with disk.having("failing-writes"):
+        eventually(lambda: east.share(sound), (PARTITIONS,) * 3)
+        eventually(lambda: east.member(sick, seen_by=sound)["state"], "up")
+        east.write({key: "v"})
+
+    east.wait_balanced()
+    sound.stop()
+    assert east.read([*records, key]) == records | {key: b"v"}
 
 
 def repairs(node):
