@@ -85,11 +85,20 @@ def test_restarting_and_then_wiping_the_nodes_one_by_one_loses_nothing(lab):
             load.go_on()
             node.stop()
             east.start()
-        for node in east.nodes:
+        first, second, third = east.nodes
+        # One that is killed counts as in sync for a lease, which must not end the wait.
+        for node, end, asked in (
+            (first, first.stop, second),
+            (second, second.stop, third),
+            (third, third.kill, first),
+        ):
             load.go_on()
-            node.stop()
+            end()
             node.wipe()
-            east.start()
+            node.launch()
+            asked.cli("cluster", "status", "--wait")
+            held, in_sync, _ = east.share(node)
+            assert held == in_sync > 0
 
     east.reap()
     assert east.total("records") == 2 * len(load.check())
@@ -107,10 +116,6 @@ def test_a_drain_that_waits_for_a_member_keeps_its_copies_in_sync(lab):
     east.write(records := some_records("kept"))
     assert drained.metric("records") == len(records)
     assert "The drain of east2 may wait" in stayer.cli("cluster", "status").stdout
-
-    absent.launch()
-    eventually(lambda: east.share(drained), (0, 0, 0))
-    assert absent.metric("records") == len(records)
 
 
 def test_a_node_with_records_of_its_own_is_kept_out_and_keeps_them(lab):

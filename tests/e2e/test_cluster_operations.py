@@ -112,20 +112,6 @@ def test_a_failure_is_explained_and_a_restored_member_brings_nothing_back(lab):
 
 
 @pytest.mark.slow
-def test_waiting_does_not_take_a_member_that_has_just_died_for_one_in_sync(lab):
-    east = Cluster(lab, "east", 2).start()
-    first, second = east.nodes
-    east.write(records := some_records("user"))
-    settle(first)
-
-    second.kill()
-    second.wipe()
-    second.launch()
-    settle(first)
-    assert second.metric("records") == len(records)
-
-
-@pytest.mark.slow
 def test_a_migration_shows_its_progress_and_only_force_loses_a_last_copy(lab):
     east = Cluster(lab, "east", 1, replication_factor=1).start()
     (first,) = east.nodes
