@@ -127,9 +127,13 @@ static bool show(const struct invocation *invocation, struct error *error)
     return true;
 }
 
+/* An order that the state of the cluster rules out has failed, and is no wrong usage. */
 static bool send_order(const struct invocation *invocation, struct error *error)
 {
     json_auto_t *reply = client_send(invocation->client, error);
+    if (reply == NULL && error->code == ERROR_INVALID) {
+        error->code = ERROR_BUSY;
+    }
     return reply != NULL;
 }
 
