@@ -69,6 +69,11 @@ struct cluster {
     uint64_t lease;
     uint64_t leased_at; /* steady time */
 
+    /* Rounds in which each member that is up writes a report. Times are steady. */
+    uint64_t round_revision; /* the latest when the present one began */
+    uint64_t round_began_at;
+    uint64_t all_heard_since; /* when the last whole one began; 0 if none */
+
     /* What this node acts on. */
     struct map map;
     bool is_joined;       /* that map is the registry's, and has this node under its lease */
@@ -80,6 +85,10 @@ struct cluster {
     struct partitions enough_copies;
     struct partitions frozen; /* no longer served, to be handed over */
     uint64_t failovers;
+
+    uint64_t durable_clock; /* the least of any namespace */
+    uint64_t durable_at;    /* the steady time at which that was first seen */
+    bool is_yielding;       /* it does not renew its lease */
 
     LIST(struct cluster_request) requests;
     struct name_list excused; /* whom a founding or a rebuild does not wait for */
@@ -156,6 +165,11 @@ uint64_t serving_last_stamp(const struct cluster *cluster);
 /* A stamp that no write here passes within a lease from now. Every node may come to stamp above it,
  * so it must not rest on a clock that has jumped. */
 uint64_t serving_stamp_ahead(const struct cluster *cluster);
+
+/* ---- yielding.c ---- */
+
+/* Sets `is_yielding`, before each call. */
+void yielding_update(struct cluster *cluster);
 
 /* ---- founding.c ---- */
 

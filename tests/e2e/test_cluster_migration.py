@@ -85,14 +85,37 @@ def test_restarting_and_then_wiping_the_nodes_one_by_one_loses_nothing(lab):
             load.go_on()
             node.stop()
             east.start()
-        for node in east.nodes:
+        first, second, third = east.nodes
+        # One that is killed counts as in sync for a lease, which must not end the wait.
+        for node, end, asked in (
+            (first, first.stop, second),
+            (second, second.stop, third),
+            (third, third.kill, first),
+        ):
             load.go_on()
-            node.stop()
+            end()
             node.wipe()
-            east.start()
+            node.launch()
+            asked.cli("cluster", "status", "--wait")
+            held, in_sync, _ = east.share(node)
+            assert held == in_sync > 0
 
     east.reap()
     assert east.total("records") == 2 * len(load.check())
+
+
+def test_a_drain_that_waits_for_a_member_keeps_its_copies_in_sync(lab):
+    east = Cluster(lab, "east", 3, min_copies=2, replace_after="1s").start()
+    stayer, drained, absent = east.nodes
+    absent.stop()
+    east.wait_balanced()
+
+    stayer.api("POST", f"/v1/cluster/members/{drained.name}/drain")
+    eventually(lambda: east.share(drained), (PARTITIONS, PARTITIONS, 0))
+    drained.restart()
+    east.write(records := some_records("kept"))
+    assert drained.metric("records") == len(records)
+    assert "The drain of east2 may wait" in stayer.cli("cluster", "status").stdout
 
 
 def test_a_node_with_records_of_its_own_is_kept_out_and_keeps_them(lab):
