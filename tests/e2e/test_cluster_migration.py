@@ -4,6 +4,7 @@ import pytest
 from harness import eventually
 from harness.cluster import PARTITIONS, Cluster
 from harness.load import Load
+from harness.site import record_path
 from harness.streams import some_records
 
 pytestmark = pytest.mark.slow
@@ -33,6 +34,26 @@ def test_a_lone_node_with_only_tombstones_is_the_one_to_found_the_cluster(lab):
     east.start()
     link.heal()
     eventually(lambda: west.read(deleted), {})
+
+
+def test_every_namespace_moves_with_its_deadlines_and_large_values(lab):
+    east = Cluster(lab, "east", 2, replication_factor=1)
+    for node in east.nodes:
+        node.add_namespace("other")
+    leaver, heir = east.start().nodes
+    large = {f"large:{n}": bytes([n]) * 900_000 for n in range(8)}
+    east.write(large)
+    east.batch(("SET", f"expiring:{n}", "value", "EX", 1000) for n in range(20))
+    paths = [record_path(f"key:{n}", "other") for n in range(20)]
+    for path in paths:
+        heir.api("PUT", path, {"bins": {"n": 1}})
+
+    heir.cli("cluster", "drain", leaver.name, "--yes")
+    leaver.stop()
+    heir.cli("cluster", "remove", leaver.name, "--yes")
+    assert heir.read(large) == large
+    assert all(500 < ttl <= 1000 for ttl in heir.batch(("TTL", f"expiring:{n}") for n in range(20)))
+    assert all(heir.api("GET", path)["bins"] == {"n": 1} for path in paths)
 
 
 def test_a_lone_node_grows_and_is_drained_with_its_unshipped_tombstones(lab):

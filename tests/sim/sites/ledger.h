@@ -34,6 +34,7 @@ struct write {
     unsigned on_damaged_disks; /* the sites where it may have been current when damage struck */
     bool was_unreadable;       /* one of them then answered a read of its key with an error */
     bool is_revoked;           /* its home has since answered a delete of its key with "absent" */
+    unsigned late_by_new_path; /* the sites that took it late, over a path that they did not know */
     bool was_restored;         /* a restore or damage may have brought a copy of it back */
 };
 

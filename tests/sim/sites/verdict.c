@@ -85,7 +85,7 @@ static enum excuse excuse_survivor(const struct comparison *comparison, int numb
     if ((source->retired & BIT(comparison->to)) != 0 || destination->retired != 0) {
         return EXCUSE_RETIRED_UNSEEN_WRITE;
     }
-    if (ledger->has_gained_link ||
+    if (ledger->has_gained_link || (write->late_by_new_path & BIT(comparison->to)) != 0 ||
         (destination->knowledge.heard_with_newest[write->key] & BIT(write->site)) == 0) {
         return EXCUSE_NEW_PATH;
     }

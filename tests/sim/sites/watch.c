@@ -80,6 +80,7 @@ static void judge_return(struct ledger *ledger, int site, int number)
 {
     enum excuse excuse = excuse_return(ledger, site, number);
     if (excuse != EXCUSE_NONE) {
+        ledger->writes[number].late_by_new_path |= excuse == EXCUSE_NEW_PATH ? BIT(site) : 0;
         story_excuse(ledger->story, excuse);
         return;
     }
