@@ -7,8 +7,8 @@
 /* A range is never narrower than this many bits. */
 #define RANGE_BITS_MAX 60
 
-/* About how many index entries one request may make either side visit. */
-#define COMPARISON_VISITS_MAX 32768
+/* About how many index entries one request may make either side visit. Clients wait meanwhile. */
+#define COMPARISON_VISITS_MAX 8192
 
 /* What a reconcile is about. */
 struct scope {

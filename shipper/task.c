@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 /* How many index entries a walk looks at in one turn of the loop. */
-#define WALK_LOOKS_MAX 16384
+#define WALK_LOOKS_MAX 8192
 
 /* About how many entries each of the first ranges of a comparison has. */
 #define FIRST_RANGE_ENTRIES 1024

@@ -20,6 +20,9 @@
 /* From this size on, the tables are up to a third apart, so that they grow at different times. */
 #define STAGGERED_BUCKETS_MIN 24
 
+/* A visit to a range has the entries of a later bucket on their way from memory. */
+#define BUCKETS_AHEAD 2
+
 /* One cache line. A digest whose home bucket is full goes to the next, and `passed` counts those
  * that went through, so a search knows when to stop and a removal moves nothing. A count that has
  * reached the top stays there until the table is rebuilt. */
@@ -344,21 +347,40 @@ bool digest_range_contains(struct digest_range range, const struct digest *diges
     return start >= range.start && start <= range_last(range);
 }
 
+/* A bit for each slot. The tags spare a narrow range from touching every entry of its table. */
+static unsigned slots_within(const struct index_bucket *bucket, struct digest_range range)
+{
+    uint8_t first = tag_of(range.start);
+    uint8_t last = tag_of(range_last(range));
+    unsigned slots = 0;
+    for (unsigned slot = 0; slot < BUCKET_SLOTS; slot++) {
+        slots |= (unsigned)(bucket->tags[slot] >= first && bucket->tags[slot] <= last) << slot;
+    }
+    return slots;
+}
+
+static void prefetch_within(const struct index *index, const struct index_bucket *bucket,
+                            struct digest_range range)
+{
+    for (unsigned slots = slots_within(bucket, range); slots != 0; slots &= slots - 1) {
+        memory_prefetch(index_at(index, bucket->numbers[__builtin_ctz(slots)]),
+                        sizeof(struct entry));
+    }
+}
+
 void index_visit_range(const struct index *index, struct digest_range range,
                        void (*visit)(void *context, const struct entry *entry), void *context)
 {
-    uint64_t last = range_last(range);
-    for (size_t s = shard_of(range.start); s <= shard_of(last); s++) {
+    for (size_t s = shard_of(range.start); s <= shard_of(range_last(range)); s++) {
         const struct index_shard *shard = &index->shards[s];
         for (uint32_t at = 0; at < shard->bucket_count; at++) {
+            if (at + BUCKETS_AHEAD < shard->bucket_count) {
+                prefetch_within(index, &shard->buckets[at + BUCKETS_AHEAD], range);
+            }
+
             const struct index_bucket *bucket = &shard->buckets[at];
-            for (size_t slot = 0; slot < BUCKET_SLOTS; slot++) {
-                /* The tags spare a narrow range from touching every entry of its table. */
-                uint8_t tag = bucket->tags[slot];
-                if (bucket->numbers[slot] == 0 || tag < tag_of(range.start) || tag > tag_of(last)) {
-                    continue;
-                }
-                const struct entry *entry = index_at(index, bucket->numbers[slot]);
+            for (unsigned slots = slots_within(bucket, range); slots != 0; slots &= slots - 1) {
+                const struct entry *entry = index_at(index, bucket->numbers[__builtin_ctz(slots)]);
                 if (digest_range_contains(range, &entry->digest)) {
                     visit(context, entry);
                 }
