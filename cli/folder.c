@@ -1,6 +1,6 @@
 #include "cli/folder.h"
 
-#include "server/data_folder.h"
+#include "config/config.h"
 
 #include <stdlib.h>
 

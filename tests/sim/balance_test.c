@@ -210,27 +210,6 @@ START_TEST(a_drained_copy_stays_until_the_other_has_shown_that_it_lives)
 }
 END_TEST
 
-START_TEST(a_drained_copy_stays_while_the_member_that_must_take_it_is_down)
-{
-    struct model model = grow(3, 2, 0);
-    struct member *drained = member_at(&model, 0);
-    struct presence *absent = presence_of(&model, member_at(&model, 1));
-    struct partitions shared = partitions_both(drained->held, member_at(&model, 2)->held);
-
-    absent->lease = 0;
-    drained->is_draining = true;
-    settle(&model);
-    ck_assert(partitions_contain(drained->in_sync, shared));
-
-    steps_return(&model.map, &model.roll, member_at(&model, 1), true);
-    absent->lease = member_at(&model, 1)->lease;
-    settle(&model);
-    ck_assert(partitions_are_none(drained->held));
-    check_copies(&model, 2);
-    model_free(&model);
-}
-END_TEST
-
 static void bring_back(struct model *model, struct member *member)
 {
     steps_return(&model->map, &model->roll, member, true);
@@ -243,6 +222,25 @@ static void take_down(struct model *model, const struct member *member)
     presence_of(model, member)->lease = 0;
     settle(model);
 }
+
+START_TEST(a_drained_copy_stays_while_the_member_that_must_take_it_is_down)
+{
+    struct model model = grow(3, 2, 0);
+    struct member *drained = member_at(&model, 0);
+    struct member *absent = member_at(&model, 1);
+    struct partitions shared = partitions_both(drained->held, member_at(&model, 2)->held);
+
+    presence_of(&model, absent)->lease = 0;
+    drained->is_draining = true;
+    settle(&model);
+    ck_assert(partitions_contain(drained->in_sync, shared));
+
+    bring_back(&model, absent);
+    ck_assert(partitions_are_none(drained->held));
+    check_copies(&model, 2);
+    model_free(&model);
+}
+END_TEST
 
 START_TEST(a_drain_waits_for_a_replaced_member_until_that_is_removed)
 {

@@ -92,18 +92,25 @@ START_TEST(writes_that_cross_a_reconcile_are_not_subtracted)
 }
 END_TEST
 
-/* A has shipped a write one way to B, which has deleted and reaped it, and now ships to A. */
-static struct world *reverse_after_reaping(int seed, int *write)
+/* A ships a write one way to B, which deletes and reaps it, and then ships to A. */
+static int withhold_at_a(struct world *world)
 {
-    struct world *world = script_begin(seed, plan_plain(TOPOLOGY_ONE_WAY, 2));
-
-    *write = script_put(world, A, KEY, 0);
-    AWAIT(world, script_all_serve(world, KEY, *write));
+    int write = script_put(world, A, KEY, 0);
+    AWAIT(world, script_all_serve(world, KEY, write));
     script_delete(world, B, KEY);
     AWAIT(world, script_has_reaped(world, B));
 
     world_rewire(world, B, A, (struct link_plan){.sets = ALL_SETS});
     AWAIT(world, script_stream_stats(world, B, A).withheld == 1);
+    return write;
+}
+
+/* The same, and B goes on withholding through a restart and routine reconciles. */
+static struct world *reverse_after_reaping(int seed, int *write)
+{
+    struct world *world = script_begin(seed, plan_plain(TOPOLOGY_ONE_WAY, 2));
+
+    *write = withhold_at_a(world);
     site_restart(&world->sites[B], STOP_KILL);
     world_run(world, 3 * world->plan.reconcile_period_ns);
     ck_assert_uint_eq(script_stream_stats(world, B, A).withheld, 1);
@@ -117,12 +124,7 @@ START_TEST(a_withheld_record_that_goes_by_itself_ends_the_alarm)
     plan.reconcile_period_ns = DAY;
     struct world *world = script_begin(_i, plan);
 
-    int write = script_put(world, A, KEY, 0);
-    AWAIT(world, script_all_serve(world, KEY, write));
-    script_delete(world, B, KEY);
-    AWAIT(world, script_has_reaped(world, B));
-    world_rewire(world, B, A, (struct link_plan){.sets = ALL_SETS});
-    AWAIT(world, script_stream_stats(world, B, A).withheld == 1);
+    withhold_at_a(world);
     world_run(world, 10 * SECOND);
 
     script_delete(world, A, KEY);
