@@ -37,8 +37,9 @@ static inline struct slice kafka_slice(const struct buffer *bytes, struct kafka_
 /* ---- Producing ---- */
 
 struct kafka_message {
-    uint32_t topic;      /* the caller's number for it, which a link may remember */
-    size_t topic_offset; /* of its name, with a NUL */
+    uint32_t topic;           /* the caller's number for it, which a link may remember */
+    size_t topic_offset;      /* of its name, with a NUL */
+    uint32_t partition_count; /* of that topic */
     int32_t partition;
     struct kafka_span key;
     struct kafka_span value; /* empty: null */

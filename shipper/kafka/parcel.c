@@ -75,6 +75,7 @@ static struct kafka_message encode(struct parcel *parcel, const struct record *r
     struct kafka_message message = {
         .topic = topic,
         .topic_offset = offset_of_topic(parcel, topic),
+        .partition_count = feed->topics.list.items[topic].partitions,
         .version = record->version,
         .cause = record_is_live(record->kind) ? NULL : record_kind_name(record->kind),
     };

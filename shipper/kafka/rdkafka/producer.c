@@ -1,6 +1,7 @@
 #include "shipper/kafka/rdkafka/producer.h"
 
 #include "shipper/kafka/format.h"
+#include "shipper/kafka/rdkafka/lull.h"
 #include "shipper/kafka/rdkafka/transactions.h"
 
 #include <stdio.h>
@@ -18,6 +19,7 @@ struct producer {
     LIST(rd_kafka_topic_t *) topics; /* by the feed's number; NULL until the first use */
     size_t in_flight;                /* messages */
     LIST(struct kafka_batch *) uncommitted;
+    struct lull lull;
 };
 
 static void count_report(struct producer *producer, struct kafka_batch *batch)
@@ -54,8 +56,14 @@ static void settle(struct producer *producer, struct kafka_message *message,
 
 static void take_reports(struct producer *producer, int timeout_ms)
 {
+    if (producer->in_flight > 0) {
+        int turn_ms = lull_keep(&producer->lull);
+        timeout_ms = MIN(timeout_ms, turn_ms);
+    }
+
     rd_kafka_event_t *event;
     for (; (event = agent_wait(producer->agent, timeout_ms)) != NULL; timeout_ms = 0) {
+        lull_end(&producer->lull);
         const rd_kafka_message_t *report;
         while ((report = rd_kafka_event_message_next(event)) != NULL) {
             producer->in_flight--;
@@ -75,6 +83,9 @@ static rd_kafka_topic_t *topic_of(struct producer *producer, const struct kafka_
     if (*topic == NULL) {
         const char *name = (const char *)message->batch->bytes.data + message->topic_offset;
         *topic = rd_kafka_topic_new(producer->agent->handle, name, NULL);
+        if (*topic != NULL) {
+            lull_add_topic(&producer->lull, rd_kafka_topic_name(*topic), message->partition_count);
+        }
     }
     return *topic;
 }
@@ -206,7 +217,7 @@ static void drain(struct producer *producer)
 
 void producer_run(struct agent *agent)
 {
-    struct producer producer = {.agent = agent};
+    struct producer producer = {.agent = agent, .lull.agent = agent};
     agent_connect(agent);
     while (!agent_is_closing(agent)) {
         struct kafka_request *request = agent_take(agent);
@@ -232,6 +243,7 @@ void producer_run(struct agent *agent)
         transactions_abort(agent);
     }
     free((void *)producer.uncommitted.items);
+    lull_free(&producer.lull);
 
     for (size_t i = 0; i < producer.topics.count; i++) {
         if (producer.topics.items[i] != NULL) {
