@@ -117,3 +117,22 @@ void digestlog_advance(struct digestlog_cursor *cursor)
     cursor->shown_size = 0;
     cursor->passed_cut = cursor->shown_cut;
 }
+
+size_t digestlog_skip(struct digestlog_cursor *cursor, uint64_t origin, uint64_t end,
+                      size_t count_max, uint64_t *last)
+{
+    const struct block *block = cursor->block;
+    size_t size = block != NULL && block_is_in_memory(block) ? block->items.size : 0;
+    size_t count = 0;
+    for (; cursor->offset < size && count < count_max; count++) {
+        struct block_item found;
+        block_get_item(&block->items, cursor->offset, &found);
+        const struct digestlog_entry *entry = &found.shown.entry;
+        if (found.cut_serial != 0 || entry->origin != origin || entry->applied > end) {
+            break;
+        }
+        *last = entry->applied;
+        cursor->offset += found.size;
+    }
+    return count;
+}

@@ -115,6 +115,12 @@ enum digestlog_step digestlog_peek(struct digestlog_cursor *cursor, struct diges
  * shown as a new item. */
 void digestlog_advance(struct digestlog_cursor *cursor);
 
+/* Passes, in one go, some of the entries of one origin that come next: at most `count_max`, and
+ * none later than `end`. Returns how many, and if any, sets `last` to the applied time of the last.
+ */
+size_t digestlog_skip(struct digestlog_cursor *cursor, uint64_t origin, uint64_t end,
+                      size_t count_max, uint64_t *last);
+
 /* Copies some of the entries that are coming, as a hint for prefetching, and returns how many. */
 size_t digestlog_look_ahead(const struct digestlog_cursor *cursor, struct digestlog_entry *entries,
                             size_t count_max);

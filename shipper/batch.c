@@ -62,6 +62,7 @@ bool batch_is_full(const struct flight *flight)
 void batch_add(struct flight *flight, const struct store_item *item)
 {
     LIST_PUSH(flight->digests, *item->digest);
+    LIST_PUSH(flight->slots, item->slot);
     flight->bytes += item->size;
 }
 
@@ -297,12 +298,10 @@ static void read_records(struct flight *flight)
          flight->read_count++) {
         struct digest *digest = &flight->digests.items[flight->read_count];
         size_t left = flight->digests.count - flight->read_count;
-        if (flight->read_count % STORE_PREFETCH_COUNT == 0) {
-            store_prefetch(store, digest, left, STORE_PREFETCH_ENTRIES);
-        }
+        uint32_t slot = flight->slots.items[flight->read_count];
 
         struct record record;
-        enum store_result result = store_read_any(store, digest, &access, &record);
+        enum store_result result = store_read_any(store, digest, slot, &access, &record);
         flight->commit = access.commit;
         if (result == STORE_COLD) {
             stream->fetching = flight;
@@ -335,6 +334,7 @@ bool batch_launch(struct stream *stream)
 
     struct flight *flight = flight_new(stream);
     flight->digests = draft.digests;
+    flight->slots = draft.slots;
     flight->bytes = draft.bytes;
     columns_clear(&stream->columns);
     read_records(flight);

@@ -32,6 +32,7 @@ void flight_abandon(struct flight *flight)
     buffer_free(&flight->exchange.reply);
     cut_clear(&flight->reached);
     free(flight->digests.items);
+    free(flight->slots.items);
     free(flight->ranges.items);
     free(flight);
 }

@@ -41,6 +41,7 @@ struct flight {
     unsigned failures;
 
     LIST(struct digest) digests; /* of its records, in order; of a list, those in it */
+    LIST(uint32_t) slots;        /* of those in the index, when they were chosen */
     size_t read_count;           /* how many of them have been read, and how many were kept */
     size_t record_count;
     size_t bytes;

@@ -167,6 +167,16 @@ static void pass_cut(struct lanes *lanes, const struct digestlog_item *item)
     buffer_put_slice(&lanes->passed.marks, item->marks);
 }
 
+/* Entries come in long runs of one origin, and the origin alone makes them another lane's. */
+static int skip_alike(struct track *lane, const struct digestlog_entry *entry, uint64_t end,
+                      int count_max)
+{
+    uint64_t last = entry->applied;
+    size_t count = digestlog_skip(lane->cursor, entry->origin, end, (size_t)count_max, &last);
+    lane->through = MAX(lane->through, last - 1);
+    return (int)count;
+}
+
 /* Returns how many items it passed, or -1 if the log has left it behind. */
 static int run_lane(struct flight *flight, struct track *lane, uint64_t end)
 {
@@ -202,6 +212,9 @@ static int run_lane(struct flight *flight, struct track *lane, uint64_t end)
             pass_cut(lanes, &item);
         }
         digestlog_advance(lane->cursor);
+        if (step == DIGESTLOG_ENTRY && !is_taken) {
+            passed += skip_alike(lane, &item.entry, end, LOOKS_MAX - passed - 1);
+        }
     }
     return passed;
 }

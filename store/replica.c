@@ -149,10 +149,17 @@ void store_visit_range(struct store *store, struct digest_range range,
     index_visit_range(&store->ledger.index, range, visit_entry, &visiting);
 }
 
-enum store_result store_read_any(struct store *store, const struct digest *digest,
+static bool is_at(const struct index *index, uint32_t slot, const struct digest *digest)
+{
+    return slot < index->end && index_at(index, slot)->state != ENTRY_FREE &&
+           digest_equal(&index_at(index, slot)->digest, digest);
+}
+
+enum store_result store_read_any(struct store *store, const struct digest *digest, uint32_t slot,
                                  struct store_access *access, struct record *record)
 {
-    uint32_t number = index_find(&store->ledger.index, digest);
+    const struct index *index = &store->ledger.index;
+    uint32_t number = is_at(index, slot, digest) ? slot : index_find(index, digest);
     const struct entry *entry = number == 0 ? NULL : index_at(&store->ledger.index, number);
     if (entry == NULL || entry->state == ENTRY_TRUNCATED_AWAY || entry->state == ENTRY_LOST) {
         return STORE_ABSENT;

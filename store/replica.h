@@ -101,9 +101,10 @@ enum store_result store_next_item(struct store *store, uint64_t *cursor, struct 
 void store_visit_range(struct store *store, struct digest_range range,
                        void (*visit)(void *context, const struct store_item *item), void *context);
 
-/* Like store_get, but a tombstone is read too. A record that is known to be lost is STORE_ABSENT.
+/* Like store_get, but a tombstone is read too, and a record that is known to be lost is
+ * STORE_ABSENT. `slot` is the one that its item had; while it still has that, it spares a search.
  */
-enum store_result store_read_any(struct store *store, const struct digest *digest,
+enum store_result store_read_any(struct store *store, const struct digest *digest, uint32_t slot,
                                  struct store_access *access, struct record *record);
 
 /* For a feed: like store_read_any, and it gives the applied time. A record that has expired or was
