@@ -46,7 +46,7 @@ endif()
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LIBRARIES IMPORTED_TARGET
-    jansson libcrypto libcurl libevent libevent_openssl libprotobuf-c libssl libxxhash libzstd
+    jansson libcrypto libcurl libevent libprotobuf-c libssl libxxhash libzstd
     lua5.1 lua5.1-bitop lua5.1-cjson rdkafka yaml-0.1)
 find_library(HTTP_PARSER http_parser)
 find_program(PROTOC_C protoc-c)
