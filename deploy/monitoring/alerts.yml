@@ -157,8 +157,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: >-
-            The clocks of {{ $labels.instance }} and {{ $labels.destination }} differ by over 10
-            s.
+            The clocks of {{ $labels.instance }} and {{ $labels.destination }} differ by
+            over 10 s.
           runbook: runbook.md#a-clock-is-wrong
 
       - alert: TombshipDiskFilling
@@ -188,7 +188,8 @@ groups:
             One sync in a hundred of {{ $labels.namespace }} on {{ $labels.instance }} takes over
             half a second.
 
-  # Every member reports on the whole cluster, so most of these fire once for a site.
+  # Every member reports on the whole cluster, so most of these fire once for a site. A member
+  # without its lease has an old view, and is left out.
   - name: tombship-cluster
     rules:
       - alert: TombshipNoLease
@@ -203,7 +204,7 @@ groups:
       - alert: TombshipPartitionsUnavailable
         expr: >-
           max by (site) (
-            (tombship_cluster_partitions_unavailable and ignoring (state) tombship_cluster_has_lease == 1)
+            (tombship_cluster_partitions_unavailable and tombship_cluster_has_lease == 1)
             * on (instance) group_left (site) tombship_info
           ) > 0
         for: 1m
@@ -216,7 +217,7 @@ groups:
       - alert: TombshipTooFewCopies
         expr: >-
           max by (site) (
-            (tombship_cluster_partitions_unwritable and ignoring (state) tombship_cluster_has_lease == 1)
+            (tombship_cluster_partitions_unwritable and tombship_cluster_has_lease == 1)
             * on (instance) group_left (site) tombship_info
           ) > 0
         for: 1m
@@ -242,7 +243,7 @@ groups:
       - alert: TombshipCopiesMissing
         expr: >-
           max by (site) (
-            (tombship_cluster_partitions_short and ignoring (state) tombship_cluster_has_lease == 1)
+            (tombship_cluster_partitions_short and tombship_cluster_has_lease == 1)
             * on (instance) group_left (site) tombship_info
           ) > 0
         for: 30m
