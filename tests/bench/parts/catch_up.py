@@ -3,7 +3,7 @@
 from rig.bench import Bench, Round, Stage, median, seconds_of, wait_for
 from rig.figures import Figure, number
 from rig.load import send
-from rig.pairs import Pair, RedisPair, Sites
+from rig.pairs import PLAIN_RELAY, Pair, RedisPair, Sites
 from rig.plots import Canvas, bars, panels
 
 WRITES = 1_000_000
@@ -24,14 +24,14 @@ def measure(bench: Bench) -> dict:
     count = bench.scaled(WRITES)
 
     def of_sites(stage: Stage) -> Round:
-        pair = Sites(stage, {})
+        pair = Sites(stage, PLAIN_RELAY)
         rates = outage(pair, count)
         linked = pair.copied_per_second(count, lambda: send(pair.near, count, first_key=count))
         return {**rates, "linked": linked}
 
     rounds = bench.repeat(of_sites)
     with bench.stage() as stage:
-        pair = RedisPair(stage, {})
+        pair = RedisPair(stage, PLAIN_RELAY)
         pair.near.settings["repl-backlog-size"] = REDIS_BACKLOG_BYTES * count
         return {"tombship": rounds, "Redis": [outage(pair, count)]}
 

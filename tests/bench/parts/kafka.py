@@ -21,7 +21,7 @@ RECORDS = 1_000_000
 PARTITIONS = 3
 BOUND = 0.5
 
-# What the node asks of librdkafka, where that is not the default.
+# The node's settings of librdkafka that bear on speed, from shipper/kafka/rdkafka/agent.c.
 SETTINGS = {
     "enable.idempotence": "true",
     "acks": "all",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rig.bench import Bench, Round, Stage, median, ratios, seconds_of
 from rig.figures import Figure, number
 from rig.load import redis_benchmark
-from rig.pairs import SYSTEMS, Pair
+from rig.pairs import PLAIN_RELAY, SYSTEMS, LinkOptions, Pair
 from rig.plots import Canvas, bars, panels
 from rig.servers import memory_bytes, record_count, restart_seconds
 
@@ -100,7 +100,7 @@ def memory_and_restart(bench: Bench, pair: Pair) -> Round:
 
 
 def measure(bench: Bench) -> list[dict]:
-    def compare(trial, link: dict | None = None, once: bool = False) -> dict:
+    def compare(trial, link: LinkOptions = None, once: bool = False) -> dict:
         def one_round(stage: Stage, system: type) -> Round:
             return trial(bench, system(stage, link).start())
 
@@ -110,7 +110,7 @@ def measure(bench: Bench) -> list[dict]:
         compare(pipelined_writes),
         compare(lag_and_single_writes),
         compare(reads),
-        compare(wire, link={}, once=True),
+        compare(wire, link=PLAIN_RELAY, once=True),
         compare(memory_and_restart, once=True),
     ]
 

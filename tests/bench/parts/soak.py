@@ -9,7 +9,7 @@ from harness import Site
 from rig.bench import Bench, Stage
 from rig.figures import Figure, number
 from rig.load import Load
-from rig.pairs import Sites
+from rig.pairs import PLAIN_RELAY, Sites
 from rig.plots import Canvas, lines, panels
 from rig.servers import memory_bytes, metrics
 
@@ -58,7 +58,7 @@ class Soak:
         # At their defaults, no tombstone would go before the end.
         self.pair = Sites(
             stage,
-            {},
+            PLAIN_RELAY,
             tomb_raider_eligible_age=f"{cycle_ms}ms",
             tomb_raider_period=f"{cycle_ms // 5}ms",
             erase_within=f"{2 * cycle_ms}ms",

@@ -15,6 +15,7 @@ from .relay import Relay
 from .servers import Redis, Server, node, record_count, start
 
 LinkOptions = Mapping[str, float] | None  # those of a `Relay`; None: connect directly
+PLAIN_RELAY: LinkOptions = {}  # neither long nor slow, but it can be cut, and counts its bytes
 
 
 class Pair:
