@@ -40,7 +40,9 @@ export class Chart {
 
   #pick(index) {
     this.#picked = index === null ? null : Math.max(0, Math.min(index, this.#ages.length - 1));
-    if (this.#lines.length === 0) {
+    if (this.#ages.length === 0) {
+      fill(this.#parent, quiet("Nothing is measured yet."));
+    } else if (this.#lines.length === 0) {
       fill(this.#parent, quiet("There is no destination to measure."));
     } else {
       fill(this.#parent, this.#drawPlot(), this.#drawLegend());
