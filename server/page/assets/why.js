@@ -18,7 +18,7 @@ const spell = (text) =>
       .join(""),
   );
 
-function unescape(text) {
+function bytesOfEscaped(text) {
   return text.split(/(\\x[0-9a-fA-F]{2}|\\\\|\\)/).flatMap((part) => {
     if (part === "\\") {
       throw new Refusal(0, "a backslash in the key must begin \\xNN or \\\\");
@@ -64,6 +64,14 @@ function freeStream(destination, namespace) {
   );
 }
 
+function freeWriter(site, namespace) {
+  const retirement = `\`tombship retire ${site ?? "SITE"}\``;
+  return (
+    freeMember(site, namespace) ??
+    `If this lasts, repair the link from that site. If it is gone for good: ${retirement}`
+  );
+}
+
 // For each reason: what holds the tombstone, and what would free it.
 const EXPLANATIONS = {
   "not-shipped": (hold, namespace) => [
@@ -71,9 +79,9 @@ const EXPLANATIONS = {
     freeStream(hold.destination, namespace),
   ],
   "awaiting-writer": (hold, namespace) => [
-    `${hold.site ?? "Another site"} may still send an older write. Heard up to: ${moment(hold.heard_until)}.`,
-    freeMember(hold.site, namespace) ??
-      `If this lasts, repair the link from that site. If it is gone for good: \`tombship retire ${hold.site ?? "SITE"}\``,
+    `${hold.site ?? "Another site"} may still send an older write. ` +
+      `Heard up to: ${moment(hold.heard_until)}.`,
+    freeWriter(hold.site, namespace),
   ],
   "too-young": (hold) => [
     `It is old enough at ${moment(hold.eligible_at)}.`,
@@ -111,7 +119,7 @@ function drawTombstone(key, tombstone, namespace) {
 async function explain(text, isEscaped, namespace) {
   const key = code(text === "" ? '""' : spell(text));
   const base = `v1/namespaces/${namespace.name}`;
-  const path = pathOf(isEscaped ? unescape(text) : bytesOf(text));
+  const path = pathOf(isEscaped ? bytesOfEscaped(text) : bytesOf(text));
 
   try {
     return drawTombstone(key, await get(`${base}/tombstones/${path}`), namespace);
