@@ -6,9 +6,9 @@ info:
   version: unknown
   description: >-
     Records, administration and metrics. In a cluster, any node serves any key, and passes orders on
-    to the other members. `x-roles` lists the roles, any one of which
-    lets a user call an operation; a node without users asks for no login. Integers have up to 64
-    bits. A time is in nanoseconds of Unix time, except for `expires_at`.
+    to the other members. `x-roles` lists the roles, any one of which lets a user call an operation;
+    a node without users asks for no login. Integers have up to 64 bits. A time is in nanoseconds of
+    Unix time, except for `expires_at`.
 servers: [{url: /}]
 security: [{password: []}, {certificate: []}, {}]
 
@@ -205,7 +205,9 @@ components:
       type: object
       required: [reason]
       properties:
-        reason: {type: string}
+        reason:
+          type: string
+          enum: [not-shipped, awaiting-writer, too-young, older-copy, migrating]
         destination: {type: string}
         last_ship_time: *time
         site: {type: [string, "null"]}
@@ -224,6 +226,7 @@ paths:
     get:
       operationId: readiness
       summary: 200 once it serves clients
+      description: In a cluster, only while the node has its lease.
       security: []
       responses: {"200": *state, default: *error}
   /metrics:
