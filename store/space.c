@@ -105,7 +105,9 @@ void space_disk_is_full(struct store *store)
 {
     struct space *space = &store->space;
     if (!space->disk_is_full) {
-        store_log(store, LOG_ERROR, "the disk is full; writes are refused, and deletes go on");
+        store_log(
+            store, LOG_ERROR,
+            "the disk is full; writes are refused, and deletes go on while the reserve lasts");
     }
     space->disk_is_full = true;
     space->has_reserve = false;

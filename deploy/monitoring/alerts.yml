@@ -125,8 +125,12 @@ groups:
 
   - name: tombship-storage
     rules:
+      # A disk that is nearly full can refuse writes and take them again within a second.
       - alert: TombshipWritesRefused
-        expr: sum without (kind) (tombship_alarm{kind="write"}) > 0
+        expr: >-
+          sum without (kind) (
+            tombship_alarm{kind="write"} > 0 or changes(tombship_alarm{kind="write"}[10m]) > 4
+          )
         for: 1m
         labels: {severity: critical}
         annotations:

@@ -265,6 +265,23 @@ tests:
               summary: "sick refuses writes to default. `tombship status` says why."
               runbook: runbook.md#a-disk-fills-up
 
+  - name: TombshipWritesRefused, on and off
+    interval: 1m
+    input_series:
+      - series: tombship_alarm{instance="sick",namespace="default",kind="write"}
+        values: 0 1 0 1 0 1 0 1 0
+      - series: tombship_alarm{instance="twice",namespace="default",kind="write"}
+        values: 0 1 0 1 0 0 0 0 0
+    alert_rule_test:
+      - {eval_time: 4m, alertname: TombshipWritesRefused}
+      - eval_time: 8m
+        alertname: TombshipWritesRefused
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: sick, namespace: default}
+            exp_annotations:
+              summary: "sick refuses writes to default. `tombship status` says why."
+              runbook: runbook.md#a-disk-fills-up
+
   - name: TombshipDamage
     interval: 1m
     input_series:
