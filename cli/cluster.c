@@ -1,9 +1,9 @@
+#include "base/system.h"
 #include "cli/members.h"
 #include "cli/remote.h"
 #include "cli/terminal.h"
 
 #include <inttypes.h>
-#include <time.h>
 
 #define POLL_PERIOD_NS (200 * MILLISECOND)
 
@@ -89,7 +89,7 @@ static json_t *await(const struct invocation *invocation, waiting_fn check, stru
         progress_show(&progress, "Not there yet: %s",
                       field_is_true(cluster, "has_lease") ? members_describe_migration(cluster).text
                                                           : "the node has no lease");
-        nanosleep(&(struct timespec){.tv_nsec = POLL_PERIOD_NS}, NULL);
+        system_sleep(POLL_PERIOD_NS);
     }
 }
 
@@ -217,8 +217,7 @@ static bool undrain(const struct invocation *invocation, const json_t *cluster,
 }
 
 /* The node checks all this again. This only spares a question whose answer cannot count. With no
- * question to spare, the node judges whether the member runs, since the status may be a moment old.
- */
+ * question to spare, the node judges whether the member runs, since the status may be stale. */
 static bool check_removal(const struct invocation *invocation, const json_t *member,
                           struct error *error)
 {

@@ -46,7 +46,7 @@ void cluster_close(struct cluster *cluster)
 {
     struct env *env = cluster->env;
     struct buffer last_report = {0};
-    orders_fail_all(cluster);
+    requests_fail_all(cluster);
     cluster->lease_until = 0;
     if (cluster->is_joined) {
         serving_update(cluster);
@@ -64,7 +64,7 @@ void cluster_close(struct cluster *cluster)
     map_free(&cluster->found);
     map_free(&cluster->map);
     roll_free(&cluster->roll);
-    orders_end_excuses(cluster);
+    requests_end_excuses(cluster);
     free(cluster->requests.items);
     free(cluster);
 }

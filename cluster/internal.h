@@ -195,12 +195,12 @@ bool joining_enter(struct cluster *cluster, struct map *next, struct error *prob
 /* Applies to `next` what this node has to change as a master, and as the one who plans. */
 void leading_propose(struct cluster *cluster, struct map *next);
 
-/* ---- orders.c ---- */
+/* ---- requests.c: an operator's orders ---- */
 
 /* Answers the orders that are done or cannot be, and applies the first other one to `next`, which
  * is NULL if this node cannot change the map now. */
-void orders_serve(struct cluster *cluster, struct map *next);
-void orders_fail_all(struct cluster *cluster);
+void requests_serve(struct cluster *cluster, struct map *next);
+void requests_fail_all(struct cluster *cluster);
 
 /* Once there is a map, an excused name may be given to another node. */
-void orders_end_excuses(struct cluster *cluster);
+void requests_end_excuses(struct cluster *cluster);

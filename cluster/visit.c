@@ -195,12 +195,12 @@ static bool propose(struct cluster *cluster, struct map *next)
     map_copy(next, &cluster->found);
     if (cluster->is_joined) {
         set_problem(cluster, NULL);
-        orders_serve(cluster, next);
+        requests_serve(cluster, next);
         leading_propose(cluster, next);
         return map_advance(next, &cluster->found);
     }
 
-    orders_serve(cluster, NULL);
+    requests_serve(cluster, NULL);
     if (cluster->lease == 0) {
         error_set(&problem, ERROR_BUSY,
                   "it waits for a lease on the name %s, which its last start or another node has",
@@ -257,7 +257,7 @@ static void act(struct cluster *cluster)
     if (cluster->is_joined) {
         count_round(cluster);
         keeping_witness(cluster);
-        orders_end_excuses(cluster);
+        requests_end_excuses(cluster);
     }
 
     struct map next = {0};
@@ -284,7 +284,7 @@ static void take_answer(struct cluster *cluster)
     if (!is_read) {
         set_problem(cluster, &problem);
         serving_update(cluster);
-        orders_serve(cluster, NULL);
+        requests_serve(cluster, NULL);
         rest(cluster, POLL_PERIOD);
     } else if (is_in_found_map(cluster) && cluster->found.version != cluster->map.version) {
         cluster->phase = VISIT_SAVING;

@@ -37,8 +37,7 @@ bool shipper_is_confirmed(const struct shipper *shipper);
 /* Fails the replies that wait for other copies. */
 void shipper_disown(struct shipper *shipper, const struct error *error);
 
-/* How another node stands with some of this one's partitions, in the namespace where it is worst.
- */
+/* How another node stands with some of this one's partitions, in its worst namespace. */
 struct copy_report {
     bool is_flowing;     /* no scan or reconcile is owed to it */
     bool has_all;        /* that was here when it came to be awaited; and it has been heard from */

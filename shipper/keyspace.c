@@ -128,8 +128,7 @@ bool keyspace_retire(struct keyspace *keyspace, const char *site, uint64_t since
         row->is_back = false;
         row->retired_at = MAX(store_last_stamp(keyspace->store), MAX(since, 1));
 
-        /* Tombstones may now go that its stream has yet to reach, so it must find its place anew.
-         */
+        /* Tombstones may now go that its stream has yet to reach, so that must begin anew. */
         struct stream *stream = keyspace_stream_to(keyspace, row->id);
         if (stream != NULL) {
             stream_reset(stream);

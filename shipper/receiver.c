@@ -43,11 +43,10 @@ static bool find_keyspace(struct reception *reception)
                          config->wire_name);
     }
 
-    for (size_t i = 0; i < config->namespace_count; i++) {
-        if (strcmp(config->namespaces[i].name, request->namespace_name) == 0) {
-            reception->keyspace = &reception->shipper->keyspaces[i];
-            return true;
-        }
+    const struct namespace_config *found = config_find_namespace(config, request->namespace_name);
+    if (found != NULL) {
+        reception->keyspace = &reception->shipper->keyspaces[found - config->namespaces];
+        return true;
     }
     return error_set(problem, ERROR_NOT_FOUND,
                      "the site %s has no namespace %s; add it there, or leave it out of "

@@ -27,8 +27,8 @@ struct shipper *shipper_new(const struct shipper_options *options);
 
 /* Opens the store of the namespace at `index` with its digest log, in
  * "<data-dir>/namespaces/<name>". `disk` is the data folder's, or a memory disk. `progress` is as
- * in `store_options`. It blocks; call it for one namespace at a time. The caller closes the store.
- */
+ * in `store_options`. It blocks; call it for one namespace at a time. The caller closes the
+ * store. */
 struct store *shipper_open_store(struct shipper *shipper, size_t index, struct disk *disk,
                                  bool (*progress)(void *context, size_t done, size_t count),
                                  void *context, struct error *error);
@@ -73,6 +73,9 @@ enum steering {
     STEER_REFILL,    /* where subtraction is withheld: take those records back here */
     STEER_RETIRE,    /* stop waiting for a site, which need not be a destination */
 };
+
+/* "pause", "resume" and so on. */
+const char *steering_name(enum steering order);
 
 /* Steers the streams to one destination, in every namespace. `done` is called, exactly once and
  * perhaps before this returns, when the order is durable; the work goes on after that. Its error is

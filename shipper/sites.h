@@ -90,8 +90,7 @@ void sites_publish(struct sites *sites, struct site *own, uint64_t origin, uint6
 /* Takes the newer rows of an encoded table, except those from beyond `horizon`, and calls
  * `restarted` for each whose origin changes. `own` may be NULL; otherwise it is never replaced, but
  * outbids a row of its name; and its own site's layout is not taken. Then call sites_publish.
- * False, with nothing taken, if it is no table.
- */
+ * False, with nothing taken, if it is no table. */
 bool sites_merge(struct sites *sites, struct site *own, struct slice encoded, uint64_t horizon,
                  void (*restarted)(void *context, const struct site *site), void *context);
 

@@ -4,8 +4,6 @@
 #include "shipper/keyspace.h"
 #include "shipper/shipper.h"
 
-const char *steering_name(enum steering order);
-
 /* Carries an order out in one namespace. Returns whether the name is known there. */
 bool steering_apply(struct keyspace *keyspace, enum steering order, const char *name,
                     uint64_t time);

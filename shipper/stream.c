@@ -238,8 +238,7 @@ static void launch_next(struct stream *stream, const struct census *census, uint
 }
 
 /* A large record under a low cap earns a long rest, which a node that is being refilled would take
- * for the end. These requests are empty, and free: paying for them could prolong a rest for ever.
- */
+ * for the end. These requests are empty, and free: paying for them could make a rest endless. */
 static void show_life_if_due(struct stream *stream, uint64_t now)
 {
     if (task_is_repair(&stream->task) && now - stream->last_sent_at >= SIGN_OF_LIFE_PERIOD &&

@@ -58,8 +58,7 @@ static void close_origins(struct settling *settling, struct key_group group,
     }
 }
 
-/* Whether a node of the same site can still pass on the writes of a former holder, and its deletes.
- */
+/* Whether a node of the same site can still pass on a former holder's writes and deletes. */
 static bool has_heir(const struct keyspace *keyspace, const struct site *former,
                      struct key_group group, bool *with_deletes)
 {
@@ -318,8 +317,7 @@ static void claim(struct settling *settling)
         return;
     }
 
-    /* What the marks newly cover may have been deleted, and only a reconcile can tell the others.
-     */
+    /* What the marks newly cover may have been deleted, and only a reconcile can pass that on. */
     for (size_t i = 0; settling->has_closed && i < keyspace->streams.count; i++) {
         keyspace->streams.items[i]->standing.owes_reconcile = true;
     }

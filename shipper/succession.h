@@ -4,8 +4,7 @@
  * and that start will never send a cut again. Once a node has heard from every site that could
  * still send it such a write, it *closes* that origin: its marks cover all that the origin is known
  * to have written. In the same way a node *folds* its own site's old origins under the floor, so
- * that marks do not grow with restarts. A node that has lost a partition is closed there likewise.
- */
+ * that marks do not grow with restarts. A node that has lost a partition is closed there too. */
 #pragma once
 
 struct keyspace;

@@ -37,8 +37,7 @@ void history_begin(struct store *store)
     history->born = hybrid_clock_tick_trusted(&store->clock);
     history->state_changed = true;
 
-    /* A commit frame carries its own origin's mark, so that of the last origin must now be saved.
-     */
+    /* A commit frame carries its own origin's mark, so the last origin's must now be saved. */
     history->marks_changed = true;
 }
 

@@ -1,8 +1,7 @@
 /* Keeps defrag up with the writers. As garbage piles up, rewrites drop their pauses and take larger
  * slices. If the disk grows even so, the replies to writes wait for them.
  *
- * Garbage that appears all at once, as after a truncation, holds no reply back: only growth does.
- */
+ * Garbage that appears at once, as after a truncation, holds no reply back: only growth does. */
 #pragma once
 
 #include <stdbool.h>

@@ -26,8 +26,7 @@ struct store_options {
     const struct namespace_config *config; /* must outlive the store */
     const char *site;
     uint64_t max_clock_skew_ns;
-    bool has_peers; /* it ships to other sites: expunges wait for them, and they vouch for the clock
-                     */
+    bool has_peers; /* it ships to other sites, which hold expunges and vouch for the clock */
     bool has_feeds; /* a destination needs a tombstone for each key that goes (`notice.h`) */
     bool read_only; /* change no file; the store must not be started */
 

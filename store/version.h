@@ -1,8 +1,7 @@
 /* Versions, which decide the conflicts between sites.
  *
  * A stamp is a reading of a hybrid logical clock, in nanoseconds of Unix time. An origin names one
- * start of one node: its upper half is the id of the site, and its lower half is random, never 0.
- */
+ * start of one node: its upper half is the id of the site, and the lower is random, never 0. */
 #pragma once
 
 #include "base/hash.h"

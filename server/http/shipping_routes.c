@@ -23,22 +23,21 @@ void route_ship(struct http_request *request)
 
 /* ---- Steering ---- */
 
-static void steer(struct http_request *request, enum steering order, const char *word,
-                  uint64_t time)
+static void steer(struct http_request *request, enum steering order, uint64_t time)
 {
-    http_begin_order(request, word);
+    http_begin_order(request, steering_name(order));
     shipper_steer(node_shipper(request->node), order, request->name, time, http_reply_to_order,
                   request);
 }
 
 void route_pause(struct http_request *request)
 {
-    steer(request, STEER_PAUSE, "pause", 0);
+    steer(request, STEER_PAUSE, 0);
 }
 
 void route_resume(struct http_request *request)
 {
-    steer(request, STEER_RESUME, "resume", 0);
+    steer(request, STEER_RESUME, 0);
 }
 
 void route_rewind(struct http_request *request)
@@ -52,27 +51,27 @@ void route_rewind(struct http_request *request)
         http_reply_error(request, &error);
         return;
     }
-    steer(request, STEER_REWIND, "rewind", time);
+    steer(request, STEER_REWIND, time);
 }
 
 void route_reconcile(struct http_request *request)
 {
-    steer(request, STEER_RECONCILE, "reconcile", 0);
+    steer(request, STEER_RECONCILE, 0);
 }
 
 void route_subtract(struct http_request *request)
 {
-    steer(request, STEER_SUBTRACT, "subtract", 0);
+    steer(request, STEER_SUBTRACT, 0);
 }
 
 void route_refill(struct http_request *request)
 {
-    steer(request, STEER_REFILL, "refill", 0);
+    steer(request, STEER_REFILL, 0);
 }
 
 void route_retire(struct http_request *request)
 {
-    steer(request, STEER_RETIRE, "retire", 0);
+    steer(request, STEER_RETIRE, 0);
 }
 
 /* ---- Verifying ---- */

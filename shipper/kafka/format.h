@@ -1,5 +1,4 @@
-/* The values of Kafka messages, in each format. docs/kafka.md describes them. Safe on any thread.
- */
+/* The values of Kafka messages, in each format of docs/kafka.md. Safe on any thread. */
 #pragma once
 
 #include "base/buffer.h"

@@ -196,8 +196,7 @@ static bool scan(struct parcel *parcel)
     return true;
 }
 
-/* The last notice of a truncation is in the log by the time that the store has none left to write.
- */
+/* The last notice of a truncation is in the log once the store has none left to write. */
 static void follow_truncation(struct feed *feed)
 {
     struct pass *pass = &feed->pass;

@@ -1,6 +1,5 @@
 /* An *agent*: one handle of librdkafka with the thread that uses it, and the queue of requests for
- * that thread.
- */
+ * that thread. */
 #pragma once
 
 #include "base/job_queue.h"

@@ -5,7 +5,6 @@
 
 #include <signal.h>
 #include <stdlib.h>
-#include <time.h>
 
 #define LAST_WAIT_NS (1500 * MILLISECOND)
 #define LAST_POLL_NS (2 * MILLISECOND)
@@ -231,7 +230,7 @@ void rdkafka_driver_free(struct kafka_driver *interface)
     struct env *env = system_env(driver->system);
     uint64_t deadline = env->steady_ns(env) + LAST_WAIT_NS;
     while (driver->links != NULL && env->steady_ns(env) < deadline) {
-        nanosleep(&(struct timespec){.tv_nsec = LAST_POLL_NS}, NULL);
+        system_sleep(LAST_POLL_NS);
         system_run_posted(driver->system);
     }
 

@@ -21,7 +21,7 @@ static void excuse(struct cluster *cluster, const char *member)
     }
 }
 
-void orders_end_excuses(struct cluster *cluster)
+void requests_end_excuses(struct cluster *cluster)
 {
     fields_free_names(&cluster->excused);
     cluster->excused = (struct name_list){0};
@@ -172,7 +172,7 @@ static void answer_first(struct cluster *cluster, const struct error *error)
     request.done(request.context, error);
 }
 
-void orders_serve(struct cluster *cluster, struct map *next)
+void requests_serve(struct cluster *cluster, struct map *next)
 {
     while (cluster->requests.count > 0) {
         struct cluster_request *request = &cluster->requests.items[0];
@@ -191,7 +191,7 @@ void orders_serve(struct cluster *cluster, struct map *next)
     }
 }
 
-void orders_fail_all(struct cluster *cluster)
+void requests_fail_all(struct cluster *cluster)
 {
     struct error error;
     error_set(&error, ERROR_BUSY, "the node is stopping");
