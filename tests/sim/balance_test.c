@@ -210,6 +210,26 @@ START_TEST(a_drained_copy_stays_until_the_other_has_shown_that_it_lives)
 }
 END_TEST
 
+/* The other may be dead by now, with a lease that has yet to run out. */
+START_TEST(a_drained_copy_that_was_the_last_to_leave_sync_waits_for_the_other_too)
+{
+    struct model model = grow(2, 2, 0);
+    struct member *drained = member_at(&model, 0);
+    struct report *other = &presence_of(&model, member_at(&model, 1))->report;
+
+    other->map_version = model.map.version;
+    presence_of(&model, drained)->lease = 0;
+    drained->is_draining = true;
+    settle(&model);
+    ck_assert(partitions_are_all(drained->runner_up));
+
+    other->map_version = model.map.version;
+    settle(&model);
+    ck_assert(partitions_are_none(drained->held));
+    model_free(&model);
+}
+END_TEST
+
 static void bring_back(struct model *model, struct member *member)
 {
     steps_return(&model->map, &model->roll, member, true);
@@ -390,6 +410,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, copies_are_on_different_racks_even_if_those_are_unequal, 2, 4);
     tcase_add_test(tests, a_drained_copy_stays_while_the_member_that_must_take_it_is_down);
     tcase_add_test(tests, a_drained_copy_stays_until_the_other_has_shown_that_it_lives);
+    tcase_add_test(tests, a_drained_copy_that_was_the_last_to_leave_sync_waits_for_the_other_too);
     tcase_add_loop_test(tests, a_drain_waits_for_a_replaced_member_until_that_is_removed, 2, 4);
     tcase_add_loop_test(tests, a_drain_waits_for_the_rest_of_its_rack_even_through_a_restart, 2, 4);
     tcase_add_test(tests, with_too_few_racks_each_has_a_copy);

@@ -7,7 +7,7 @@ target_link_libraries(sim_sites PUBLIC sim_world)
 # Scripted histories run the product's own libraries.
 add_library(sim_script OBJECT east.c script.c)
 target_link_libraries(sim_script PUBLIC unit_support)
-foreach(topic clocks clusters limits repair return setbacks shipping)
+foreach(topic clocks clusters damage limits repair return setbacks shipping)
     add_executable(sites_${topic}_test ${topic}_test.c)
     target_link_libraries(sites_${topic}_test PRIVATE sim_script sim_sites tombship_cluster)
     add_test(NAME sites_${topic}_test COMMAND sites_${topic}_test)
@@ -56,8 +56,8 @@ foreach(rule await-copies lease stamp-floor doubtful-delete)
     add_simulation(fail_without_${rule} sim --clusters --only pauses,skew --sites 2 --rule-off ${rule})
 endforeach()
 
-# Seeds beyond those above that have once found a fault.
-foreach(seed 33474 88205 91382 92798 96383)
-    add_simulation(seed_${seed} sim --seed ${seed})
-endforeach()
-add_simulation(seed_1832_with_clusters sim --clusters --seed 1832)
+# Seeds beyond those above that have found a fault, and still fail without its fix.
+add_simulation(seed_88205 sim --seed 88205) # the oracle's excuse spared-by-truncation
+add_simulation(seed_92798 sim --seed 92798) # a new origin when a reload narrows a link
+add_simulation(seed_96383 sim --seed 96383) # a reconcile's cut waits for the lanes
+add_simulation(seed_1832_with_clusters sim --clusters --seed 1832) # a drain keeps the runner-up

@@ -1,5 +1,7 @@
 #include "tests/sim/sites/script.h"
 
+#include "store/replica.h"
+
 #include <stdlib.h>
 
 #define STEP_NS (500 * MICROSECOND)
@@ -90,6 +92,13 @@ bool script_all_serve(struct world *world, int key, int write)
         }
     }
     return true;
+}
+
+bool script_covers(struct world *world, int site, int write)
+{
+    const struct write *put = &world->ledger->writes[write];
+    return marks_cover(store_history(world->sites[site].store).durable_marks,
+                       key_group_of(world->keys[put->key].text), RECORD_STRING, put->version);
 }
 
 struct store_stats script_store_stats(struct world *world, int site)

@@ -43,6 +43,9 @@ void script_isolate(struct world *world, int site, enum weather weather);
 int script_serving(struct world *world, int site, int key);
 bool script_all_serve(struct world *world, int key, int write);
 
+/* Whether the durable marks of a site claim that it reflects a put. */
+bool script_covers(struct world *world, int site, int write);
+
 /* Whether a site has reaped something, and has no tombstone left. */
 bool script_has_reaped(struct world *world, int site);
 

@@ -28,6 +28,25 @@ START_TEST(a_delayed_older_write_stays_deleted)
 }
 END_TEST
 
+/* B stops waiting for A, and no cut has covered the write, so only the ticket can fence it. Some
+ * seeds reload A, and the others restart it. */
+START_TEST(a_replayed_request_is_void_once_its_link_is_removed)
+{
+    struct world *world = script_begin(_i, plan_plain(TOPOLOGY_PAIR, 2));
+
+    int write = script_put_ahead_of_cut(world, A, B);
+    script_delete(world, B, KEY);
+    world_rewire(world, A, B, (struct link_plan){0});
+    AWAIT(world, script_has_reaped(world, B));
+    ck_assert(!script_covers(world, B, write));
+
+    network_replay(world->network, 200);
+    script_settle(world);
+    ck_assert(script_all_serve(world, KEY, NO_WRITE));
+    script_end(world);
+}
+END_TEST
+
 START_TEST(last_ship_time_stays_behind_a_batch_that_failed)
 {
     struct world *world = script_begin(_i, plan_plain(TOPOLOGY_ONE_WAY, 2));
@@ -155,6 +174,7 @@ void unit_add_tests(TCase *tests)
 {
     SCRIPT_ADD(tests, greetings_keep_to_the_cap_on_bytes);
     SCRIPT_ADD(tests, a_delayed_older_write_stays_deleted);
+    SCRIPT_ADD(tests, a_replayed_request_is_void_once_its_link_is_removed);
     SCRIPT_ADD(tests, last_ship_time_stays_behind_a_batch_that_failed);
     SCRIPT_ADD(tests, a_write_goes_round_a_ring_and_stops_before_its_writer);
     SCRIPT_ADD(tests, a_write_reaches_each_site_of_a_mesh_once);
