@@ -143,6 +143,15 @@ bool sim_disk_view_file(const struct sim_disk *disk, const char *path, struct si
     return false;
 }
 
+size_t sim_file_written_size(const struct sim_file_view *view)
+{
+    size_t size = view->bytes.size;
+    while (size > 0 && view->bytes.data[size - 1] == 0) {
+        size--;
+    }
+    return size;
+}
+
 static const char *find_in_table(const struct name_table *table, struct slice bytes)
 {
     for (size_t i = 0; i < table->count; i++) {

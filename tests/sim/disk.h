@@ -104,6 +104,9 @@ struct sim_file_view {
 bool sim_disk_next_file(const struct sim_disk *disk, size_t *position, struct sim_file_view *view);
 bool sim_disk_view_file(const struct sim_disk *disk, const char *path, struct sim_file_view *view);
 
+/* Without the zeros at its end, which are room for later writes. */
+size_t sim_file_written_size(const struct sim_file_view *view);
+
 /* The path of a file that holds these bytes, or would after a power cut; NULL if there is none. */
 const char *sim_disk_find(const struct sim_disk *disk, struct slice bytes);
 

@@ -1,7 +1,6 @@
 /* Holds docs/configuration.md against the table of settings. */
 #include "base/format.h"
 #include "base/memory.h"
-#include "base/real_disk.h"
 #include "config/config.h"
 #include "config/settings.h"
 #include "tests/unit/unit.h"
@@ -15,16 +14,11 @@
 /* A copy of the page's text from just after `start` to the next `end`, or to the page's end. */
 static char *read_part(const char *start, const char *end)
 {
-    struct disk disk = real_disk();
-    struct buffer page = {0};
-    struct error error;
-    ck_assert_msg(disk_read_file(&disk, PAGE, MIB, &page, &error), "%s", error.message);
-    buffer_put_u8(&page, 0);
-
-    const char *found = strstr((const char *)page.data, start);
+    char *page = unit_read_text(PAGE);
+    const char *found = strstr(page, start);
     ck_assert_msg(found != NULL, PAGE " lacks: %s", start);
     char *part = memory_copy_text(found + strlen(start));
-    buffer_free(&page);
+    free(page);
 
     char *stop = strstr(part, end);
     if (stop != NULL) {
@@ -90,10 +84,6 @@ static void expect_section(const struct setting *parent)
     char *part = read_part((const char *)heading.data, "\n## ");
     buffer_free(&heading);
 
-    size_t rows = 0;
-    for (const char *row = strstr(part, ROW_START); row != NULL; row = strstr(row + 1, ROW_START)) {
-        rows++;
-    }
     for (size_t i = 0; i < parent->section->count; i++) {
         const struct setting *setting = &parent->section->settings[i];
         expect_row(part, setting);
@@ -101,7 +91,7 @@ static void expect_section(const struct setting *parent)
             expect_section(setting);
         }
     }
-    ck_assert_uint_eq(rows, parent->section->count);
+    ck_assert_uint_eq(unit_count_in(part, ROW_START), parent->section->count);
     free(part);
 }
 
@@ -115,7 +105,7 @@ START_TEST(the_settings_that_reload_are_named)
 {
     const struct setting *top = &SETTINGS.settings[_i];
     char *part = read_part("\n## Reload\n", "\n## ");
-    for (size_t i = 0; top->section != NULL && i < top->section->count; i++) {
+    for (size_t i = 0; i < top->section->count; i++) {
         const struct setting *setting = top->reloads ? top : &top->section->settings[i];
         ck_assert_msg(!setting->reloads || strstr(part, setting->key) != NULL,
                       PAGE " must say that %s reloads", setting->key);

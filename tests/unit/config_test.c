@@ -7,7 +7,6 @@
 #define SPACE "namespaces:\n  - name: default\n"
 #define CLUSTER "cluster:\n  etcd: http://127.0.0.1:2379\n"
 #define WEST "destinations:\n  - name: west\n"
-#define CLUSTER "cluster:\n  etcd: http://127.0.0.1:2379\n"
 #define WEST_AT_URL WEST "    url: http://127.0.0.1:8481\n"
 
 static struct config *parse_bytes(struct slice bytes)

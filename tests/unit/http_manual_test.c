@@ -1,32 +1,13 @@
 /* Holds the reference pages against the tables of routes and metrics. */
-#include "base/real_disk.h"
 #include "server/access.h"
 #include "server/http/routes.h"
 #include "server/metrics/table.h"
 #include "tests/unit/unit.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
 #define ROW_SIZE 512
-
-static struct buffer read_page(const char *path)
-{
-    struct buffer page = {0};
-    struct error error;
-    struct disk disk = real_disk();
-    ck_assert_msg(disk_read_file(&disk, path, MIB, &page, &error), "%s", error.message);
-    buffer_put_u8(&page, 0);
-    return page;
-}
-
-static size_t count_in(const char *text, const char *part)
-{
-    size_t count = 0;
-    for (const char *at = strstr(text, part); at != NULL; at = strstr(at + 1, part)) {
-        count++;
-    }
-    return count;
-}
 
 static struct buffer row_of_route(const struct route *route)
 {
@@ -50,8 +31,7 @@ static struct buffer row_of_route(const struct route *route)
 
 START_TEST(the_manual_lists_exactly_the_routes)
 {
-    struct buffer page = read_page("docs/http.md");
-    const char *text = (const char *)page.data;
+    char *text = unit_read_text("docs/http.md");
     size_t count = 0;
     const struct route *routes = routes_list(&count);
 
@@ -66,10 +46,10 @@ START_TEST(the_manual_lists_exactly_the_routes)
     for (enum node_state state = NODE_OPENING; state <= NODE_READY; state++) {
         char cell[ROW_SIZE];
         snprintf(cell, sizeof cell, "| %s |", node_state_name(state));
-        rows += count_in(text, cell);
+        rows += unit_count_in(text, cell);
     }
     ck_assert_uint_eq(rows, count);
-    buffer_free(&page);
+    free(text);
 }
 END_TEST
 
@@ -101,16 +81,15 @@ static void check_metric(const char *text, const struct metric *metric)
 
 START_TEST(the_manual_lists_exactly_the_metrics)
 {
-    struct buffer page = read_page("docs/metrics.md");
-    const char *text = (const char *)page.data;
+    char *text = unit_read_text("docs/metrics.md");
     size_t count = 0;
     const struct metric *metrics = metrics_list(&count);
 
     for (size_t i = 0; i < count; i++) {
         check_metric(text, &metrics[i]);
     }
-    ck_assert_uint_eq(count_in(text, "\n| `"), count);
-    buffer_free(&page);
+    ck_assert_uint_eq(unit_count_in(text, "\n| `"), count);
+    free(text);
 }
 END_TEST
 

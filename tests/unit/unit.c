@@ -1,6 +1,7 @@
 #include "tests/unit/unit.h"
 
-#include "base/disk.h"
+#include "base/memory.h"
+#include "base/real_disk.h"
 
 #include <errno.h>
 #include <ftw.h>
@@ -31,6 +32,25 @@ static void empty_scratch(void)
 const char *unit_folder(void)
 {
     return scratch.text;
+}
+
+char *unit_read_text(const char *path)
+{
+    struct disk disk = real_disk();
+    struct buffer text = {0};
+    struct error error;
+    ck_assert_msg(disk_read_file(&disk, path, MIB, &text, &error), "%s", error.message);
+    buffer_put_u8(&text, 0);
+    return (char *)text.data;
+}
+
+size_t unit_count_in(const char *text, const char *part)
+{
+    size_t count = 0;
+    for (const char *at = strstr(text, part); at != NULL; at = strstr(at + 1, part)) {
+        count++;
+    }
+    return count;
 }
 
 int main(void)

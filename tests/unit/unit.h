@@ -9,3 +9,9 @@ void unit_add_tests(TCase *tests);
 
 /* An empty folder, which is removed with all in it when the test ends. */
 const char *unit_folder(void);
+
+/* The text of a file of the repository, which the caller frees. */
+char *unit_read_text(const char *path);
+
+/* How often `part` is in `text`. */
+size_t unit_count_in(const char *text, const char *part);

@@ -2,7 +2,7 @@
 add_library(sim_sites OBJECT
     client.c cluster_plan.c ledger.c member.c network.c oracle.c outcome.c plan.c promises.c
     registry.c settle.c site.c verdict.c watch.c world.c)
-target_link_libraries(sim_sites PUBLIC sim_world)
+target_link_libraries(sim_sites PUBLIC sim_snapshot)
 
 # Scripted histories run the product's own libraries.
 add_library(sim_script OBJECT east.c script.c)

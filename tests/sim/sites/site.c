@@ -2,6 +2,7 @@
 #include "base/memory_disk.h"
 #include "config/changes.h"
 #include "tests/sim/sites/world.h"
+#include "tests/sim/snapshot.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -246,29 +247,11 @@ void site_restart(struct site *site, enum stop how)
 /* NULL if the disk fails. */
 static struct sim_disk *copy_snapshot(struct site *site, uint64_t seed)
 {
-    struct disk *disk = sim_disk_interface(site->disk);
-    struct sim_disk *copy = sim_disk_new(seed);
-    struct disk *target = sim_disk_interface(copy);
+    struct error ignored;
     struct store_snapshot *snapshot = store_snapshot_open(site->store);
-    struct buffer bytes = {0};
-    struct error error;
-
-    size_t count;
-    const struct snapshot_file *files = store_snapshot_files(snapshot, &count);
-    bool is_whole = target->make_folder(target, NAMESPACE_FOLDER, &error);
-    for (size_t i = 0; i < count && is_whole; i++) {
-        uint8_t *room = buffer_reserve(&bytes, files[i].size);
-        is_whole = disk->read(files[i].file, 0, room, files[i].size, &error);
-        sim_disk_set_file(copy, path_join(NAMESPACE_FOLDER, files[i].name).text,
-                          slice_of(room, files[i].size));
-    }
-
-    buffer_free(&bytes);
+    struct sim_disk *copy =
+        sim_snapshot_copy(snapshot, site->disk, NAMESPACE_FOLDER, seed, &ignored);
     store_snapshot_close(snapshot);
-    if (!is_whole) {
-        sim_disk_free(copy);
-        return NULL;
-    }
     return copy;
 }
 
@@ -331,10 +314,7 @@ void site_damage(struct site *site)
 
     site_stop(site, STOP_CLEANLY);
     for (size_t at = 0; sim_disk_next_file(site->disk, &at, &file);) {
-        /* Zeros at the end of a file are room, and hold nothing that could be harmed. */
-        while (file.bytes.size > 0 && file.bytes.data[file.bytes.size - 1] == 0) {
-            file.bytes.size--;
-        }
+        file.bytes.size = sim_file_written_size(&file);
         if (file.bytes.size > 0 && sim_random_below(random, ++seen) == 0) {
             victim = file;
         }

@@ -2,7 +2,7 @@ add_library(store_rig STATIC rig.c)
 target_link_libraries(store_rig PUBLIC sim_world tombship_store)
 
 add_executable(store_sim actions.c audit.c main.c reference.c simulation.c)
-target_link_libraries(store_sim PRIVATE store_rig)
+target_link_libraries(store_sim PRIVATE store_rig sim_snapshot)
 
 # Each kind of fault strikes at every disk operation of its own seeds.
 set(seed 0)

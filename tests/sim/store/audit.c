@@ -1,3 +1,4 @@
+#include "tests/sim/snapshot.h"
 #include "tests/sim/store/simulation.h"
 
 #include <inttypes.h>
@@ -204,8 +205,10 @@ void audit_snapshot(struct simulation *simulation)
     struct rig *rig = simulation->rig;
     simulation_note(simulation, "restore the snapshot");
 
+    uint64_t seed = sim_random_next(scheduler_random(rig->scheduler));
     simulation->may_block = true;
-    struct sim_disk *copy = rig_copy_snapshot(rig, simulation->snapshot);
+    struct sim_disk *copy =
+        sim_snapshot_copy(simulation->snapshot, rig->disk, RIG_FOLDER, seed, &rig->error);
     simulation->may_block = false;
     store_snapshot_close(simulation->snapshot);
     simulation->snapshot = NULL;

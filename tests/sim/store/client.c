@@ -168,6 +168,21 @@ struct path client_file_of(struct rig *rig, const char *text)
     return path;
 }
 
+size_t client_offset_of(struct rig *rig, const char *text)
+{
+    struct slice bytes = client_view(rig, client_file_of(rig, text).text).bytes;
+    const uint8_t *found = memmem(bytes.data, bytes.size, text, strlen(text));
+    ck_assert_ptr_nonnull(found);
+    return (size_t)(found - bytes.data);
+}
+
+struct sim_file_view client_view(struct rig *rig, const char *path)
+{
+    struct sim_file_view view;
+    ck_assert_msg(sim_disk_view_file(rig->disk, path, &view), "there is no file %s", path);
+    return view;
+}
+
 bool client_disk_holds(struct rig *rig, const char *text)
 {
     return sim_disk_find(rig->disk, slice_of_text(text)) != NULL;

@@ -47,6 +47,11 @@ struct record client_stat(struct rig *rig, const char *key);
 
 struct raid_report client_raid(struct rig *rig, bool erase);
 
-/* The file that holds a text, which must exist. */
+/* The file that holds a text, and where in that file the text begins. It must be on the disk. */
 struct path client_file_of(struct rig *rig, const char *text);
+size_t client_offset_of(struct rig *rig, const char *text);
+
+/* The file must exist. */
+struct sim_file_view client_view(struct rig *rig, const char *path);
+
 bool client_disk_holds(struct rig *rig, const char *text);

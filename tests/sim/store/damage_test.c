@@ -59,16 +59,10 @@ static struct buffer copy_file(const struct sim_disk *disk, const char *path)
     return (struct buffer){memory_copy(view.bytes.data, size), size, size};
 }
 
-/* Without the zeros at its end. */
-static size_t written_size(const struct sim_disk *disk, const char *path)
+static size_t written_size(struct rig *rig, const char *path)
 {
-    struct buffer bytes = copy_file(disk, path);
-    size_t size = bytes.size;
-    while (size > 0 && bytes.data[size - 1] == 0) {
-        size--;
-    }
-    buffer_free(&bytes);
-    return size;
+    struct sim_file_view view = client_view(rig, path);
+    return sim_file_written_size(&view);
 }
 
 static void expect_a_torn_tail_to_heal(struct rig *rig)
@@ -89,9 +83,9 @@ START_TEST(a_tail_that_is_cut_or_zeroed_at_any_offset_loses_nothing_synced)
     struct rig *rig = client_start(1);
     client_put(rig, "key", "synced", 0);
     struct path path = client_file_of(rig, "synced");
-    size_t synced_size = written_size(rig->disk, path.text);
+    size_t synced_size = written_size(rig, path.text);
     client_put(rig, "key", "unsynced", 600);
-    size_t whole_size = written_size(rig->disk, path.text);
+    size_t whole_size = written_size(rig, path.text);
     rig_kill(rig);
 
     struct sim_disk *whole = sim_disk_clone(rig->disk, 0);
@@ -141,7 +135,7 @@ static struct rig *make_small_store(void)
     return rig;
 }
 
-/* The reserve does not. */
+/* The file that reserves room on the disk does not. */
 static bool holds_data(const char *path)
 {
     return strstr(path, SEGMENT_SUFFIX) != NULL || strstr(path, SUMMARY_SUFFIX) != NULL;
@@ -269,9 +263,9 @@ START_TEST(a_truncation_that_is_destroyed_under_a_running_store_stays_in_force)
     }
     client_put(rig, "churn", "beside the truncation", 0);
     struct path path = client_file_of(rig, "beside the truncation");
-    size_t start = written_size(rig->disk, path.text);
+    size_t start = written_size(rig, path.text);
     client_truncate(rig, "set", 0);
-    overwrite(rig, path.text, start, written_size(rig->disk, path.text) - start, 'x');
+    overwrite(rig, path.text, start, written_size(rig, path.text) - start, 'x');
 
     for (size_t i = 0; i < 20; i++) {
         client_put(rig, "churn", "churn", LARGE);
@@ -294,11 +288,7 @@ static struct rig *start_with_a_damaged_value(void)
     rig_close(rig);
 
     struct path path = client_file_of(rig, "fragile");
-    struct buffer bytes = copy_file(rig->disk, path.text);
-    const uint8_t *value = memmem(bytes.data, bytes.size, "fragile", strlen("fragile"));
-    sim_disk_flip_bit(rig->disk, path.text, (uint64_t)(value - bytes.data), 0);
-    buffer_free(&bytes);
-
+    sim_disk_flip_bit(rig->disk, path.text, client_offset_of(rig, "fragile"), 0);
     client_open(rig);
     return rig;
 }
@@ -344,11 +334,9 @@ START_TEST(a_record_whose_key_is_destroyed_stays_in_its_set)
     rig_run(rig, SECOND);
     rig_close(rig);
 
-    struct path path = client_file_of(rig, "fragile");
-    struct buffer bytes = copy_file(rig->disk, path.text);
-    const uint8_t *key = memmem(bytes.data, bytes.size, "set:key", strlen("set:key"));
-    overwrite(rig, path.text, (size_t)(key - bytes.data), strlen("set:key"), 'x');
-    buffer_free(&bytes);
+    const char *key_and_value = "set:keyfragile";
+    overwrite(rig, client_file_of(rig, key_and_value).text, client_offset_of(rig, key_and_value),
+              strlen("set:key"), 'x');
 
     client_open(rig);
     client_expect(rig, "set:key", FAILED);

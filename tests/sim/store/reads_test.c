@@ -19,9 +19,7 @@ static struct rig *start_filled(size_t cache_size)
 
 static uint64_t reads_of_first_segment(struct rig *rig)
 {
-    struct sim_file_view view;
-    ck_assert(sim_disk_view_file(rig->disk, client_file_of(rig, "key0key0").text, &view));
-    return view.reads;
+    return client_view(rig, client_file_of(rig, "key0key0").text).reads;
 }
 
 START_TEST(a_record_is_read_from_its_file_once_and_a_new_value_replaces_it)
@@ -53,11 +51,8 @@ END_TEST
 START_TEST(damage_in_what_was_read_ahead_is_noticed)
 {
     struct rig *rig = start_filled(MIB);
-    struct path path = client_file_of(rig, "key20key20");
-    struct sim_file_view view;
-    ck_assert(sim_disk_view_file(rig->disk, path.text, &view));
-    const uint8_t *value = memmem(view.bytes.data, view.bytes.size, "key20.", strlen("key20."));
-    sim_disk_flip_bit(rig->disk, path.text, (uint64_t)(value - view.bytes.data), 0);
+    sim_disk_flip_bit(rig->disk, client_file_of(rig, "key20.").text,
+                      client_offset_of(rig, "key20."), 0);
 
     client_expect_filled(rig, "key", 20);
     client_expect(rig, "key20", FAILED);

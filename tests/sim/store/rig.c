@@ -211,26 +211,3 @@ bool rig_raid(struct rig *rig, bool erase, struct raid_report *report)
     wait_for(rig, &answer.has_come, "a raid");
     return answer.is_good;
 }
-
-struct sim_disk *rig_copy_snapshot(struct rig *rig, const struct store_snapshot *snapshot)
-{
-    struct sim_disk *copy = sim_disk_new(sim_random_next(scheduler_random(rig->scheduler)));
-    struct disk *target = sim_disk_interface(copy);
-    bool is_whole = target->make_folder(target, RIG_FOLDER, &rig->error);
-
-    size_t count = 0;
-    const struct snapshot_file *files = store_snapshot_files(snapshot, &count);
-    for (size_t i = 0; is_whole && i < count; i++) {
-        uint8_t *bytes = memory_new(files[i].size, 1);
-        is_whole = rig->options.disk->read(files[i].file, 0, bytes, files[i].size, &rig->error);
-        sim_disk_set_file(copy, path_join(RIG_FOLDER, files[i].name).text,
-                          slice_of(bytes, files[i].size));
-        free(bytes);
-    }
-
-    if (!is_whole) {
-        sim_disk_free(copy);
-        return NULL;
-    }
-    return copy;
-}

@@ -54,6 +54,3 @@ enum store_result rig_read(struct rig *rig, const struct digest *digest,
 uint64_t rig_count(struct rig *rig, const struct slice *set);
 
 bool rig_raid(struct rig *rig, bool erase, struct raid_report *report);
-
-/* A new disk with a store made of the files of a snapshot, or NULL if they cannot be read. */
-struct sim_disk *rig_copy_snapshot(struct rig *rig, const struct store_snapshot *snapshot);

@@ -265,13 +265,8 @@ END_TEST
 
 static size_t zeros_at_end(struct rig *rig, const struct path *path)
 {
-    struct sim_file_view view;
-    ck_assert(sim_disk_view_file(rig->disk, path->text, &view));
-    size_t end = view.bytes.size;
-    while (end > 0 && view.bytes.data[end - 1] == 0) {
-        end--;
-    }
-    return view.bytes.size - end;
+    struct sim_file_view view = client_view(rig, path->text);
+    return view.bytes.size - sim_file_written_size(&view);
 }
 
 START_TEST(zeros_lie_ahead_of_quick_commits_but_not_in_a_full_segment_or_after_a_start)
