@@ -1,7 +1,7 @@
 # The simulator of several sites. See docs/simulator.md.
 add_library(sim_sites OBJECT
-    client.c cluster_plan.c ledger.c member.c network.c oracle.c outcome.c plan.c promises.c
-    registry.c settle.c site.c verdict.c watch.c world.c)
+    client.c cluster_plan.c folder.c ledger.c member.c network.c oracle.c outcome.c plan.c
+    promises.c registry.c settle.c sightings.c site.c verdict.c watch.c world.c)
 target_link_libraries(sim_sites PUBLIC sim_snapshot)
 
 # Scripted histories run the product's own libraries.

@@ -31,7 +31,7 @@ static void take_reply(void *context, const struct error *error)
 
     /* What is shown next must be judged against the acknowledgement, even if it is no news. */
     if (request->write == NO_WRITE) {
-        memset(site->sightings, 0, sizeof site->sightings);
+        site_forget_sightings(site);
     } else {
         site->sightings[ledger->writes[request->write].key].is_valid = false;
     }

@@ -267,6 +267,27 @@ static struct call *new_call(struct connection *connection, struct exchange *exc
     return call;
 }
 
+static void dispatch(const struct call *call, struct slice bytes, enum weather weather)
+{
+    struct network *network = call->connection->network;
+    int from = call->connection->from;
+    int to = call->connection->to;
+
+    struct packet *packet = new_request(network, from, to, bytes);
+    packet->call_number = call->number;
+    packet->is_held = weather == WEATHER_HELD;
+    if (!packet->is_held) {
+        launch(packet, weather);
+    }
+
+    /* Either reply may come first, as when libcurl sends a request again. */
+    if (storm_strikes(network, weather)) {
+        struct packet *twin = new_request(network, from, to, bytes);
+        twin->call_number = call->number;
+        launch(twin, weather);
+    }
+}
+
 static void send_request(struct transport *transport, struct exchange *exchange)
 {
     struct connection *connection = (struct connection *)transport;
@@ -299,19 +320,7 @@ static void send_request(struct transport *transport, struct exchange *exchange)
         return;
     }
 
-    struct packet *packet = new_request(network, from, to, bytes);
-    packet->call_number = call->number;
-    packet->is_held = weather == WEATHER_HELD;
-    if (!packet->is_held) {
-        launch(packet, weather);
-    }
-
-    /* Either reply may come first, as when libcurl sends a request again. */
-    if (storm_strikes(network, weather)) {
-        struct packet *twin = new_request(network, from, to, bytes);
-        twin->call_number = call->number;
-        launch(twin, weather);
-    }
+    dispatch(call, bytes, weather);
 }
 
 static struct call *first_call(const struct connection *connection)

@@ -133,7 +133,7 @@ static uint64_t inspect(struct world *world, struct verdict *verdict)
             shipped += inspect_stream(world, from, to, &verdict->finding);
         }
 
-        memset(site->sightings, 0, sizeof site->sightings);
+        site_forget_sightings(site);
         bool is_told = world->story.is_told;
         world->story.is_told = false;
         world_watch(site);

@@ -1,8 +1,7 @@
-/* The life of a simulated node, and what an operator or bad luck does to it. */
+/* The life of a simulated node: its starts and stops, its clock, and the orders that it gets. */
 #include "base/memory_disk.h"
 #include "config/changes.h"
 #include "tests/sim/sites/world.h"
-#include "tests/sim/snapshot.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,7 +11,7 @@
 /* A node's share of the smallest digest log, when it has the most namespaces. */
 #define TINY_LOG_SIZE (64 * KIB / NAMESPACES_MAX)
 
-static void tell(const struct site *site, const char *deed)
+void site_tell(const struct site *site, const char *deed)
 {
     story_tell(&site->world->story, "%s %s", site_name(site->number), deed);
 }
@@ -81,7 +80,7 @@ static void close_node(struct site *site)
 {
     struct store *store = site->store;
     struct shipper *shipper = site->shipper;
-    bool is_async = site->world->plan.sites[site->number].is_async;
+    bool is_async = site_plan(site)->is_async;
 
     site->store = NULL;
     site->shipper = NULL;
@@ -126,15 +125,15 @@ void site_start(struct site *site)
     if (site->shipper != NULL || site_plan(site)->is_spare) {
         return;
     }
-    tell(site, "starts");
+    site_tell(site, "starts");
 
     struct disk *disk = sim_disk_interface(site->disk);
     struct error error;
     if (!disk->make_folder(disk, DATA_FOLDER, &error)) {
-        tell(site, "cannot make its folder");
+        site_tell(site, "cannot make its folder");
         return;
     }
-    if (site->world->plan.sites[site->number].is_memory) {
+    if (site_plan(site)->is_memory) {
         site->memory = memory_disk_new();
         disk = site->memory;
     }
@@ -143,7 +142,7 @@ void site_start(struct site *site)
     site->shipper = make_shipper(site);
     site->store = shipper_open_store(site->shipper, 0, disk, NULL, NULL, &error);
     if (site->store == NULL || !open_cluster(site, &error)) {
-        tell(site, error.message);
+        site_tell(site, error.message);
         close_node(site);
         return;
     }
@@ -152,7 +151,7 @@ void site_start(struct site *site)
     site->commit_failures = 0;
     site->damage_found = 0;
     site->began_in_the_future = site_has_far_clock(site) && has_held_nothing(site);
-    memset(site->sightings, 0, sizeof site->sightings);
+    site_forget_sightings(site);
     network_attach(site->world->network, site->number, site->shipper);
     shipper_start(site->shipper);
     if (site->cluster != NULL) {
@@ -200,7 +199,7 @@ void site_stop(struct site *site, enum stop how)
     if (site->shipper == NULL) {
         return;
     }
-    tell(site, deeds[how]);
+    site_tell(site, deeds[how]);
     count_activity(site);
 
     site->is_crashing = how != STOP_CLEANLY;
@@ -232,7 +231,7 @@ void site_reload(struct site *site)
     if (site->shipper == NULL) {
         return;
     }
-    tell(site, "reloads");
+    site_tell(site, "reloads");
     shipper_reload(site->shipper, take_destinations, site);
     network_attach(site->world->network, site->number, site->shipper);
     world_watch(site);
@@ -244,93 +243,6 @@ void site_restart(struct site *site, enum stop how)
     site_start(site);
 }
 
-/* NULL if the disk fails. */
-static struct sim_disk *copy_snapshot(struct site *site, uint64_t seed)
-{
-    struct error ignored;
-    struct store_snapshot *snapshot = store_snapshot_open(site->store);
-    struct sim_disk *copy =
-        sim_snapshot_copy(snapshot, site->disk, NAMESPACE_FOLDER, seed, &ignored);
-    store_snapshot_close(snapshot);
-    return copy;
-}
-
-void site_back_up(struct site *site, bool by_snapshot)
-{
-    const struct site_plan *plan = &site->world->plan.sites[site->number];
-    const struct site_notes *notes = &site->world->ledger->sites[site->number];
-    uint64_t seed = sim_random_next(&site->world->random);
-
-    if (plan->is_memory || (by_snapshot && site->store == NULL)) {
-        return;
-    }
-    struct sim_disk *copy =
-        by_snapshot ? copy_snapshot(site, seed) : sim_disk_clone(site->disk, seed);
-    if (copy == NULL) {
-        return;
-    }
-
-    tell(site, by_snapshot ? "is backed up" : "has its folder copied");
-    if (site->backup.disk != NULL) {
-        sim_disk_free(site->backup.disk);
-    }
-    site->backup.disk = copy;
-    site->backup.knowledge = plan->is_async ? notes->checkpoints[0] : notes->knowledge;
-}
-
-void site_restore(struct site *site)
-{
-    if (site->backup.disk == NULL) {
-        return;
-    }
-    site_stop(site, STOP_KILL);
-    tell(site, "is restored");
-    site->is_known_intact = false;
-
-    sim_disk_free(site->disk);
-    site->disk = sim_disk_clone(site->backup.disk, sim_random_next(&site->world->random));
-    site->has_sick_disk = false;
-    if (plan_has(&site->world->plan, FEATURE_STEERING)) {
-        site->paused = BIT(SITES_MAX) - 1;
-    }
-    oracle_note_new_folder(site->world->ledger, site->number, &site->backup.knowledge);
-}
-
-void site_wipe(struct site *site, const char *folder)
-{
-    site_stop(site, STOP_KILL);
-    tell(site, "is wiped");
-    site->is_known_intact = false;
-    sim_disk_wipe(site->disk, folder);
-    oracle_note_new_folder(site->world->ledger, site->number, NULL);
-}
-
-void site_damage(struct site *site)
-{
-    struct sim_random *random = &site->world->random;
-    struct sim_file_view victim = {0};
-    struct sim_file_view file;
-    uint64_t seen = 0;
-
-    site_stop(site, STOP_CLEANLY);
-    for (size_t at = 0; sim_disk_next_file(site->disk, &at, &file);) {
-        file.bytes.size = sim_file_written_size(&file);
-        if (file.bytes.size > 0 && sim_random_below(random, ++seen) == 0) {
-            victim = file;
-        }
-    }
-    if (seen == 0) {
-        return;
-    }
-
-    uint64_t offset = sim_random_below(random, victim.bytes.size);
-    story_tell(&site->world->story, "%s has a bit flipped at byte %zu of %zu in %s",
-               site_name(site->number), (size_t)offset, victim.bytes.size, victim.path);
-    sim_disk_flip_bit(site->disk, victim.path, offset, (unsigned)sim_random_below(random, 8));
-    site->was_damaged = true;
-    oracle_note_damage(site->world->ledger, site->number);
-}
-
 void site_heal_disk(struct site *site)
 {
     if (site->store != NULL && sim_disk_is_dead(site->disk)) {
@@ -340,7 +252,7 @@ void site_heal_disk(struct site *site)
     sim_disk_settings(site->disk)->capacity = 0;
 
     if (site->has_sick_disk) {
-        tell(site, "has a sound disk again");
+        site_tell(site, "has a sound disk again");
         site->has_sick_disk = false;
         site->troubled_at = story_now(&site->world->story) + SECOND;
     }
@@ -377,7 +289,7 @@ void site_set_clock(struct site *site, int64_t offset_ns)
 static void tell_refusal(void *context, const struct error *error)
 {
     if (error != NULL) {
-        tell(context, error->message);
+        site_tell(context, error->message);
     }
 }
 

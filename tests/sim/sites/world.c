@@ -7,156 +7,13 @@
 /* Far above any sound history: past it, something spins. */
 #define EVENTS_MAX 3000000
 
-static void tell_sighting(const struct site *site, int key, const struct record *record)
-{
-    const struct world *world = site->world;
-    const char *name = site_name(site->number);
-
-    if (!world->story.is_told) {
-        return;
-    }
-    if (record == NULL) {
-        if (world->ledger->sites[site->number].newest_ever[key].write != NO_WRITE) {
-            story_tell(&world->story, "    %s has no trace of %s", name, key_name(key));
-        }
-        return;
-    }
-
-    struct write_words words =
-        ledger_words(world->ledger, ledger_find(world->ledger, key, record->version));
-    if (record_is_live(record->kind)) {
-        story_tell(&world->story, "    %s serves %s", name, words.text);
-    } else {
-        story_tell(&world->story, "    %s has a tombstone (%s) at %s", name,
-                   record_kind_name(record->kind), words.text);
-    }
-}
-
-static void watch_key(struct site *site, int key)
-{
-    const struct digest *digest = &site->world->keys[key].digest;
-    struct sighting *last = &site->sightings[key];
-    struct store_access access;
-    struct record record = {0};
-
-    if (!member_holds(site, key)) {
-        oracle_note_unheld(site->world->ledger, site->number, key);
-        last->is_valid = false;
-        return;
-    }
-    site->world->ledger->sites[site->number].unheld_keys &= ~BIT(key);
-
-    access.may_block = true;
-    access.commit = 0;
-    enum store_result result = store_stat_any(site->store, digest, &access, &record);
-    if (result == STORE_FAILED) {
-        oracle_note_unreadable(site->world->ledger, site->number, key);
-        last->is_valid = false;
-        return;
-    }
-    if (!store_may_reply(site->store, access.commit)) {
-        return;
-    }
-
-    bool is_present = result == STORE_OK;
-    struct sighting seen = {.is_valid = true};
-    if (is_present) {
-        seen = (struct sighting){true, record.kind, record.version};
-    }
-    bool is_news = !last->is_valid || last->kind != seen.kind ||
-                   version_compare(last->version, seen.version) != 0;
-    bool is_master = site->cluster != NULL && member_serves(site, key);
-    if (!is_news && !is_master) {
-        return;
-    }
-
-    if (record_is_live(seen.kind) && store_get(site->store, digest, &access, &record) != STORE_OK) {
-        oracle_note_unreadable(site->world->ledger, site->number, key);
-        last->is_valid = false;
-        return;
-    }
-    *last = seen;
-    if (is_news) {
-        tell_sighting(site, key, is_present ? &record : NULL);
-    }
-    (is_master ? oracle_watch_master : oracle_watch)(site->world->ledger, site->number, key,
-                                                     is_present ? &record : NULL);
-}
-
-static void note_clocks(struct world *world)
-{
-    uint64_t *latest_ms = &world->ledger->latest_clock_ms;
-
-    for (int number = 0; number < world->plan.site_count; number++) {
-        uint64_t clock_ns = SIM_EPOCH_NS + story_now(&world->story) +
-                            (uint64_t)world->sites[number].believed_offset_ns;
-        *latest_ms = MAX(*latest_ms, clock_ns / MILLISECOND + 1);
-    }
-}
-
-/* With `commit: async`, a failed commit undoes what was shown already. */
-static void note_failed_commits(struct site *site)
-{
-    struct store_stats stats;
-    store_get_stats(site->store, &stats);
-
-    if (stats.commit_failures != site->commit_failures) {
-        site->commit_failures = stats.commit_failures;
-        oracle_note_unsynced_loss(site->world->ledger, site->number);
-        memset(site->sightings, 0, sizeof site->sightings);
-    }
-}
-
-/* A flipped bit costs a node its marks only when it comes across it. */
-static void note_found_damage(struct site *site)
-{
-    struct store_stats stats;
-    store_get_stats(site->store, &stats);
-
-    if (stats.damaged != site->damage_found) {
-        site->damage_found = stats.damaged;
-        oracle_note_damage(site->world->ledger, site->number);
-        memset(site->sightings, 0, sizeof site->sightings);
-    }
-}
-
-static uint64_t duty_of(const struct site *site)
-{
-    if (site->cluster == NULL) {
-        return 0;
-    }
-    struct cluster_view view = cluster_view(site->cluster);
-    return view.has_lease ? view.map->version : 0;
-}
-
-void world_watch(struct site *site)
-{
-    if (site->store == NULL) {
-        return;
-    }
-
-    site->jobs_done = sim_process_jobs_done(site->process);
-    site->watched_duty = duty_of(site);
-    site->is_known_intact |= site->watched_duty != 0;
-    if (site->world->plan.sites[site->number].is_async) {
-        note_failed_commits(site);
-    }
-    if (site->was_damaged) {
-        note_found_damage(site);
-    }
-    note_clocks(site->world);
-    for (int key = 0; key < site->world->plan.key_count; key++) {
-        watch_key(site, key);
-    }
-}
-
 static void note_trouble(struct site *site, uint64_t now)
 {
     struct site_notes *notes = &site->world->ledger->sites[site->number];
 
     if (notes->has_jumped && !site_has_far_clock(site) && now >= site->jump_ends_at) {
         notes->has_jumped = false;
-        memset(site->sightings, 0, sizeof site->sightings);
+        site_forget_sightings(site);
     }
     if (notes->has_jumped || site->has_sick_disk || site->paused != 0) {
         site->troubled_at = now;
@@ -304,8 +161,7 @@ static void attend(struct site *site)
     if (site->has_sick_disk && sim_disk_is_dead(site->disk)) {
         bool has_power = sim_random_chance(&site->world->random, 30);
         site_stop(site, has_power ? STOP_KILL : STOP_POWER_CUT);
-    } else if (sim_process_jobs_done(site->process) != site->jobs_done ||
-               duty_of(site) != site->watched_duty) {
+    } else if (site_may_have_news(site)) {
         world_watch(site);
     }
 }

@@ -1,5 +1,6 @@
 /* Simulated sites on one scheduler, under the eye of the oracle. `world.c` runs them, `site.c`
- * starts, stops and harms them, `client.c` uses them, and `settle.c` ends a history. */
+ * starts and stops them, `folder.c` harms their data, `member.c` has what is for clusters,
+ * `client.c` uses them, `sightings.c` shows them to the oracle, and `settle.c` ends a history. */
 #pragma once
 
 #include "cluster/cluster.h"
@@ -92,11 +93,22 @@ void world_await_order(struct world *world);
 /* Restarts or reloads `from` with another link to `to`, or with none. */
 void world_rewire(struct world *world, int from, int to, struct link_plan link);
 
+/* False if the source is down or there is no such link. */
+bool world_stream_stats(const struct world *world, int from, int to, struct stream_stats *stats);
+
+/* ---- Sightings ---- */
+
 /* Shows the oracle what has changed at a site. */
 void world_watch(struct site *site);
 
-/* False if the source is down or there is no such link. */
-bool world_stream_stats(const struct world *world, int from, int to, struct stream_stats *stats);
+/* The next watch then shows it every key, changed or not. */
+static inline void site_forget_sightings(struct site *site)
+{
+    memset(site->sightings, 0, sizeof site->sightings);
+}
+
+/* Whether a job has ended or its duty has changed since it was last watched. The node must run. */
+bool site_may_have_news(const struct site *site);
 
 /* ---- Sites. Each call is harmless in any state ---- */
 
@@ -106,6 +118,9 @@ enum stop {
     STOP_POWER_CUT,
     STOP_POWER_CUT_LOSING_ALL,
 };
+
+/* Adds a line to the story, after the name of the site. */
+void site_tell(const struct site *site, const char *deed);
 
 /* May fail on a sick disk. */
 void site_start(struct site *site);
