@@ -40,8 +40,8 @@ bool sim_process_is_on_worker(const struct sim_process *process);
 
 uint64_t sim_process_jobs_done(const struct sim_process *process);
 
-/* Prints the log from `level` up on standard error, with the virtual time. It is silent at first.
- */
+/* Prints the log from `level` up on standard error, with the virtual time. At first nothing is
+ * printed. */
 void sim_process_print_log(struct sim_process *process, enum log_level level);
 
 /* Whether a warning or an error with this text was logged since sim_process_clear_log. The empty

@@ -186,6 +186,7 @@ START_TEST(a_cut_replaces_the_one_before_and_is_shown_once)
     digestlog_cursor_close(prompt);
     digestlog_cursor_close(late);
 }
+END_TEST
 
 START_TEST(a_log_that_is_trimmed_in_time_never_touches_the_disk)
 {
@@ -203,6 +204,7 @@ START_TEST(a_log_that_is_trimmed_in_time_never_touches_the_disk)
     ck_assert_uint_eq(digestlog_get_stats(the.log).overflows, 0);
     ck_assert_uint_eq(digestlog_start(the.log), the.last);
 }
+END_TEST
 
 START_TEST(a_burst_goes_to_disk_at_once_and_unsynced)
 {
@@ -215,6 +217,7 @@ START_TEST(a_burst_goes_to_disk_at_once_and_unsynced)
     ck_assert_uint_eq(sim_disk_count(the.disk, SIM_ONLY(SIM_SYNC)), 0);
     ck_assert(has_all_after(0));
 }
+END_TEST
 
 START_TEST(trimming_spares_what_a_cursor_has_yet_to_read)
 {
@@ -232,6 +235,7 @@ START_TEST(trimming_spares_what_a_cursor_has_yet_to_read)
     ck_assert_int_eq(read_on(cursor, &time, UINT64_MAX), DIGESTLOG_END);
     digestlog_cursor_close(cursor);
 }
+END_TEST
 
 START_TEST(an_overflow_wakes_and_loses_the_cursor_that_lags)
 {
@@ -251,6 +255,7 @@ START_TEST(an_overflow_wakes_and_loses_the_cursor_that_lags)
     ck_assert(has_all_after(digestlog_start(the.log)));
     ck_assert(!has_all_after(digestlog_start(the.log) - ENTRY_GAP));
 }
+END_TEST
 
 START_TEST(a_cursor_that_is_closed_while_loading_is_not_called)
 {
@@ -262,6 +267,7 @@ START_TEST(a_cursor_that_is_closed_while_loading_is_not_called)
     settle();
     ck_assert(!the.is_loaded);
 }
+END_TEST
 
 START_TEST(a_cut_larger_than_the_whole_log_is_read_back)
 {
@@ -278,6 +284,7 @@ START_TEST(a_cut_larger_than_the_whole_log_is_read_back)
     expect_cut(cursor, 1, marks);
     digestlog_cursor_close(cursor);
 }
+END_TEST
 
 START_TEST(the_first_entry_after_a_time_is_found_or_bounded)
 {
@@ -292,6 +299,7 @@ START_TEST(the_first_entry_after_a_time_is_found_or_bounded)
     ck_assert_uint_eq(digestlog_first_after(the.log, the.last - 5), the.last);
     ck_assert_uint_eq(digestlog_first_after(the.log, the.last), 0);
 }
+END_TEST
 
 START_TEST(a_failed_write_moves_the_start_up)
 {
@@ -304,6 +312,7 @@ START_TEST(a_failed_write_moves_the_start_up)
     ck_assert(has_all_after(2 * BLOCK_SPAN));
     ck_assert(sim_process_has_warned(the.process, "gets them by a scan"));
 }
+END_TEST
 
 START_TEST(damaged_items_are_never_shown)
 {
@@ -315,6 +324,7 @@ START_TEST(damaged_items_are_never_shown)
     ck_assert(has_all_after(3 * BLOCK_SPAN));
     ck_assert(sim_process_has_warned(the.process, THIRD_FILE));
 }
+END_TEST
 
 START_TEST(the_store_makes_up_for_any_damaged_header)
 {
@@ -330,6 +340,7 @@ START_TEST(the_store_makes_up_for_any_damaged_header)
         settle();
     }
 }
+END_TEST
 
 START_TEST(opening_changes_no_file_and_spares_files_of_others)
 {
@@ -347,6 +358,7 @@ START_TEST(opening_changes_no_file_and_spares_files_of_others)
     ck_assert(!sim_disk_view_file(the.disk, FIRST_FILE, &view));
     ck_assert(sim_disk_view_file(the.disk, FOLDER "/notes", &view));
 }
+END_TEST
 
 START_TEST(blocks_of_another_history_are_dropped)
 {
@@ -362,6 +374,7 @@ START_TEST(blocks_of_another_history_are_dropped)
     ck_assert_uint_eq(digestlog_get_stats(the.log).bytes, 0);
     ck_assert_uint_eq(sim_disk_used_bytes(the.disk), 0);
 }
+END_TEST
 
 START_TEST(a_file_that_outlived_its_removal_joins_no_later_blocks)
 {
@@ -376,6 +389,7 @@ START_TEST(a_file_that_outlived_its_removal_joins_no_later_blocks)
     ck_assert_uint_eq(start(SMALL), 3 * BLOCK_SPAN);
     ck_assert_uint_eq(digestlog_start(the.log), BLOCK_SPAN);
 }
+END_TEST
 
 START_TEST(a_long_replay_keeps_the_newest_changes)
 {
@@ -386,6 +400,7 @@ START_TEST(a_long_replay_keeps_the_newest_changes)
     ck_assert(kept > 500000 && kept < 1100000);
     ck_assert(has_all_after(digestlog_start(the.log)));
 }
+END_TEST
 
 START_TEST(replayed_changes_of_one_time_are_all_kept_through_a_restart)
 {
@@ -412,6 +427,7 @@ START_TEST(replayed_changes_of_one_time_are_all_kept_through_a_restart)
     ck_assert_uint_eq(seen, count + 1);
     digestlog_cursor_close(cursor);
 }
+END_TEST
 
 static void do_something(struct sim_random *random)
 {
@@ -464,6 +480,7 @@ START_TEST(a_cursor_sees_every_entry_or_is_told_through_faults_and_power_cuts)
         sim_disk_revive(the.disk);
     }
 }
+END_TEST
 
 START_TEST(changes_that_are_not_replayed_stay_before_the_start_through_a_restart)
 {

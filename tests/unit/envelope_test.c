@@ -76,6 +76,7 @@ START_TEST(only_a_large_and_compressible_message_is_compressed)
         ck_assert(slice_equal(buffer_slice(&opened), buffer_slice(&message)));
     }
 }
+END_TEST
 
 static const size_t plain_and_compressed[] = {40, 4000};
 
@@ -95,6 +96,7 @@ START_TEST(no_flipped_bit_and_no_cut_goes_unnoticed)
     }
     ck_assert_uint_eq(envelope_message_size(buffer_slice(&sealed)), 0);
 }
+END_TEST
 
 START_TEST(a_wrong_header_with_a_right_checksum_is_damage)
 {
@@ -109,6 +111,7 @@ START_TEST(a_wrong_header_with_a_right_checksum_is_damage)
         ck_assert_int_eq(open_sealed(MIB), ERROR_DAMAGED);
     }
 }
+END_TEST
 
 START_TEST(a_message_above_the_limit_takes_no_memory)
 {
@@ -116,6 +119,7 @@ START_TEST(a_message_above_the_limit_takes_no_memory)
     ck_assert_int_eq(open_sealed(MIB - 1), ERROR_TOO_LARGE);
     ck_assert_uint_eq(opened.capacity, 0);
 }
+END_TEST
 
 START_TEST(another_wire_version_is_named_whatever_follows_it)
 {
@@ -124,6 +128,7 @@ START_TEST(another_wire_version_is_named_whatever_follows_it)
     ck_assert_ptr_nonnull(strstr(error.message, "version 7"));
     ck_assert_ptr_nonnull(strstr(error.message, "version 1"));
 }
+END_TEST
 
 void unit_add_tests(TCase *tests)
 {

@@ -57,7 +57,7 @@ static void check_query(const struct route *route, const json_t *operation)
     check_list(route, described, real);
 }
 
-START_TEST(it_describes_exactly_the_routes)
+START_TEST(the_description_has_exactly_the_routes)
 {
     struct error error;
     json_auto_t *description = openapi_describe(&error);
@@ -84,5 +84,5 @@ END_TEST
 
 void unit_add_tests(TCase *tests)
 {
-    tcase_add_test(tests, it_describes_exactly_the_routes);
+    tcase_add_test(tests, the_description_has_exactly_the_routes);
 }

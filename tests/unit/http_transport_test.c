@@ -208,6 +208,7 @@ START_TEST(a_message_goes_sealed_to_the_ship_path_past_any_proxy_setting)
     buffer_free(&echoed);
     envelope_codec_free(codec);
 }
+END_TEST
 
 START_TEST(exchanges_run_side_by_side_on_connections_that_are_kept)
 {
@@ -227,6 +228,7 @@ START_TEST(exchanges_run_side_by_side_on_connections_that_are_kept)
     }
     ck_assert_uint_eq(the.client_ports.count, CONNECTIONS);
 }
+END_TEST
 
 static const struct {
     int status;
@@ -253,6 +255,7 @@ START_TEST(only_success_and_a_sealed_refusal_are_answers)
     ck_assert_ptr_null(strstr(error->message, "secret"));
     ck_assert_uint_eq(the.requests, 1);
 }
+END_TEST
 
 START_TEST(a_size_that_is_refused_during_the_upload_is_too_large)
 {
@@ -262,6 +265,7 @@ START_TEST(a_size_that_is_refused_during_the_upload_is_too_large)
     ck_assert_int_eq(exchange_one(8 * MIB)->code, ERROR_TOO_LARGE);
     ck_assert_int_eq(exchange_one(8)->code, ERROR_NONE);
 }
+END_TEST
 
 START_TEST(a_reply_is_capped)
 {
@@ -274,6 +278,7 @@ START_TEST(a_reply_is_capped)
     ck_assert_int_eq(exchange_one(8)->code, ERROR_NONE);
     free(huge);
 }
+END_TEST
 
 static uint64_t hurried_steady_ns(struct env *env)
 {
@@ -292,6 +297,7 @@ START_TEST(an_exchange_that_gets_no_answer_ends)
     ck_assert_int_eq(error->code, ERROR_UNREACHABLE);
     ck_assert_ptr_nonnull(strstr(error->message, "no answer for 10s"));
 }
+END_TEST
 
 START_TEST(a_name_that_does_not_resolve_is_named)
 {
@@ -300,6 +306,7 @@ START_TEST(a_name_that_does_not_resolve_is_named)
     ck_assert_int_eq(error->code, ERROR_UNREACHABLE);
     ck_assert_ptr_nonnull(strstr(error->message, "resolve host: nowhere.invalid"));
 }
+END_TEST
 
 START_TEST(closing_ends_every_exchange_during_a_lookup_that_hangs)
 {
@@ -313,6 +320,7 @@ START_TEST(closing_ends_every_exchange_during_a_lookup_that_hangs)
         ck_assert_int_eq(the.exchanges[i].error.code, ERROR_BUSY);
     }
 }
+END_TEST
 
 START_TEST(only_an_http_url_is_taken)
 {
@@ -323,6 +331,7 @@ START_TEST(only_an_http_url_is_taken)
         ck_assert_int_eq(error.code, ERROR_INVALID);
     }
 }
+END_TEST
 
 void unit_add_tests(TCase *tests)
 {

@@ -22,18 +22,18 @@ static struct digest crowded(uint32_t number)
     return digest;
 }
 
-static void add_all(struct index *index, digest_fn digest_of, uint32_t count, uint32_t step)
+static void add_all(struct index *index, digest_fn make_digest, uint32_t count, uint32_t step)
 {
     for (uint32_t i = 0; i < count; i += step) {
-        struct digest digest = digest_of(i);
+        struct digest digest = make_digest(i);
         index_at(index, index_add(index, &digest))->generation = i;
     }
 }
 
-static void remove_every_other(struct index *index, digest_fn digest_of, uint32_t count)
+static void remove_every_other(struct index *index, digest_fn make_digest, uint32_t count)
 {
     for (uint32_t i = 0; i < count; i += 2) {
-        struct digest digest = digest_of(i);
+        struct digest digest = make_digest(i);
         index_remove(index, index_find(index, &digest));
     }
 }
@@ -44,11 +44,11 @@ static void count_entry(void *context, const struct entry *entry)
     ++*(uint64_t *)context;
 }
 
-static void expect(const struct index *index, digest_fn digest_of, uint32_t count, bool has_even)
+static void expect(const struct index *index, digest_fn make_digest, uint32_t count, bool has_even)
 {
     uint32_t wrong = 0;
     for (uint32_t i = 0; i < count; i++) {
-        struct digest digest = digest_of(i);
+        struct digest digest = make_digest(i);
         uint32_t number = index_find(index, &digest);
         bool is_found = number != 0 && index_at(index, number)->generation == i;
         wrong += has_even || i % 2 == 1 ? !is_found : number != 0;
@@ -65,18 +65,18 @@ static void expect(const struct index *index, digest_fn digest_of, uint32_t coun
     ck_assert_uint_eq(visited, has_even ? count : count / 2);
 }
 
-static void add_remove_and_add_again(digest_fn digest_of, uint32_t count)
+static void add_remove_and_add_again(digest_fn make_digest, uint32_t count)
 {
     struct index *index = memory_new(1, sizeof *index);
-    add_all(index, digest_of, count, 1);
-    expect(index, digest_of, count, true);
+    add_all(index, make_digest, count, 1);
+    expect(index, make_digest, count, true);
 
-    remove_every_other(index, digest_of, count);
-    expect(index, digest_of, count, false);
+    remove_every_other(index, make_digest, count);
+    expect(index, make_digest, count, false);
 
     uint64_t bytes = index_bytes(index);
-    add_all(index, digest_of, count, 2);
-    expect(index, digest_of, count, true);
+    add_all(index, make_digest, count, 2);
+    expect(index, make_digest, count, true);
     ck_assert_uint_eq(index_bytes(index), bytes);
     index_free(index);
     free(index);
@@ -88,7 +88,7 @@ START_TEST(entries_are_found_through_growth_and_removal)
 }
 END_TEST
 
-START_TEST(so_are_digests_that_all_collide)
+START_TEST(entries_are_found_though_all_their_digests_collide)
 {
     add_remove_and_add_again(crowded, CROWDED_COUNT);
 }
@@ -112,6 +112,6 @@ END_TEST
 void unit_add_tests(TCase *tests)
 {
     tcase_add_test(tests, entries_are_found_through_growth_and_removal);
-    tcase_add_test(tests, so_are_digests_that_all_collide);
+    tcase_add_test(tests, entries_are_found_though_all_their_digests_collide);
     tcase_add_test(tests, too_large_a_reservation_is_given_back);
 }

@@ -59,6 +59,7 @@ START_TEST(every_pair_of_choices_combines_like_sets)
         assert_is(&other, b);
     }
 }
+END_TEST
 
 START_TEST(a_union_keeps_each_set_to_its_own_partitions)
 {
@@ -78,6 +79,7 @@ START_TEST(a_union_keeps_each_set_to_its_own_partitions)
     key_filter_free(&filter);
     key_filter_free(&users);
 }
+END_TEST
 
 /* Frees the bytes. */
 static bool decodes(struct key_filter *into, struct buffer *encoded)
@@ -100,6 +102,7 @@ START_TEST(every_choice_survives_its_encoding)
         assert_is(&filter, choice);
     }
 }
+END_TEST
 
 static const char *const malformed[] = {
     "",        "\1",        "\3\3\1a\1",      "\2\3\1a\1",      "\1\4\1a\1",
@@ -113,6 +116,7 @@ START_TEST(malformed_bytes_fail_the_reader)
     buffer_put_slice(&encoded, slice_of_text(malformed[_i]));
     ck_assert(!decodes(&filter, &encoded));
 }
+END_TEST
 
 START_TEST(too_many_names_fail_the_reader)
 {
@@ -129,6 +133,7 @@ START_TEST(too_many_names_fail_the_reader)
     }
     key_filter_free(&filter);
 }
+END_TEST
 
 void unit_add_tests(TCase *tests)
 {

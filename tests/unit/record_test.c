@@ -58,6 +58,7 @@ START_TEST(bins_of_every_type_come_back_in_order)
     ck_assert(!bins_find(&record, slice_of_text("lis"), &extra));
     buffer_free(&body);
 }
+END_TEST
 
 START_TEST(an_empty_string_has_one_bin_and_a_tombstone_none)
 {
@@ -72,6 +73,7 @@ START_TEST(an_empty_string_has_one_bin_and_a_tombstone_none)
     cursor = bins_of(&tombstone);
     ck_assert(!bins_next(&cursor, &bin));
 }
+END_TEST
 
 static const struct slice malformed_bodies[] = {
     BYTES(""),
@@ -90,6 +92,7 @@ START_TEST(malformed_bins_are_invalid)
 {
     ck_assert(!is_valid(RECORD_BINS, malformed_bodies[_i]));
 }
+END_TEST
 
 START_TEST(a_repeated_name_is_found_among_many_bins)
 {
@@ -105,6 +108,7 @@ START_TEST(a_repeated_name_is_found_among_many_bins)
     ck_assert(!is_valid(RECORD_BINS, buffer_slice(&body)));
     buffer_free(&body);
 }
+END_TEST
 
 START_TEST(each_field_of_a_record_is_checked)
 {
@@ -134,6 +138,7 @@ START_TEST(each_field_of_a_record_is_checked)
     bad[8].key.size--;
     ck_assert(record_is_valid(&bad[2]) && record_is_valid(&bad[8]));
 }
+END_TEST
 
 START_TEST(names_count_against_the_size_only_when_they_outweigh_the_values)
 {
@@ -149,6 +154,7 @@ START_TEST(names_count_against_the_size_only_when_they_outweigh_the_values)
     ck_assert_uint_eq(bins_size(&record), body.size / 2);
     buffer_free(&body);
 }
+END_TEST
 
 START_TEST(a_truncation_never_shares_the_digest_of_a_key)
 {
@@ -163,6 +169,7 @@ START_TEST(a_truncation_never_shares_the_digest_of_a_key)
         ck_assert_uint_eq(of_truncation.bytes[i] ^ of_key.bytes[i], UINT8_MAX);
     }
 }
+END_TEST
 
 void unit_add_tests(TCase *tests)
 {

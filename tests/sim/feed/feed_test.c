@@ -3,7 +3,7 @@
 #include "shipper/shipper.h"
 #include "store/replica.h"
 #include "tests/sim/disk.h"
-#include "tests/sim/feed/cluster.h"
+#include "tests/sim/feed/kafka.h"
 #include "tests/sim/process.h"
 #include "tests/unit/unit.h"
 
@@ -30,7 +30,7 @@
     "  - {name: events, kafka: {brokers: nowhere, topic: changes, create-topic: true}}\n"
 
 struct key {
-    char name[CLUSTER_KEY_SIZE];
+    char name[SIM_KAFKA_KEY_SIZE];
     uint64_t touched_at; /* a stamp at or after its last change, which may have been undone */
 };
 
@@ -40,7 +40,7 @@ struct world {
     struct scheduler *scheduler;
     struct sim_process *process;
     struct sim_disk *disk;
-    struct cluster cluster;
+    struct sim_kafka kafka;
     struct config *config;
     struct shipper *shipper; /* NULL: the node is down */
     struct store *store;
@@ -77,7 +77,7 @@ static void start(struct world *world)
         .env = sim_process_env(world->process),
         .disk = disk,
         .config = world->config,
-        .kafka = &world->cluster.driver,
+        .kafka = &world->kafka.driver,
     });
     world->store = shipper_open_store(world->shipper, 0, disk, NULL, NULL, &error);
     ck_assert_msg(world->store != NULL, "seed %d: %s", (int)world->seed, error.message);
@@ -101,7 +101,7 @@ static void steer(struct world *world, enum steering order, uint64_t time)
 static bool is_right(struct world *world, const struct key *key, bool unless_expiring)
 {
     struct digest digest = digest_of(slice_of_text(key->name));
-    const struct stored_message *last = cluster_last(&world->cluster, key->name);
+    const struct stored_message *last = sim_kafka_last(&world->kafka, key->name);
     struct store_access access = {0};
     struct record record;
     bool is_known = store_stat_any(world->store, &digest, &access, &record) == STORE_OK;
@@ -187,16 +187,16 @@ static void restart(struct world *world)
     start(world);
 }
 
-static void trouble_cluster(struct world *world)
+static void trouble_kafka(struct world *world)
 {
-    struct cluster *cluster = &world->cluster;
-    cluster->is_down = below(world, 6) == 0;
-    cluster->failure_percent = below(world, 3) == 0 ? 20 : 0;
-    cluster->size_max = below(world, 3) == 0 ? SMALL_SIZE_MAX : MIB;
-    cluster->delay_max_ns = below(world, 2) == 0 ? MILLISECOND : 200 * MILLISECOND;
+    struct sim_kafka *kafka = &world->kafka;
+    kafka->is_down = below(world, 6) == 0;
+    kafka->failure_percent = below(world, 3) == 0 ? 20 : 0;
+    kafka->size_max = below(world, 3) == 0 ? SMALL_SIZE_MAX : MIB;
+    kafka->delay_max_ns = below(world, 2) == 0 ? MILLISECOND : 200 * MILLISECOND;
     if (world->is_treacherous && below(world, 8) == 0) {
-        cluster->topic.count = 0;
-        cluster->has_topic = below(world, 2) == 0;
+        kafka->topic.count = 0;
+        kafka->has_topic = below(world, 2) == 0;
     }
 }
 
@@ -221,7 +221,7 @@ static void take_step(struct world *world)
         uint64_t skip = below(world, 10);
         sim_disk_fail_after(world->disk, SIM_ANY_OPERATION, skip, 1 + below(world, 5));
     } else if (choice < 730) {
-        trouble_cluster(world);
+        trouble_kafka(world);
     } else if (choice < 745) {
         give_order(world);
     } else {
@@ -232,10 +232,10 @@ static void take_step(struct world *world)
 
 static void heal_and_settle(struct world *world)
 {
-    struct cluster *cluster = &world->cluster;
-    cluster->is_down = false;
-    cluster->failure_percent = 0;
-    cluster->size_max = MIB;
+    struct sim_kafka *kafka = &world->kafka;
+    kafka->is_down = false;
+    kafka->failure_percent = 0;
+    kafka->size_max = MIB;
     sim_disk_revive(world->disk);
     steer(world, STEER_RESUME, 0);
     scheduler_run_for(world->scheduler, 10 * SECOND);
@@ -260,13 +260,13 @@ static uint64_t run_history(uint64_t seed, bool prints)
         sim_process_print_log(world.process, LOG_DEBUG);
     }
 
-    cluster_init(&world.cluster, world.scheduler);
+    sim_kafka_init(&world.kafka, world.scheduler);
     world.is_treacherous = seed % 3 == 0;
-    world.cluster.delivers_late = world.is_treacherous;
+    world.kafka.delivers_late = world.is_treacherous;
     world.config->digest_log_size = below(&world, 2) == 0 ? TINY_LOG_SIZE : MIB;
     sim_disk_settings(world.disk)->cache_miss_percent = 50 * (unsigned)below(&world, 3);
     for (int i = 0; i < KEYS; i++) {
-        (void)snprintf(world.keys[i].name, CLUSTER_KEY_SIZE, "set%d:%d", i % 3, i);
+        (void)snprintf(world.keys[i].name, SIM_KAFKA_KEY_SIZE, "set%d:%d", i % 3, i);
     }
 
     start(&world);
@@ -276,10 +276,10 @@ static uint64_t run_history(uint64_t seed, bool prints)
     heal_and_settle(&world);
     stop(&world);
 
-    while (world.cluster.pending > 0) {
+    while (world.kafka.pending > 0) {
         scheduler_run_for(world.scheduler, SECOND);
     }
-    cluster_free(&world.cluster);
+    sim_kafka_free(&world.kafka);
     config_free(world.config);
     sim_disk_free(world.disk);
     sim_process_free(world.process);

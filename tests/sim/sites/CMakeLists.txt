@@ -7,7 +7,7 @@ target_link_libraries(sim_sites PUBLIC sim_snapshot)
 # Scripted histories run the product's own libraries.
 add_library(sim_script OBJECT east.c script.c)
 target_link_libraries(sim_script PUBLIC unit_support)
-foreach(topic clocks clusters damage limits repair return setbacks shipping)
+foreach(topic clocks clusters damage etcd limits repair return shipping)
     add_executable(sites_${topic}_test ${topic}_test.c)
     target_link_libraries(sites_${topic}_test PRIVATE sim_script sim_sites tombship_cluster)
     add_test(NAME sites_${topic}_test COMMAND sites_${topic}_test)

@@ -153,8 +153,7 @@ static void note_crash(const struct campaign *campaign, struct worker *worker, i
         finding_set(&outcome.finding, VIOLATION_CRASH, "%s", strsignal(WTERMSIG(status)));
     } else {
         finding_set(&outcome.finding, VIOLATION_CRASH,
-                    "a sanitizer objects to this seed or, for a "
-                    "leak, to an earlier one");
+                    "a sanitizer objects to this seed or, for a leak, to an earlier one");
     }
     campaign_count(&worker->tally, campaign->first_seed + worker->next, &outcome);
     worker->next += campaign->jobs;

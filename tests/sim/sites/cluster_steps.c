@@ -34,16 +34,18 @@ void step_depose_master(const struct turn *turn)
         site_stop(master, chance(turn, 50) ? STOP_CLEANLY : STOP_KILL);
     }
 
-    world_run(
-        world,
-        between(turn, 1, master->store == NULL && chance(turn, 50) ? LEASE_NS / 2 : 2 * LEASE_NS));
+    bool is_soon = master->store == NULL && chance(turn, 50);
+    world_run(world, between(turn, 1, is_soon ? LEASE_NS / 2 : 2 * LEASE_NS));
     bool deletes = chance(turn, 60);
     for (int other = 0; other < world->plan.site_count; other++) {
         struct site *heir = &world->sites[other];
         if (plan_share_home(&world->plan, master->number, other) && site_is_ready(heir) &&
             member_serves(heir, turn->key)) {
-            deletes ? client_delete(heir, turn->key, RECORD_DELETED)
-                    : client_put(heir, turn->key, 0);
+            if (deletes) {
+                client_delete(heir, turn->key, RECORD_DELETED);
+            } else {
+                client_put(heir, turn->key, 0);
+            }
         }
         if (other != master->number && chance(turn, 80)) {
             network_set_weather(world->network, master->number, other, WEATHER_CALM);
@@ -81,7 +83,9 @@ static bool do_all_follow_the_map(const struct site *site)
     return all_follow;
 }
 
-bool step_outlive_moment(const struct turn *turn)
+/* Lets time pass, and returns whether every member of the site has been in touch with etcd. Each
+ * can then tell a snapshot or a backup from before for what it is. */
+static bool outlive_moment(const struct turn *turn)
 {
     bool have_followed = do_all_follow_the_map(turn->site);
     for (int i = 0; i < 2 && have_followed; i++) {
@@ -117,7 +121,7 @@ void step_lose_etcd(const struct turn *turn)
 
     if (!has_snapshot && chance(turn, 50)) {
         sim_registry_take_snapshot(registry);
-        *is_outlived = step_outlive_moment(turn);
+        *is_outlived = outlive_moment(turn);
         return;
     }
     if (member_has_empty_fellow(turn->site) ||
@@ -125,7 +129,7 @@ void step_lose_etcd(const struct turn *turn)
         return;
     }
 
-    if (!has_snapshot && member_may_lose_data(turn->site) && step_outlive_moment(turn) &&
+    if (!has_snapshot && member_may_lose_data(turn->site) && outlive_moment(turn) &&
         member_may_lose_data(turn->site)) {
         lose_data_with_etcd(turn);
     }

@@ -210,15 +210,15 @@ static void note_restored_writes(struct ledger *ledger, int site, const struct k
 
 void oracle_note_new_folder(struct ledger *ledger, int site, const struct knowledge *backup)
 {
+    reset_knowledge(ledger, site, backup == NULL ? &nothing_known : backup);
+
     /* In a cluster another copy has it all, so there is nothing to excuse. */
     if (ledger->plan->has_clusters) {
-        reset_knowledge(ledger, site, backup == NULL ? &nothing_known : backup);
         return;
     }
     if (backup != NULL) {
         note_restored_writes(ledger, site, backup);
     }
-    reset_knowledge(ledger, site, backup == NULL ? &nothing_known : backup);
     ledger->sites[site].setback = EXCUSE_OLD_UNTIL_REPAIRED;
 }
 

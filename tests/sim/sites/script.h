@@ -55,6 +55,7 @@ struct stream_stats script_stream_stats(struct world *world, int from, int to);
 /* Fails the test if the oracle has found something, or `deadline` has passed. */
 void script_step(struct world *world, uint64_t deadline, const char *awaited);
 
+/* Runs the world until the condition holds, and fails the test after a virtual minute. */
 #define AWAIT(world, condition)                                                                    \
     for (uint64_t deadline = story_now(&(world)->story) + MINUTE; !(condition);) {                 \
         script_step(world, deadline, #condition);                                                  \

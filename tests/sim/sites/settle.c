@@ -117,12 +117,12 @@ static void inspect_tombstones(struct site *site, struct finding *finding)
 /* Returns a number that changes when a record is shipped or a map changes. */
 static uint64_t inspect(struct world *world, struct verdict *verdict)
 {
-    uint64_t shipped = 0;
+    uint64_t movement = 0;
 
     for (int from = 0; from < world->plan.site_count; from++) {
         struct site *site = &world->sites[from];
         if (world->plan.has_clusters) {
-            shipped += member_inspect(site, &verdict->finding);
+            movement += member_inspect(site, &verdict->finding);
         }
         if (site_plan(site)->is_spare) {
             world->ledger->sites[from].unheld_keys = BIT(KEY_COUNT) - 1;
@@ -130,7 +130,7 @@ static uint64_t inspect(struct world *world, struct verdict *verdict)
             finding_set(&verdict->finding, VIOLATION_STUCK, "%s is not ready", site_name(from));
         }
         for (int to = 0; to < world->plan.site_count; to++) {
-            shipped += inspect_stream(world, from, to, &verdict->finding);
+            movement += inspect_stream(world, from, to, &verdict->finding);
         }
 
         site_forget_sightings(site);
@@ -146,7 +146,7 @@ static uint64_t inspect(struct world *world, struct verdict *verdict)
             inspect_tombstones(&world->sites[number], &verdict->finding);
         }
     }
-    return shipped;
+    return movement;
 }
 
 void world_await_order(struct world *world)
@@ -181,7 +181,7 @@ static struct verdict await_rest(struct world *world)
 {
     uint64_t began = story_now(&world->story);
     uint64_t restless_at = began;
-    uint64_t last_shipped = 0;
+    uint64_t last_movement = 0;
 
     for (;;) {
         if ((story_now(&world->story) - began) % TIDYING_PERIOD_NS == 0) {
@@ -191,11 +191,11 @@ static struct verdict await_rest(struct world *world)
 
         uint64_t now = story_now(&world->story);
         struct verdict verdict = {0};
-        uint64_t shipped = inspect(world, &verdict);
-        if (shipped != last_shipped) {
+        uint64_t movement = inspect(world, &verdict);
+        if (movement != last_movement) {
             finding_set(&verdict.finding, VIOLATION_NOISE, "records or partitions still move");
         }
-        last_shipped = shipped;
+        last_movement = movement;
 
         bool is_well = verdict.finding.violation == VIOLATION_NONE;
         if (!is_well || awaits_deadline(world)) {
@@ -266,8 +266,8 @@ void world_settle(struct world *world)
     heal(world);
 
     struct verdict verdict = await_rest(world);
-    for (int day = 0; day < RECONCILES_MAX && may_await_reconcile(world, verdict.finding.violation);
-         day++) {
+    for (int round = 0;
+         round < RECONCILES_MAX && may_await_reconcile(world, verdict.finding.violation); round++) {
         reconcile_all(world);
         verdict = await_rest(world);
     }

@@ -1,4 +1,4 @@
-/* Takes rules out of the simulator's own copy of the store and the shipper. */
+/* Takes rules out of the simulator's own copy of the product. */
 #pragma once
 
 #include "store/rules.h"

@@ -24,10 +24,6 @@ static inline uint64_t between(const struct turn *turn, uint64_t least, uint64_t
 
 /* ---- cluster_steps.c ---- */
 
-/* Lets time pass, and returns whether every member of the site has been in touch with etcd. Each
- * can then tell a snapshot or a backup from before for what it is. */
-bool step_outlive_moment(const struct turn *turn);
-
 void step_pause_node(const struct turn *turn);
 void step_depose_master(const struct turn *turn);
 void step_trouble_etcd(const struct turn *turn);

@@ -59,8 +59,7 @@ static bool was_truncated_before_shipping(const struct comparison *comparison)
             !reach_has(&ledger->ever, comparison->key, survivor->site, comparison->from));
 }
 
-/* The limit, if any, by which a destination may serve a write that its source has seen the end of.
- */
+/* The limit, if any, by which a destination may serve a write whose end its source has seen. */
 static enum excuse excuse_survivor(const struct comparison *comparison, int number)
 {
     const struct ledger *ledger = comparison->ledger;

@@ -10,8 +10,7 @@ static bool has_given_up_on(const struct ledger *ledger, int site, const struct 
     return (ledger->sites[site].retired & ledger_downstream(ledger, write->site)) != 0;
 }
 
-/* An expiry writes nothing, and after a restart it may rest on a clock that no peer has confirmed.
- */
+/* An expiry writes nothing, so after a restart it may rest on a clock that no peer confirmed. */
 static bool has_unexpired(const struct ledger *ledger, int site, int number)
 {
     const struct write *write = &ledger->writes[number];

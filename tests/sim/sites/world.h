@@ -64,7 +64,7 @@ struct world {
     struct network *network;
     struct ledger *ledger;
     struct sim_registry *registries[HOMES_MAX]; /* NULL without clusters */
-    bool is_snapshot_outlived[HOMES_MAX];       /* see step_outlive_moment */
+    bool is_snapshot_outlived[HOMES_MAX];       /* every member has seen etcd since its snapshot */
     struct site sites[SITES_MAX];
     struct store_key keys[KEY_COUNT];
     struct sim_event tick;
@@ -82,8 +82,9 @@ enum telling {
 struct world *world_new(uint64_t seed, const struct plan *plan, enum telling telling);
 struct outcome world_finish(struct world *world);
 
-/* Both return early once the history has failed. */
+/* This and the next two return early once the history has failed. */
 void world_run(struct world *world, uint64_t duration_ns);
+
 /* Ends every fault, and runs until the sites have agreed and been quiet for a reconcile period. */
 void world_settle(struct world *world);
 

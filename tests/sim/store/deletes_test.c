@@ -1,4 +1,5 @@
-/* What was deleted, expired or truncated stays gone, and then leaves the disk. */
+/* What was deleted, expired or truncated stays gone, and then leaves the disk. The marks and the
+ * generations that keep it so outlast restarts. */
 #include "store/replica.h"
 #include "store/truncation.h"
 #include "tests/sim/store/client.h"

@@ -116,7 +116,7 @@ void simulation_await(struct simulation *simulation, const struct store_access *
 }
 
 /* Adds every state that the disk may hold now. */
-static void simulation_list_outcomes(const struct simulation *simulation, struct outcomes *outcomes)
+static void list_outcomes(const struct simulation *simulation, struct outcomes *outcomes)
 {
     LIST_PUSH(*outcomes, simulation->acknowledged);
     for (size_t i = 0; i < simulation->doubtful.count; i++) {
@@ -261,7 +261,7 @@ static bool try_start(struct simulation *simulation)
 
     bool is_unsettled = rig_stats(rig).write_alarm != NULL;
     struct outcomes outcomes = {0};
-    simulation_list_outcomes(simulation, &outcomes);
+    list_outcomes(simulation, &outcomes);
     const struct reference *found = audit_contents(simulation, rig, &outcomes);
     if (found != NULL) {
         /* A client has now seen it, so it must last, unless the store could not write. */

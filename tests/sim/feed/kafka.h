@@ -4,15 +4,15 @@
 #include "shipper/kafka/link.h"
 #include "tests/sim/scheduler.h"
 
-#define CLUSTER_KEY_SIZE 16
+#define SIM_KAFKA_KEY_SIZE 16
 
 struct stored_message {
-    char key[CLUSTER_KEY_SIZE];
+    char key[SIM_KAFKA_KEY_SIZE];
     struct version version;
     bool is_write;
 };
 
-struct cluster {
+struct sim_kafka {
     struct kafka_driver driver;
     struct scheduler *scheduler;
     LIST(struct stored_message) topic;
@@ -27,10 +27,10 @@ struct cluster {
     uint64_t delay_max_ns;
 };
 
-void cluster_init(struct cluster *cluster, struct scheduler *scheduler);
+void sim_kafka_init(struct sim_kafka *kafka, struct scheduler *scheduler);
 
 /* No request may be pending. */
-void cluster_free(struct cluster *cluster);
+void sim_kafka_free(struct sim_kafka *kafka);
 
 /* NULL if the topic has no message with that key. */
-const struct stored_message *cluster_last(const struct cluster *cluster, const char *key);
+const struct stored_message *sim_kafka_last(const struct sim_kafka *kafka, const char *key);

@@ -1,4 +1,4 @@
-#include "tests/sim/feed/cluster.h"
+#include "tests/sim/feed/kafka.h"
 
 #include <stdlib.h>
 
@@ -7,7 +7,7 @@
 
 struct link {
     struct kafka_link interface;
-    struct cluster *cluster;
+    struct sim_kafka *kafka;
     size_t holders;
     bool is_closed;
     uint64_t busy_until; /* batches keep their order */
@@ -23,9 +23,9 @@ struct errand {
     bool is_late;
 };
 
-static struct sim_random *random_of(const struct cluster *cluster)
+static struct sim_random *random_of(const struct sim_kafka *kafka)
 {
-    return scheduler_random(cluster->scheduler);
+    return scheduler_random(kafka->scheduler);
 }
 
 static void release(struct link *link)
@@ -37,20 +37,19 @@ static void release(struct link *link)
 
 static void serve_batch(struct link *link, struct kafka_request *request)
 {
-    struct cluster *cluster = link->cluster;
+    struct sim_kafka *kafka = link->kafka;
     struct kafka_batch *batch = (struct kafka_batch *)request;
-    bool fails =
-        !cluster->has_topic || sim_random_chance(random_of(cluster), cluster->failure_percent);
-    for (size_t i = 0; i < batch->messages.count && cluster->has_topic; i++) {
+    bool fails = !kafka->has_topic || sim_random_chance(random_of(kafka), kafka->failure_percent);
+    for (size_t i = 0; i < batch->messages.count && kafka->has_topic; i++) {
         struct kafka_message *message = &batch->messages.items[i];
-        message->is_too_large = message->value.size > cluster->size_max;
-        if (message->is_too_large || (fails && sim_random_chance(random_of(cluster), 50))) {
+        message->is_too_large = message->value.size > kafka->size_max;
+        if (message->is_too_large || (fails && sim_random_chance(random_of(kafka), 50))) {
             continue;
         }
 
         struct stored_message stored = {.version = message->version, .is_write = !message->cause};
         memcpy(stored.key, batch->bytes.data + message->key.offset, message->key.size);
-        LIST_PUSH(cluster->topic, stored);
+        LIST_PUSH(kafka->topic, stored);
     }
 
     if (fails) {
@@ -60,32 +59,32 @@ static void serve_batch(struct link *link, struct kafka_request *request)
 
 static void serve_survey(struct link *link, struct kafka_request *request)
 {
-    struct cluster *cluster = link->cluster;
+    struct sim_kafka *kafka = link->kafka;
     struct topic_report *report = &((struct kafka_survey *)request)->topics.items[0];
-    cluster->has_topic = cluster->has_topic || report->may_create;
+    kafka->has_topic = kafka->has_topic || report->may_create;
     report->partitions = 1;
-    report->end = cluster->topic.count;
-    report->size_max = report->wants_size_max ? cluster->size_max : 0;
-    if (!cluster->has_topic) {
+    report->end = kafka->topic.count;
+    report->size_max = report->wants_size_max ? kafka->size_max : 0;
+    if (!kafka->has_topic) {
         error_set(&report->error, ERROR_NOT_FOUND, "there is no topic");
     }
 }
 
 static void serve_reading(struct link *link, struct kafka_request *request)
 {
-    const struct cluster *cluster = link->cluster;
+    const struct sim_kafka *kafka = link->kafka;
     struct kafka_reading *reading = (struct kafka_reading *)request;
     if (reading->begins) {
         link->next_read = 0;
-        link->read_end = cluster->topic.count;
+        link->read_end = kafka->topic.count;
     }
 
-    size_t end = MIN(link->read_end, cluster->topic.count);
+    size_t end = MIN(link->read_end, kafka->topic.count);
     reading->sightings.count = 0;
     reading->bytes.size = 0;
     buffer_put(&reading->bytes, reading->prefix.text, strlen(reading->prefix.text) + 1);
     while (link->next_read < end && reading->sightings.count < SIGHTINGS_MAX) {
-        const struct stored_message *stored = &cluster->topic.items[link->next_read++];
+        const struct stored_message *stored = &kafka->topic.items[link->next_read++];
         struct kafka_span key = {reading->bytes.size, strlen(stored->key)};
         buffer_put(&reading->bytes, stored->key, key.size);
         LIST_PUSH(reading->sightings, (struct kafka_sighting){0, HOME_PARTITION, key,
@@ -98,23 +97,23 @@ static void run_errand(void *context)
 {
     struct errand *errand = context;
     struct link *link = errand->link;
-    struct cluster *cluster = link->cluster;
-    if (link->is_closed && cluster->delivers_late && errand->serve == serve_batch &&
+    struct sim_kafka *kafka = link->kafka;
+    if (link->is_closed && kafka->delivers_late && errand->serve == serve_batch &&
         !errand->is_late) {
         errand->is_late = true;
-        scheduler_add(cluster->scheduler, &errand->event,
-                      sim_random_below(random_of(cluster), LATENESS_MAX));
+        scheduler_add(kafka->scheduler, &errand->event,
+                      sim_random_below(random_of(kafka), LATENESS_MAX));
         return;
     }
 
     struct kafka_request *request = errand->request;
-    if (cluster->is_down || (link->is_closed && !errand->is_late)) {
+    if (kafka->is_down || (link->is_closed && !errand->is_late)) {
         error_set(&request->error, ERROR_UNREACHABLE, "no broker answers");
     } else {
         errand->serve(link, request);
     }
 
-    cluster->pending--;
+    kafka->pending--;
     free(errand);
     request->job.done(request->job.context);
     release(link);
@@ -124,20 +123,20 @@ static void submit(struct kafka_link *interface, struct kafka_request *request,
                    void (*serve)(struct link *link, struct kafka_request *request))
 {
     struct link *link = (struct link *)interface;
-    struct cluster *cluster = link->cluster;
+    struct sim_kafka *kafka = link->kafka;
     struct errand *errand = memory_new(1, sizeof *errand);
     *errand = (struct errand){{run_errand, errand, 0}, link, request, serve, false};
     request->error.code = ERROR_NONE;
     link->holders++;
-    cluster->pending++;
+    kafka->pending++;
 
-    uint64_t now = scheduler_now(cluster->scheduler);
-    uint64_t due = now + sim_random_below(random_of(cluster), cluster->delay_max_ns);
+    uint64_t now = scheduler_now(kafka->scheduler);
+    uint64_t due = now + sim_random_below(random_of(kafka), kafka->delay_max_ns);
     if (serve == serve_batch) {
         due = MAX(due, link->busy_until);
         link->busy_until = due;
     }
-    scheduler_add(cluster->scheduler, &errand->event, due - now);
+    scheduler_add(kafka->scheduler, &errand->event, due - now);
 }
 
 static void produce(struct kafka_link *link, struct kafka_batch *batch)
@@ -168,14 +167,14 @@ static struct kafka_link *open_link(struct kafka_driver *driver,
     (void)options;
     struct link *link = memory_new(1, sizeof *link);
     link->interface = (struct kafka_link){produce, NULL, survey, read_topic, close_link};
-    link->cluster = (struct cluster *)driver;
+    link->kafka = (struct sim_kafka *)driver;
     link->holders = 1;
     return &link->interface;
 }
 
-void cluster_init(struct cluster *cluster, struct scheduler *scheduler)
+void sim_kafka_init(struct sim_kafka *kafka, struct scheduler *scheduler)
 {
-    *cluster = (struct cluster){
+    *kafka = (struct sim_kafka){
         .driver.open = open_link,
         .scheduler = scheduler,
         .size_max = MIB,
@@ -183,16 +182,16 @@ void cluster_init(struct cluster *cluster, struct scheduler *scheduler)
     };
 }
 
-void cluster_free(struct cluster *cluster)
+void sim_kafka_free(struct sim_kafka *kafka)
 {
-    free(cluster->topic.items);
+    free(kafka->topic.items);
 }
 
-const struct stored_message *cluster_last(const struct cluster *cluster, const char *key)
+const struct stored_message *sim_kafka_last(const struct sim_kafka *kafka, const char *key)
 {
-    for (size_t i = cluster->topic.count; i-- > 0;) {
-        if (strcmp(cluster->topic.items[i].key, key) == 0) {
-            return &cluster->topic.items[i];
+    for (size_t i = kafka->topic.count; i-- > 0;) {
+        if (strcmp(kafka->topic.items[i].key, key) == 0) {
+            return &kafka->topic.items[i];
         }
     }
     return NULL;
