@@ -75,6 +75,10 @@ START_TEST(a_failed_sync_forgets_writes_that_reads_still_see)
     ck_assert(disk->write(file, 0, slice_of_text("lost"), &error));
     ck_assert(!disk->sync(file, &error));
     ck_assert(disk->sync(file, &error) && disk->sync_folder(disk, "folder", &error));
+
+    char seen[sizeof "lost"] = "";
+    ck_assert(disk->read(file, 0, seen, strlen("lost"), &error));
+    ck_assert_str_eq(seen, "lost");
     ck_assert_ptr_nonnull(sim_disk_find(sim, slice_of_text("lost")));
 
     disk->close(file);

@@ -107,8 +107,11 @@ START_TEST(the_settings_that_reload_are_named)
     char *part = read_part("\n## Reload\n", "\n## ");
     for (size_t i = 0; i < top->section->count; i++) {
         const struct setting *setting = top->reloads ? top : &top->section->settings[i];
-        ck_assert_msg(!setting->reloads || strstr(part, setting->key) != NULL,
+        struct buffer key = {0};
+        buffer_printf(&key, "`%s`", setting->key);
+        ck_assert_msg(!setting->reloads || strstr(part, (const char *)key.data) != NULL,
                       PAGE " must say that %s reloads", setting->key);
+        buffer_free(&key);
     }
     free(part);
 }

@@ -128,6 +128,8 @@ START_TEST(a_delete_holds_though_it_finds_a_tombstone_that_only_the_master_has)
 
     site_stop(&world->sites[copies.master], STOP_KILL);
     AWAIT(world, member_serves(&world->sites[copies.replica], KEY));
+    script_settle(world);
+    ck_assert(script_all_serve(world, KEY, NO_WRITE));
     script_end(world);
 }
 END_TEST
@@ -157,8 +159,12 @@ START_TEST(a_drained_node_forgets_its_truncation)
 
     script_isolate(world, WEST, WEATHER_REFUSED);
     client_truncate(&world->sites[A], ALL_SETS, 0);
+    ck_assert_uint_eq(world->ledger->truncations.count, 1);
     member_order(&world->sites[A], CLUSTER_DRAIN);
     AWAIT(world, partitions_are_none(member_entry(&world->sites[A])->held));
+
+    script_settle(world);
+    ck_assert_uint_eq(store_history(world->sites[A].store).entries, 0);
     script_end(world);
 }
 END_TEST
