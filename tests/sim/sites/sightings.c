@@ -76,7 +76,7 @@ static void watch_key(struct site *site, int key)
     }
     world->ledger->sites[site->number].unheld_keys &= ~BIT(key);
 
-    /* To zero the access's error too would slow every history. */
+    /* Its error is left unset: that is large, and this runs after every job. */
     struct store_access access;
     access.may_block = true;
     access.commit = 0;
