@@ -43,6 +43,9 @@ void script_isolate(struct world *world, int site, enum weather weather);
 int script_serving(struct world *world, int site, int key);
 bool script_all_serve(struct world *world, int key, int write);
 
+/* Whether the durable marks of a site claim that it reflects a put. */
+bool script_covers(struct world *world, int site, int write);
+
 /* Whether a site has reaped something, and has no tombstone left. */
 bool script_has_reaped(struct world *world, int site);
 
@@ -52,6 +55,7 @@ struct stream_stats script_stream_stats(struct world *world, int from, int to);
 /* Fails the test if the oracle has found something, or `deadline` has passed. */
 void script_step(struct world *world, uint64_t deadline, const char *awaited);
 
+/* Runs the world until the condition holds, and fails the test after a virtual minute. */
 #define AWAIT(world, condition)                                                                    \
     for (uint64_t deadline = story_now(&(world)->story) + MINUTE; !(condition);) {                 \
         script_step(world, deadline, #condition);                                                  \
