@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from harness import eventually
-from harness.shims import build_shim
+from harness.disks import FaultyDisk
 
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "cli.md"
 
@@ -62,7 +62,7 @@ def test_a_node_that_is_still_opening_says_so(lab):
     site = lab.site("east", segment_size="4KiB", max_record_size="2KiB").start()
     site.write({f"k{number}": b"x" * 2000 for number in range(300)})
     site.stop()
-    site.environment["LD_PRELOAD"] = build_shim("slow_read", site.data_dir)
+    FaultyDisk(site, "slow-reads")
     site.launch()
     eventually(lambda: site.answers("/healthz"))
 

@@ -9,7 +9,6 @@ from harness.cluster import Cluster
 from harness.etcd import encoded
 from harness.link import LOOPBACK
 from harness.load import Load
-from harness.shims import build_shim
 
 pytestmark = pytest.mark.slow
 
@@ -109,11 +108,7 @@ def test_old_revisions_are_compacted_and_a_name_is_taken_only_once(lab):
     east = Cluster(lab, "east", 2, etcd_prefix="/other/")
     node, twin = east.nodes
     leap = lab.folder / "leap"
-    node.environment.update(
-        LD_PRELOAD=build_shim("leap", node.data_dir),
-        LEAP_SHIM_FILE=str(leap),
-        LEAP_SHIM_SECONDS="600",
-    )
+    node.preload("leap", LEAP_SHIM_FILE=leap, LEAP_SHIM_SECONDS=600)
     node.start()
     key = encoded("/other/east/map")
     assert lab.etcd.post("kv/range", key=key)["count"] == "1"

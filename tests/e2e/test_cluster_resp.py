@@ -9,11 +9,11 @@ import time
 import pytest
 from harness import eventually
 from harness.cluster import PARTITIONS, Cluster, partition_of
+from harness.disks import FaultyDisk
 from harness.link import LOOPBACK
 from harness.project import JAVA, run
 from harness.real_redis import parse_reply, real_redis
 from harness.redis_twin import redis_twin
-from harness.shims import build_shim
 from harness.waiting import PATIENCE_SECONDS
 from harness.wire import Wire, request
 from test_clients import ENVIRONMENT, INSTALLED, PYTHON, SOURCES
@@ -236,8 +236,7 @@ def test_a_read_from_the_disk_that_outlasts_the_lease_is_refused(lab):
     keys = [f"{{tag}}{number}" for number in range(60)]
     east.write(dict.fromkeys(keys, "x" * 5000))
     node.stop()
-    shims = (build_shim(name, node.data_dir) for name in ("cold", "slow_read"))
-    node.environment["LD_PRELOAD"] = ":".join(shims)
+    FaultyDisk(node, "cold-reads", "slow-reads")
     node.start()
 
     with Wire(node.resp_port) as wire:

@@ -4,7 +4,7 @@ import base64
 import resource
 
 from harness import record_path
-from harness.shims import build_shim
+from harness.disks import FaultyDisk
 
 READ = "/v1/namespaces/default/batch/read"
 WRITE = "/v1/namespaces/default/batch/write"
@@ -37,7 +37,7 @@ def scanned_keys(site, query: str = "") -> list[str]:
 def restart_cold(site) -> None:
     """Pushes what has been written out of the segments in memory, and out of the cache."""
     site.write({f"filler:{number}": bytes(MIB) for number in range(5)})
-    site.environment["LD_PRELOAD"] = build_shim("cold", site.data_dir)
+    FaultyDisk(site, "cold-reads")
     site.restart()
 
 

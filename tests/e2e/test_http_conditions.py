@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from harness import eventually, record_path
 from harness.files import find, flip_bit
-from harness.shims import build_shim
 from harness.storage import SMALL_SEGMENTS, fill_segment
 
 PATH = record_path("k")
@@ -105,7 +104,7 @@ def test_an_expired_record_meets_no_if_match(site):
 
 def test_a_record_cannot_expire_between_its_condition_and_its_write(lab):
     site = lab.site("east")
-    site.environment["LD_PRELOAD"] = build_shim("hasty_clock", site.data_dir)
+    site.preload("hasty_clock")
     site.start()
 
     statuses = set()

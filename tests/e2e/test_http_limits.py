@@ -9,7 +9,6 @@ import socket
 import pytest
 from harness import eventually, record_path
 from harness.raw_http import chunked_head, connect, head, read_reply, read_to_end, request
-from harness.shims import build_shim
 
 PATH = record_path("k")
 MIB = 1 << 20
@@ -99,7 +98,7 @@ def test_a_newcomer_is_told_when_no_connection_has_stalled(lab):
 def test_a_client_that_stalls_is_closed_after_a_minute(lab):
     site = lab.site("east")
     leap = site.data_dir.with_suffix(".leap")
-    site.environment.update(LD_PRELOAD=build_shim("leap", site.data_dir), LEAP_SHIM_FILE=str(leap))
+    site.preload("leap", LEAP_SHIM_FILE=leap, LEAP_SHIM_SECONDS=120)
     site.start().api("PUT", PATH, {"bins": {"a": "x" * 60_000}})
 
     with connect(site) as idle, connect(site) as in_body, connect(site) as not_reading:

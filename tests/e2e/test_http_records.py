@@ -7,7 +7,7 @@ import time
 
 import pytest
 from harness import eventually, record_path
-from harness.shims import build_shim
+from harness.disks import FaultyDisk
 
 PATH = record_path("user:1")
 RECORDS = "/v1/namespaces/default/records/"
@@ -226,7 +226,7 @@ def test_records_that_are_only_on_the_disk_are_fetched(site):
     value = "x" * 500_000
     for number in range(12):
         site.api("PUT", record_path(f"k{number}"), {"bins": {"a": value}})
-    site.environment["LD_PRELOAD"] = build_shim("cold", site.data_dir)
+    FaultyDisk(site, "cold-reads")
     site.restart()
 
     site.api("PATCH", record_path("k0"), {"bins": {"b": 1}})

@@ -15,7 +15,6 @@ from harness.disks import FaultyDisk, small_disk
 from harness.feeds import NO_DIFFERENCES, assert_topic_is_store, causes, differences, strings_in
 from harness.files import MIB, find, flip_bit
 from harness.mock_kafka import MockCluster
-from harness.shims import build_shim
 from harness.storage import SMALL_SEGMENTS, fill_segment, refusal, write_until_refused
 from harness.streams import (
     held_by,
@@ -197,7 +196,7 @@ def test_an_absent_broker_is_named_and_holds_every_tombstone(lab, east, broker, 
 @pytest.mark.parametrize("host", ["unknown.invalid", "hanging.invalid"])
 def test_a_name_that_does_not_resolve_delays_neither_clients_nor_the_stop(lab, host):
     east = lab.site("east")
-    east.environment["LD_PRELOAD"] = build_shim("resolver", east.data_dir)
+    east.preload("resolver")
     kafka = {"brokers": f"{host}:9092", "topic": "changes"}
     east.config["destinations"] = [{"name": "events", "kafka": kafka}]
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import redis
 from harness import eventually, record_path
-from harness.shims import build_shim
+from harness.disks import FaultyDisk
 
 STOP_SECONDS = 10
 
@@ -51,11 +51,7 @@ def test_a_bad_configuration_is_wrong_usage(lab, command):
 
 def test_with_no_configuration_it_serves_the_defaults(lab):
     site = lab.site("east")
-    site.environment = {
-        "LD_PRELOAD": build_shim("port", site.data_dir),
-        "PORT_SHIM_6379": str(site.resp_port),
-        "PORT_SHIM_8480": str(site.http_port),
-    }
+    site.preload("port", PORT_SHIM_6379=site.resp_port, PORT_SHIM_8480=site.http_port)
     site.launch(arguments=()).wait_ready().redis.set("k", "v")
     assert "RESP on 127.0.0.1:6379, HTTP on 127.0.0.1:8480" in site.log
     assert (lab.folder / "tombship-data" / "namespaces" / "default").is_dir()
@@ -126,27 +122,27 @@ def test_a_node_answers_while_it_opens_and_can_be_stopped_then(lab):
     site.write(records)
     site.stop()
 
-    site.environment["LD_PRELOAD"] = build_shim("slow_read", site.data_dir)
-    site.launch()
-    eventually(lambda: site.answers("/healthz"))
-    eventually(lambda: re.search(r": [1-9]\d* of \d+ segments", site.http("GET", "/readyz").text))
-    assert site.http("GET", record_path("k0")).status == 503
-    assert (site.status()["state"], site.metric("ready")) == ("opening", 0)
-    with pytest.raises(redis.BusyLoadingError):
-        site.redis.get("k0")
+    with FaultyDisk(site).having("slow-reads"):
+        site.launch()
+        eventually(lambda: site.answers("/healthz"))
+        progress = re.compile(r": [1-9]\d* of \d+ segments")
+        eventually(lambda: progress.search(site.http("GET", "/readyz").text))
+        assert site.http("GET", record_path("k0")).status == 503
+        assert (site.status()["state"], site.metric("ready")) == ("opening", 0)
+        with pytest.raises(redis.BusyLoadingError):
+            site.redis.get("k0")
 
-    eventually(lambda: 'opening the namespace "default"' in site.log)
-    site.stop(STOP_SECONDS)
-    assert site.log.count("opened the namespace") == 1, "only the first start got that far"
+        eventually(lambda: 'opening the namespace "default"' in site.log)
+        site.stop(STOP_SECONDS)
+        assert site.log.count("opened the namespace") == 1, "only the first start got that far"
 
-    site.environment.clear()
     assert site.start().read(records) == records
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_it_stops_cleanly_amid_requests(lab, number):
     east, west = lab.site("east"), lab.site("west")
-    east.environment["LD_PRELOAD"] = build_shim("cold", east.data_dir)
+    FaultyDisk(east, "cold-reads")
     lab.join(east, west)
     lab.start(east, west)
     east.write({f"old{n}": b"x" * 100_000 for n in range(60)})

@@ -6,7 +6,7 @@ import pytest
 from harness import eventually, record_path
 from harness.browser import running_chromium
 from harness.cluster import Cluster
-from harness.shims import build_shim
+from harness.disks import FaultyDisk
 from harness.streams import some_records, wait_shipped
 from harness.waiting import PATIENCE_SECONDS
 from playwright.sync_api import expect
@@ -218,14 +218,13 @@ def test_it_says_when_the_node_is_gone_or_opening_and_recovers(lab, visit):
     expect(page.get_by_role("status")).to_have_text("The node does not answer")
     expect(ask(page, "k1")).to_contain_text("Cannot tell: the node does not answer")
 
-    site.environment["LD_PRELOAD"] = build_shim("slow_read", site.data_dir)
-    site.launch()
-    eventually(lambda: site.answers("/healthz"))
-    expect(page.get_by_role("status")).to_have_text("The node serves no clients yet")
-    expect(page.locator("#board")).to_be_hidden()
+    with FaultyDisk(site).having("slow-reads"):
+        site.launch()
+        eventually(lambda: site.answers("/healthz"))
+        expect(page.get_by_role("status")).to_have_text("The node serves no clients yet")
+        expect(page.locator("#board")).to_be_hidden()
+        site.kill()
 
-    site.kill()
-    site.environment.clear()
     site.start()
     expect(page.get_by_role("status")).to_have_text("Ready, with no destinations")
     expect(page.locator("#board")).to_be_visible()

@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 import redis
 from harness import eventually, record_path
-from harness.shims import build_shim
 from harness.wire import Wire, request
 
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "commands.md"
@@ -346,7 +345,7 @@ def race_with_expiry(lab, setup, write, check):
     Returns the pairs of replies to `write` and `check` that occurred.
     """
     site = lab.site("east")
-    site.environment["LD_PRELOAD"] = build_shim("hasty_clock", site.data_dir)
+    site.preload("hasty_clock")
     site.start()
 
     commands = [

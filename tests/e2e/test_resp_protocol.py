@@ -8,8 +8,8 @@ import subprocess
 
 import pytest
 from harness import eventually
+from harness.disks import FaultyDisk
 from harness.link import LOOPBACK
-from harness.shims import build_shim
 from harness.waiting import PATIENCE_SECONDS
 from harness.wire import Wire, request
 
@@ -181,7 +181,7 @@ def test_accepting_resumes_after_the_files_ran_out(site):
 def cold_site(lab):
     """Has STRINGS and 100 hashes, nearly all in sealed segments that it must read on a worker."""
     site = lab.site("east", segment_size="32KiB", max_record_size="4KiB")
-    site.environment["LD_PRELOAD"] = build_shim("cold", site.data_dir)
+    FaultyDisk(site, "cold-reads")
     site.start().batch(("HSET", f"h:{n}", "old", n) for n in range(100))
     site.write(STRINGS)
     return site.restart()

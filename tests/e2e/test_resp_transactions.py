@@ -11,7 +11,6 @@ import redis
 from harness import eventually, record_path
 from harness.disks import FaultyDisk
 from harness.files import find, flip_bit
-from harness.shims import build_shim
 from harness.streams import all_hold, wait_shipped
 from harness.wire import Wire, request
 
@@ -206,7 +205,7 @@ def test_many_changes_to_a_large_record_are_stored_about_once(site, run):
 
 def test_no_key_expires_in_the_middle(lab):
     site = lab.site("east")
-    site.environment["LD_PRELOAD"] = build_shim("hasty_clock", site.data_dir)
+    site.preload("hasty_clock")
     replies = as_transaction(site.start().redis, [("PSETEX", "k", 2, "v"), *[("GET", "k")] * 20])
     assert replies[1:] == [b"v"] * 20
     eventually(lambda: site.redis.get("k"), None)
@@ -238,7 +237,7 @@ def test_others_are_served_while_cold_records_are_fetched(lab, requests):
 
 def test_commands_that_would_wait_run_to_their_end(lab):
     site = lab.site("east", segment_size="32KiB", max_record_size="4KiB")
-    site.environment["LD_PRELOAD"] = build_shim("cold", site.data_dir)
+    FaultyDisk(site, "cold-reads")
     site.add_destination("west", f"http://127.0.0.1:{lab.port()}")
     site.start().write({f"k:{n}": n for n in range(3000)})
 
@@ -266,7 +265,7 @@ def test_watch_sees_http_and_other_sites(lab):
 
 def test_a_watched_key_does_not_expire_unnoticed_as_the_transaction_begins(lab):
     site = lab.site("east")
-    site.environment["LD_PRELOAD"] = build_shim("hasty_clock", site.data_dir)
+    site.preload("hasty_clock")
     steps = [("WATCH", "k"), ("EXISTS", "k"), ("MULTI",), ("EXISTS", "k"), ("EXEC",)]
     outcomes = set()
 
@@ -366,27 +365,21 @@ def test_move_starts_again_after_a_write(moving, words, reply, moved):
 def test_move_answers_only_once_a_copy_that_it_took_back_is_durably_gone(lab):
     site = lab.site("east", storage="memory")
     site.add_namespace("second")
-    waiting = lab.folder / "turnstile" / "waiting"
-    site.environment["LD_PRELOAD"] = build_shim("turnstile", site.data_dir)
-    site.environment["TURNSTILE"] = str(waiting)
+    disk = FaultyDisk(site)
     site.start().redis.set("k", "deleted")
 
     def has_copy():
         return site.redis.info("keyspace").get("db1", {}).get("keys")
 
-    waiting.parent.mkdir()
     with Wire(site.resp_port) as wire:
-        wire.send(request("MOVE", "k", 1) + request("SET", "answered", 1))
-        try:
+        with disk.having("stepped-writes"):
+            wire.send(request("MOVE", "k", 1) + request("SET", "answered", 1))
             eventually(has_copy)
             assert site.redis.delete("k") == 1
-            eventually(waiting.exists)
+            disk.wait_stalled()
             while has_copy():
-                waiting.rmdir()
-                eventually(waiting.exists)
+                disk.step()
             assert [site.redis.get("answered") for _ in range(3)] == [None] * 3
-        finally:
-            waiting.parent.rename(lab.folder / "open")
         assert wire.reply() == b":0\r\n"
 
     site.kill()

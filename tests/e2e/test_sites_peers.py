@@ -4,7 +4,6 @@ import random
 
 import pytest
 from harness import eventually
-from harness.shims import build_shim
 from harness.streams import (
     all_hold,
     contents,
@@ -26,7 +25,7 @@ SHUTDOWN_SECONDS = 8
 @pytest.mark.parametrize("host", ["unknown.invalid", "hanging.invalid"])
 def test_a_name_that_does_not_resolve_delays_nothing_else(lab, host):
     east, west = lab.site("east"), lab.site("west")
-    east.environment["LD_PRELOAD"] = build_shim("resolver", east.data_dir)
+    east.preload("resolver")
     east.add_destination("north", f"http://{host}:8480")
     lab.link(east, west)
     lab.start(east, west)

@@ -1,5 +1,5 @@
-/* Preloaded into a node, makes its disk fail, stall or fill. Each fault is on while a file of its
- * name is in the folder that DISK_SHIM_SWITCHES names. `disks.py` describes them. */
+/* Preloaded into a node, makes its disk fail, stall, slow down or fill. Each fault is on while a
+ * file of its name is in the folder that DISK_SHIM_SWITCHES names. `disks.py` describes them. */
 #include <errno.h>
 #include <fcntl.h>
 #include <fts.h>
@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #define POLL_MICROSECONDS 1000
+#define SLOW_READ_MICROSECONDS 100000
 #define DECIMAL 10
 
 struct path {
@@ -31,12 +32,28 @@ static bool is_on(const char *name)
     return access(switch_path(name).text, F_OK) == 0;
 }
 
+static void announce_stall(void)
+{
+    close(creat(switch_path("stalled").text, S_IRUSR | S_IWUSR));
+}
+
 static void stall_while_on(const char *name)
 {
     if (is_on(name)) {
-        close(creat(switch_path("stalled").text, S_IRUSR | S_IWUSR));
+        announce_stall();
     }
     while (is_on(name)) {
+        usleep(POLL_MICROSECONDS);
+    }
+}
+
+/* The test lets the call go on by removing the announcement. */
+static void stall_for_a_step(const char *name)
+{
+    if (is_on(name)) {
+        announce_stall();
+    }
+    while (is_on(name) && is_on("stalled")) {
         usleep(POLL_MICROSECONDS);
     }
 }
@@ -76,12 +93,15 @@ static bool may_grow_to(int descriptor, off_t size)
 ssize_t pread(int descriptor, void *into, size_t size, off_t offset)
 {
     stall_while_on("stalled-reads");
+    if (is_on("slow-reads")) {
+        usleep(SLOW_READ_MICROSECONDS);
+    }
     return syscall(SYS_pread64, descriptor, into, size, offset);
 }
 
 ssize_t preadv2(int descriptor, const struct iovec *ranges, int count, off_t offset, int flags)
 {
-    if ((flags & RWF_NOWAIT) != 0 && is_on("stalled-reads")) {
+    if ((flags & RWF_NOWAIT) != 0 && (is_on("cold-reads") || is_on("stalled-reads"))) {
         return fail(EAGAIN);
     }
     stall_while_on("stalled-reads");
@@ -91,6 +111,7 @@ ssize_t preadv2(int descriptor, const struct iovec *ranges, int count, off_t off
 ssize_t pwrite(int descriptor, const void *bytes, size_t size, off_t offset)
 {
     stall_while_on("stalled-writes");
+    stall_for_a_step("stepped-writes");
     if (!may_grow_to(descriptor, offset + (off_t)size)) {
         return fail(ENOSPC);
     }

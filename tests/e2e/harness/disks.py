@@ -1,4 +1,4 @@
-"""Disks that fail, stall or fill. Give a site one before it starts."""
+"""Disks that fail, stall, slow down or fill. A site has one from its next start."""
 
 import contextlib
 import subprocess
@@ -6,7 +6,6 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from .shims import build_shim
 from .site import Site
 from .waiting import eventually
 
@@ -14,21 +13,26 @@ from .waiting import eventually
 class FaultyDisk:
     """The faults:
 
+    cold-reads         nothing is in the page cache; a fast disk would refill one that was dropped
+    slow-reads         a read takes 100 ms, so that a test can meet a node in its cold start
     stalled-reads      nothing is in the page cache, and every read blocks
     stalled-writes     every write blocks before it reaches the file
+    stepped-writes     every write blocks until the next `step`
     failing-writes     a write reaches the file and still fails, and so does cutting it off again
     one-failing-sync   the next sync fails, and the ones after it succeed
     """
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, *lasting_faults: str) -> None:
         self._switches = site.config_path.with_suffix(".faults")
         self._switches.mkdir()
-        site.environment["LD_PRELOAD"] = build_shim("disk", site.config_path)
-        site.environment["DISK_SHIM_SWITCHES"] = str(self._switches)
+        self._stalled = self._switches / "stalled"
+        for fault in lasting_faults:
+            (self._switches / fault).touch()
+        site.preload("disk", DISK_SHIM_SWITCHES=self._switches)
 
     @contextlib.contextmanager
     def having(self, fault: str) -> Iterator[None]:
-        (self._switches / "stalled").unlink(missing_ok=True)
+        self._stalled.unlink(missing_ok=True)
         (self._switches / fault).touch()
         try:
             yield
@@ -37,7 +41,12 @@ class FaultyDisk:
 
     def wait_stalled(self) -> None:
         """Waits until a call of the node is blocked."""
-        eventually((self._switches / "stalled").exists)
+        eventually(self._stalled.exists)
+
+    def step(self) -> None:
+        """Lets the blocked write through, and waits until the next is blocked."""
+        self._stalled.unlink()
+        self.wait_stalled()
 
 
 @contextlib.contextmanager

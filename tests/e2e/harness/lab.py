@@ -35,7 +35,7 @@ class Lab:
 
     @functools.cached_property
     def network(self) -> Network:
-        network = Network(self.folder)
+        network = Network()
         self._resources.callback(network.close)
         return network
 

@@ -4,10 +4,8 @@ import collections
 import contextlib
 import socket
 import threading
-from pathlib import Path
 
 from .link import LOOPBACK
-from .shims import build_shim
 from .site import Site
 
 CHUNK_SIZE = 65536
@@ -16,12 +14,10 @@ CHUNK_SIZE = 65536
 class Network:
     """A cut is silent, as a real one is: bytes wait, and arrive late once it heals."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self) -> None:
         self.bytes_sent: collections.Counter[tuple[Site | None, Site | None]] = (
             collections.Counter()
         )  # by the node that has connected, and the one behind the relay
-        self._folder = folder
-        self._shim = ""
         self._sources: dict[str, Site] = {}  # by the address that they connect from
         self._state = threading.Condition()
         self._cut: set[Site] = set()
@@ -39,8 +35,7 @@ class Network:
         if node not in self._sources.values():
             address = f"127.0.0.{len(self._sources) + 2}"
             self._sources[address] = node
-            self._shim = self._shim or build_shim("source", self._folder / "network")
-            node.environment.update(LD_PRELOAD=self._shim, SOURCE_SHIM_ADDRESS=address)
+            node.preload("source", SOURCE_SHIM_ADDRESS=address)
         return f"http://{LOOPBACK}:{self.relay(node.http_port, node)}"
 
     def cut_off(self, node: Site) -> None:

@@ -9,6 +9,7 @@ import re
 import shutil
 import signal
 import ssl
+import struct
 import subprocess
 import urllib.parse
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,7 +22,7 @@ import yaml
 
 from .certificates import Authority
 from .link import LOOPBACK, Link
-from .shims import Clock
+from .shims import build_shim
 from .strings import Key, Strings
 from .waiting import PATIENCE_SECONDS, eventually
 
@@ -119,7 +120,6 @@ class Site(Strings):
         self.login: tuple[str, str] | None = None  # of the clients below
 
         self._clients: list[redis.Redis] = []
-        self._clock: Clock | None = None
         self.redis = self.client()
 
     def __repr__(self) -> str:
@@ -175,13 +175,23 @@ class Site(Strings):
         self.config_path.write_text(yaml.safe_dump(self.config, sort_keys=False))
         return self.config_path
 
+    def preload(self, shim: str, **variables: Any) -> None:
+        """Adds `<shim>_shim.c` from the next start, with the variables that it reads."""
+        libraries = [*self.environment.get("LD_PRELOAD", "").split(), build_shim(shim)]
+        self.environment["LD_PRELOAD"] = " ".join(libraries)
+        self.environment.update({name: str(value) for name, value in variables.items()})
+
     def set_clock_offset(self, seconds: float) -> None:
         """Moves the node's wall clock. Call it once before the start, if only with 0."""
-        if self._clock is None:
+        offset_file = self.config_path.with_suffix(".clock")
+        if "CLOCK_SHIM_FILE" not in self.environment:
             assert self.process is None, "the first call must come before the start"
-            self._clock = Clock(self.data_dir)
-            self.environment.update(self._clock.environment)
-        self._clock.set_offset(seconds)
+            offset_file.touch()
+            self.preload("clock", CLOCK_SHIM_FILE=offset_file)
+
+        # In place, since the node has it mapped.
+        with offset_file.open("r+b") as file:
+            file.write(struct.pack("q", round(seconds * 1e9)))
 
     # ---- The process ----
 
