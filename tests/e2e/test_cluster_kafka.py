@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import redis
 from harness import Lab, Site, eventually
-from harness.cluster import Cluster
+from harness.cluster import PARTITIONS, Cluster
 from harness.feeds import NO_DIFFERENCES, causes, differences, strings_in
 from harness.kafka import Broker
 from harness.streams import namespace_status, some_records, steer, stream, wait_shipped
@@ -47,7 +47,7 @@ def wait_published(east: Cluster) -> None:
         return False
 
     for node in east.running:
-        if east.share(node)[2] > 0:
+        if east.share(node).mastered > 0:
             eventually(lambda node=node: has_published(node, *keys_of(east, node, "probe", 1)))
 
 
@@ -96,7 +96,7 @@ def wait_for_more_shipped(*nodes: Site) -> None:
 
 
 def wait_taken_over(east: Cluster, heirs: list[Site]) -> None:
-    eventually(lambda: sum(east.share(node)[2] for node in heirs), 256)
+    eventually(lambda: sum(east.share(node).mastered for node in heirs), PARTITIONS)
     wait_for_more_shipped(*heirs)
 
 
@@ -156,7 +156,7 @@ def test_masters_are_killed_cut_off_and_paused_under_load(lab, broker, topic):
 
         # The churn waits on the paused node, so its writes are there when that resumes.
         third.pause()
-        eventually(lambda: east.share(first)[2] + east.share(second)[2], 256)
+        eventually(lambda: east.share(first).mastered + east.share(second).mastered, PARTITIONS)
         third.resume()
         east.wait_balanced()
         wait_for_more_shipped(*east.nodes)

@@ -12,10 +12,9 @@ from harness.cluster import PARTITIONS, Cluster, partition_of
 from harness.disks import FaultyDisk
 from harness.link import LOOPBACK
 from harness.project import JAVA, run
-from harness.real_redis import parse_reply, real_redis
-from harness.redis_twin import redis_twin
+from harness.real_redis import real_redis, redis_twin
 from harness.waiting import PATIENCE_SECONDS
-from harness.wire import Wire, request
+from harness.wire import Wire, parse_reply, request
 from test_clients import ENVIRONMENT, INSTALLED, PYTHON, SOURCES
 
 OK = b"+OK\r\n"
@@ -218,7 +217,7 @@ def test_a_handover_refuses_no_command_and_ends_a_watch(lab):
                 port = sum(wires) - port
 
         deadline = time.monotonic() + PATIENCE_SECONDS
-        while east.share(second)[2] < PARTITIONS // 2:
+        while east.share(second).mastered < PARTITIONS // 2:
             assert time.monotonic() < deadline, "the partitions were not handed over"
             count_up()
         count_up()

@@ -72,7 +72,9 @@ def test_three_nodes_and_two_are_both_written_to_through_failovers(lab):
         for site in (east, west):
             site.nodes[0].kill()
         for site in (east, west):
-            eventually(lambda site=site: site.share(site.nodes[0], seen_by=site.nodes[1])[2], 0)
+            eventually(
+                lambda site=site: site.share(site.nodes[0], seen_by=site.nodes[1]).mastered, 0
+            )
         for load in (east_load, west_load):
             load.go_on()
     east_load.check(west)

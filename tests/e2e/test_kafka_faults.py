@@ -14,7 +14,7 @@ from harness import Site, eventually, feeds
 from harness.disks import FaultyDisk, small_disk
 from harness.feeds import NO_DIFFERENCES, assert_topic_is_store, causes, differences, strings_in
 from harness.files import MIB, find, flip_bit
-from harness.mock_kafka import MockCluster
+from harness.mock_kafka import MockKafka
 from harness.storage import SMALL_SEGMENTS, fill_segment, refusal, write_until_refused
 from harness.streams import (
     held_by,
@@ -315,8 +315,8 @@ def test_a_tombstone_that_lost_its_key_to_damage_is_published(lab, broker, topic
 
 
 @pytest.fixture
-def mock(lab, topic) -> Iterator[MockCluster]:
-    with contextlib.closing(MockCluster(topic)) as cluster:
+def mock(lab, topic) -> Iterator[MockKafka]:
+    with contextlib.closing(MockKafka(topic)) as cluster:
         yield cluster
 
 

@@ -84,7 +84,7 @@ def link(page, source, target):
     return page.locator(f'#map .link[data-from="{source}"][data-to="{target}"]')
 
 
-def troubled_site(lab, name="east", absent="north"):
+def troubled_site(lab, name, absent):
     """It has a link that is up, one that is down, and tombstones."""
     site, west = lab.site(name, tomb_raider_eligible_age="1h"), lab.site("west")
     lab.join(site, west)

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 from harness.random_commands import KEYS, LONE_SHAPES, RandomCommands
-from harness.real_redis import parse_reply, real_redis
-from harness.wire import Wire, request
+from harness.real_redis import real_redis
+from harness.wire import Wire, parse_reply, request
 
 SEEDS = range(int(os.environ.get("TOMBSHIP_SEEDS", "2")))
 STEPS = 2500

@@ -13,9 +13,8 @@ from harness import eventually
 from harness.certificates import Authority
 from harness.link import LOOPBACK
 from harness.project import run
-from harness.real_redis import parse_reply
 from harness.waiting import PATIENCE_SECONDS
-from harness.wire import Wire, request
+from harness.wire import Wire, parse_reply, request
 
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "commands.md"
 ROW = re.compile(r"^\| `([A-Z_]+(?: [A-Z]+\b(?!\\))?).*?` \| ([a-z, ]+) \|", re.MULTILINE)

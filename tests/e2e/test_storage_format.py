@@ -46,7 +46,7 @@ def test_a_folder_of_format_1_opens_whole(sites):
     assert exported(east.restart()) == EXPECTED["records"]
 
 
-def test_sites_of_format_1_ship_their_backlog_from_the_digest_log(lab, sites):
+def test_sites_of_format_1_ship_their_backlog_from_the_digest_log(sites):
     east, west = sites
     assert west.start().redis.mget("user:unshipped", "backlog:counter") == [b"first", None]
 

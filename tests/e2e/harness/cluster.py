@@ -12,7 +12,7 @@ Each node is a `Site`, whose `name` is the node's: east1, east2 and so on.
 import re
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import redis
 from redis.crc import key_slot
@@ -46,6 +46,14 @@ def is_passing(error: Exception) -> bool:
     return isinstance(error, (*kinds, redis.exceptions.TryAgainError)) or bool(
         PASSING.search(str(error))
     )
+
+
+class Share(NamedTuple):
+    """How many partitions a node holds, has in sync, and is the master of."""
+
+    held: int
+    in_sync: int
+    mastered: int
 
 
 class Cluster(Strings):
@@ -127,10 +135,9 @@ class Cluster(Strings):
         members = ((seen_by or node).status().get("cluster") or {}).get("members", [])
         return next((member for member in members if member["name"] == node.name), {})
 
-    def share(self, node: Site, seen_by: Site | None = None) -> tuple[int, ...]:
-        """How many partitions a node holds, has in sync, and is the master of."""
+    def share(self, node: Site, seen_by: Site | None = None) -> Share:
         member = self.member(node, seen_by)
-        return tuple(member.get(count, 0) for count in ("held", "in_sync", "mastered"))
+        return Share(*(member.get(count, 0) for count in Share._fields))
 
     def wait_balanced(self, nodes: Sequence[Site] | None = None) -> "Cluster":
         """Until these nodes, or all that run, have even shares of all copies, and are in sync."""
@@ -142,9 +149,7 @@ class Cluster(Strings):
                 return waiting
             views = [node.status()["cluster"] for node in nodes]
             own = [next(each for each in view["members"] if each["self"]) for view in views]
-            held, in_sync, mastered = (
-                [member[count] for member in own] for count in ("held", "in_sync", "mastered")
-            )
+            held, in_sync, mastered = ([member[count] for member in own] for count in Share._fields)
             is_agreed = len({view["map_version"] for view in views}) == 1
             is_whole = (sum(held), sum(mastered)) == (copies * PARTITIONS, PARTITIONS)
             is_even = max(mastered) - min(mastered) <= len(nodes)

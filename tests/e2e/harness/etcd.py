@@ -1,4 +1,4 @@
-"""A real etcd."""
+"""A real etcd, which `tests/services/etcd` runs."""
 
 import base64
 import contextlib
@@ -61,7 +61,7 @@ class Etcd:
         assert self.process is None
         shutil.rmtree(self.folder)
 
-    def post(self, path: str, token: str | None = None, **request: Any) -> Any:
+    def post(self, path: str, **request: Any) -> Any:
         """One request to the JSON gateway. The reply may be an error."""
         if self.context is None:
             connection = http.client.HTTPConnection(LOOPBACK, self.port, PATIENCE_SECONDS)
@@ -70,6 +70,5 @@ class Etcd:
                 LOOPBACK, self.port, timeout=PATIENCE_SECONDS, context=self.context
             )
         with contextlib.closing(connection):
-            headers = {"Authorization": token} if token else {}
-            connection.request("POST", f"/v3/{path}", json.dumps(request), headers)
+            connection.request("POST", f"/v3/{path}", json.dumps(request))
             return json.load(connection.getresponse())

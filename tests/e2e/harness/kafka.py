@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import signal
 import socket
 import subprocess
 import uuid
@@ -22,11 +21,12 @@ from confluent_kafka.admin import (
 )
 
 from .link import LOOPBACK
+from .project import ROOT
 from .site import Site, settings
 from .snare import Snare
 from .waiting import PATIENCE_SECONDS, eventually
 
-SERVICE = Path(__file__).resolve().parents[2] / "services" / "kafka"
+SERVICE = ROOT / "tests" / "services" / "kafka"
 READY_LINE = "Kafka Server started"
 START_SECONDS = 300  # the first start installs it
 LISTENER_PROTOCOLS = [f"{name}:PLAINTEXT" for name in ("PLAINTEXT", "CONTROLLER", "SNARED")]
@@ -56,8 +56,8 @@ def _message(raw: confluent_kafka.Message) -> Message:
     return Message(raw.key(), raw.value(), raw.partition(), version, cause)
 
 
-class Cluster:
-    """What a client can do."""
+class Kafka:
+    """What a client can do, with a real broker or a mock."""
 
     address: str
     admin: AdminClient | None = None
@@ -140,7 +140,7 @@ class Cluster:
         return site.destination(name)
 
 
-class Broker(Cluster):
+class Broker(Kafka):
     """Changes to `properties` take effect at the next start. `snare` is a second way in."""
 
     def __init__(self, folder: Path) -> None:
@@ -190,7 +190,7 @@ class Broker(Cluster):
 
     def kill(self) -> None:
         self.admin = None
-        self.process.send_signal(signal.SIGKILL)
+        self.process.kill()
         self.process.wait()
         self.process = None
 

@@ -18,6 +18,8 @@ LOG_TAIL_SIZE = 6000
 
 
 class Lab:
+    """All that it makes lies in `folder`, and is stopped by `close`."""
+
     def __init__(self, binary: Path, folder: Path) -> None:
         self.binary = binary
         self.folder = folder

@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable
 from typing import BinaryIO
 
+from .waiting import PATIENCE_SECONDS
+
 LOOPBACK = "127.0.0.1"
 CONTENT_LENGTH = re.compile(rb"^content-length:\s*(\d+)", re.IGNORECASE | re.MULTILINE)
 
@@ -32,6 +34,26 @@ def _read_message(stream: BinaryIO) -> tuple[bytes, bytes]:
     return head, body
 
 
+class Listener:
+    """A free port. `serve` gets each connection to it, on a thread of its own."""
+
+    def __init__(self, serve: Callable[[socket.socket], None]) -> None:
+        self._socket = socket.create_server((LOOPBACK, 0))
+        self.port = self._socket.getsockname()[1]
+        threading.Thread(target=self._accept, args=(serve,), daemon=True).start()
+
+    def close(self) -> None:
+        # Closing alone would not wake the thread that accepts.
+        with self._socket, contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
+    def _accept(self, serve: Callable[[socket.socket], None]) -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                connection, _ = self._socket.accept()
+                threading.Thread(target=serve, args=(connection,), daemon=True).start()
+
+
 class Link:
     """A fault lasts until `heal`. A chooser sees the body of each request."""
 
@@ -49,9 +71,8 @@ class Link:
         self._slow_turn = threading.Lock()
         self.heal()
 
-        self._listener = socket.create_server((LOOPBACK, 0))
-        self.url = f"http://{LOOPBACK}:{self._listener.getsockname()[1]}"
-        threading.Thread(target=self._accept, daemon=True).start()
+        self._listener = Listener(self._serve)
+        self.url = f"http://{LOOPBACK}:{self._listener.port}"
 
     @property
     def bytes_moved(self) -> int:
@@ -106,21 +127,14 @@ class Link:
 
     def replay(self, body: bytes) -> int:
         """Delivers a request whatever the state of the link, and returns the HTTP status."""
-        with contextlib.closing(http.client.HTTPConnection(LOOPBACK, self.target_port, 30)) as far:
+        far = http.client.HTTPConnection(LOOPBACK, self.target_port, PATIENCE_SECONDS)
+        with contextlib.closing(far):
             far.request("POST", "/v1/ship", body, {"Content-Type": "application/x-tombship"})
             return far.getresponse().status
 
     def close(self) -> None:
         self.cut()
-        with contextlib.suppress(OSError):
-            self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
-
-    def _accept(self) -> None:
-        with contextlib.suppress(OSError):
-            while True:
-                near, _ = self._listener.accept()
-                threading.Thread(target=self._serve, args=(near,), daemon=True).start()
 
     @contextlib.contextmanager
     def _tracked(self, connection: socket.socket):

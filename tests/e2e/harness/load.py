@@ -21,15 +21,13 @@ class Load:
     """Each node has a client of its own, which stays with it whatever happens. So a master that has
     been replaced is still offered writes. Few keys change twice, so a loss is not covered up."""
 
-    def __init__(self, cluster: Cluster, prefix: str = "") -> None:
+    def __init__(self, cluster: Cluster) -> None:
         self.cluster = cluster
         self.allowed: dict[str, set[bytes | None]] = {}  # more than one while it is in doubt
         self.acknowledged: collections.Counter[Site] = collections.Counter()
-        self.refused: collections.Counter[Site] = collections.Counter()  # other than by MOVED
 
-        self._prefix = prefix or cluster.name
         self._numbers = itertools.count()
-        self._random = random.Random(self._prefix)
+        self._random = random.Random(cluster.name)
         self._lock = threading.Lock()
         self._written: list[str] = []  # these two have the keys that may be changed next
         self._doubtful: list[str] = []
@@ -85,7 +83,7 @@ class Load:
         number = next(self._numbers)
         pool = self._doubtful if self._doubtful and number % 2 else self._written
         if not pool or self._random.random() < 0.6:
-            return f"{self._prefix}:{number}", b"%d" % number
+            return f"{self.cluster.name}:{number}", b"%d" % number
         key = pool.pop(self._random.randrange(len(pool)))
         return key, None if self._random.random() < 0.7 else b"%d" % number
 
@@ -95,7 +93,6 @@ class Load:
             self.acknowledged[node] += 1
         elif moved_to(reply) is None:
             self.allowed.setdefault(key, {None}).add(value)
-            self.refused[node] += 1
             if not is_passing(reply):
                 self._failures.append(reply)
 

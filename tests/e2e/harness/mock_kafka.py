@@ -5,7 +5,7 @@ from ctypes import c_char_p, c_int, c_int16, c_size_t, c_void_p
 
 from confluent_kafka.admin import AdminClient
 
-from .kafka import QUIET, Cluster
+from .kafka import QUIET, Kafka
 
 PRODUCE_REQUEST = 0
 SIGNATURES = {
@@ -22,7 +22,7 @@ SIGNATURES = {
 }
 
 
-class MockCluster(Cluster):
+class MockKafka(Kafka):
     def __init__(self, topic: str) -> None:
         self._library = ctypes.CDLL("librdkafka.so.1")
         settings = self._call("conf_new")

@@ -5,30 +5,29 @@ import contextlib
 import socket
 import threading
 
-from .link import LOOPBACK
+from .link import LOOPBACK, Listener
 from .site import Site
 
 CHUNK_SIZE = 65536
+
+# The node that has connected, and the one behind the relay.
+Ends = tuple[Site | None, Site | None]
 
 
 class Network:
     """A cut is silent, as a real one is: bytes wait, and arrive late once it heals."""
 
     def __init__(self) -> None:
-        self.bytes_sent: collections.Counter[tuple[Site | None, Site | None]] = (
-            collections.Counter()
-        )  # by the node that has connected, and the one behind the relay
+        self.bytes_sent: collections.Counter[Ends] = collections.Counter()
         self._sources: dict[str, Site] = {}  # by the address that they connect from
         self._state = threading.Condition()
         self._cut: set[Site] = set()
-        self._listeners: list[socket.socket] = []
+        self._listeners: list[Listener] = []
 
     def relay(self, port: int, target: Site | None = None) -> int:
         """Returns a port that leads to `port`, which is `target`'s if it is a node's."""
-        listener = socket.create_server((LOOPBACK, 0))
-        self._listeners.append(listener)
-        threading.Thread(target=self._accept, args=(listener, port, target), daemon=True).start()
-        return listener.getsockname()[1]
+        self._listeners.append(Listener(lambda near: self._serve(near, port, target)))
+        return self._listeners[-1].port
 
     def url_to(self, node: Site) -> str:
         """From the node's next start, relays also know which connections are its own."""
@@ -54,14 +53,7 @@ class Network:
     def close(self) -> None:
         self.heal()
         for listener in self._listeners:
-            with listener, contextlib.suppress(OSError):
-                listener.shutdown(socket.SHUT_RDWR)
-
-    def _accept(self, listener: socket.socket, port: int, target: Site | None) -> None:
-        with contextlib.suppress(OSError):
-            while True:
-                near, _ = listener.accept()
-                threading.Thread(target=self._serve, args=(near, port, target), daemon=True).start()
+            listener.close()
 
     def _serve(self, near: socket.socket, port: int, target: Site | None) -> None:
         with contextlib.suppress(OSError), near, socket.create_connection((LOOPBACK, port)) as far:
@@ -71,7 +63,7 @@ class Network:
             self._pump(near, far, ends, True)
             back.join()
 
-    def _pump(self, source: socket.socket, sink: socket.socket, ends: tuple, counts: bool) -> None:
+    def _pump(self, source: socket.socket, sink: socket.socket, ends: Ends, counts: bool) -> None:
         with contextlib.suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while chunk := source.recv(CHUNK_SIZE):

@@ -8,8 +8,9 @@ from typing import Any
 
 from .lab import Lab
 from .link import LOOPBACK
+from .site import Site, settings
 from .waiting import eventually
-from .wire import ELEMENTS_PER_ENTRY, Wire
+from .wire import Wire, parse_reply
 
 
 def _listens(port: int) -> bool:
@@ -18,23 +19,15 @@ def _listens(port: int) -> bool:
 
 
 @contextlib.contextmanager
-def real_redis(lab: Lab, databases: int = 1) -> Iterator[int]:
-    """Gives its port. Its hashes keep their order, as tombship's do.
-
-    redis-check-rdb is the server's own binary, which goes by the name that it is called by.
-    """
+def _running(lab: Lab, **options: Any) -> Iterator[int]:
+    """redis-check-rdb is the server's own binary, which goes by the name that it is called by."""
     port = lab.port()
-    settings = {
-        "bind": LOOPBACK,
-        "port": port,
-        "dir": lab.folder,
-        "logfile": "redis.log",
-        "save": "",
-        "databases": databases,
-        "hash-max-listpack-value": 1 << 20,
-    }
-    options = [word for name, value in settings.items() for word in (f"--{name}", str(value))]
-    with subprocess.Popen(["redis-server", *options], executable="redis-check-rdb") as server:
+    options |= {"bind": LOOPBACK, "port": port, "dir": lab.folder, "logfile": "redis.log"}
+    command = ["redis-server", "--save", ""]
+    for name, value in settings(options).items():
+        command += [f"--{name}", str(value)]
+
+    with subprocess.Popen(command, executable="redis-check-rdb") as server:
         try:
             eventually(lambda: _listens(port))
             with Wire(port) as wire:
@@ -44,21 +37,23 @@ def real_redis(lab: Lab, databases: int = 1) -> Iterator[int]:
             server.kill()
 
 
-def _parse(data: bytes, start: int) -> tuple[Any, int]:
-    end = data.index(b"\r\n", start) + 2
-    kind, text = data[start : start + 1], data[start + 1 : end - 2]
-    if kind in (b"$", b"=") and int(text) >= 0:
-        return (kind, data[end : end + int(text)]), end + int(text) + 2
-    if kind not in ELEMENTS_PER_ENTRY or int(text) < 0:
-        return (kind if kind != b"$" else b"$-", text), end
-
-    elements = []
-    for _ in range(int(text) * ELEMENTS_PER_ENTRY[kind]):
-        element, end = _parse(data, end)
-        elements.append(element)
-    return (kind, elements), end
+def real_redis(lab: Lab, databases: int = 1) -> contextlib.AbstractContextManager[int]:
+    """Gives its port. Its hashes keep their order, as tombship's do."""
+    return _running(lab, databases=databases, hash_max_listpack_value=1 << 20)
 
 
-def parse_reply(data: bytes) -> tuple[bytes, Any]:
-    """The type byte, and the text or the list of elements."""
-    return _parse(data, 0)[0]
+@contextlib.contextmanager
+def redis_twin(lab: Lab, node: Site) -> Iterator[Wire]:
+    """A Redis in cluster mode, in the place of one node of a cluster.
+
+    It is given the node's CLUSTER NODES as its own state, and never hears from the others.
+    """
+    bus_port, silent_port = lab.port(), lab.port()
+    with Wire(node.resp_port) as wire:
+        nodes = parse_reply(wire("CLUSTER", "NODES"))[1].decode()
+    (lab.folder / "nodes.conf").write_text(nodes.replace("@0 ", f"@{silent_port} "))
+
+    cluster = {"cluster_enabled": "yes", "cluster_port": bus_port}
+    with _running(lab, **cluster, cluster_node_timeout=3_600_000) as port, Wire(port) as wire:
+        eventually(lambda: b"cluster_state:ok" in wire("CLUSTER", "INFO"))
+        yield wire

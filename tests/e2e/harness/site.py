@@ -221,8 +221,8 @@ class Site(Strings):
         except (ConnectionError, ssl.SSLEOFError):
             return False
 
-    def wait_ready(self, timeout: float = PATIENCE_SECONDS) -> "Site":
-        eventually(lambda: self.answers("/readyz"), timeout=timeout)
+    def wait_ready(self) -> "Site":
+        eventually(lambda: self.answers("/readyz"))
         return self
 
     def start(self) -> "Site":
@@ -286,9 +286,9 @@ class Site(Strings):
         assert self.process is None
         shutil.rmtree(self.data_dir)
 
-    def copy_data(self, label: str = "copy") -> Path:
+    def copy_data(self) -> Path:
         assert self.process is None
-        return shutil.copytree(self.data_dir, self.data_dir.with_suffix(f".{label}"))
+        return shutil.copytree(self.data_dir, self.data_dir.with_suffix(".copy"))
 
     def put_back(self, copy: Path) -> None:
         self.wipe()

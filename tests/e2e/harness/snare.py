@@ -4,7 +4,7 @@ import contextlib
 import socket
 import threading
 
-from .link import LOOPBACK
+from .link import LOOPBACK, Listener
 
 CHUNK_SIZE = 65536
 
@@ -16,9 +16,8 @@ class Snare:
         self._is_open = threading.Event()
         self._bait: bytes | None = None
         self._target = (LOOPBACK, target_port)
-        self._listener = socket.create_server((LOOPBACK, 0))
-        self.address = f"{LOOPBACK}:{self._listener.getsockname()[1]}"
-        threading.Thread(target=self._accept, daemon=True).start()
+        self._listener = Listener(self._serve)
+        self.address = f"{LOOPBACK}:{self._listener.port}"
 
     def set(self, bait: bytes) -> None:
         """Holds each connection that sends these bytes, from there on."""
@@ -32,14 +31,7 @@ class Snare:
 
     def close(self) -> None:
         self.release()
-        with self._listener, contextlib.suppress(OSError):
-            self._listener.shutdown(socket.SHUT_RDWR)
-
-    def _accept(self) -> None:
-        with contextlib.suppress(OSError):
-            while True:
-                near, _ = self._listener.accept()
-                threading.Thread(target=self._serve, args=(near,), daemon=True).start()
+        self._listener.close()
 
     def _serve(self, near: socket.socket) -> None:
         with contextlib.suppress(OSError), near, socket.create_connection(self._target) as far:

@@ -1,4 +1,4 @@
-"""Workloads that put records into chosen segments."""
+"""Workloads that fill segments, or a node up to its limit, and what then becomes of it."""
 
 import redis
 
@@ -8,6 +8,7 @@ from .waiting import eventually
 
 SEGMENT_SIZE = 16 * 1024
 FILLER_SIZE = 1000
+CHURN_ROUNDS = 4
 SMALL_SEGMENTS = {"segment_size": SEGMENT_SIZE}
 
 
@@ -18,10 +19,10 @@ def fill_segment(site: Site, set_name: str) -> dict[str, bytes]:
     return records
 
 
-def churn(site: Site, rounds: int = 4) -> dict[str, bytes]:
+def churn(site: Site) -> dict[str, bytes]:
     """Overwrites the same records until defrag has removed a segment. Returns what is left."""
     before = site.metric("segments_rewritten_total")
-    for _ in range(rounds):
+    for _ in range(CHURN_ROUNDS):
         records = fill_segment(site, "churn")
     eventually(lambda: site.metric("segments_rewritten_total") > before)
     return records

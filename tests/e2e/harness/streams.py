@@ -1,4 +1,4 @@
-"""Watching and steering the streams between sites."""
+"""Sample records, which sites hold them, and watching and steering the streams between sites."""
 
 import random
 import time
@@ -100,12 +100,12 @@ def steer(source: Site, destination: str, order: str) -> Any:
     return source.api("POST", f"/v1/destinations/{destination}/{order}")
 
 
-def reconcile(source: Site, destination: str, timeout: float = PATIENCE_SECONDS) -> None:
+def reconcile(source: Site, destination: str) -> None:
     """Orders a reconcile, and waits for its end."""
     __tracebackhide__ = True
     before = stream(source, destination)["reconciles_total"]
     steer(source, destination, "reconcile")
-    eventually(lambda: stream(source, destination)["reconciles_total"] > before, timeout=timeout)
+    eventually(lambda: stream(source, destination)["reconciles_total"] > before)
 
 
 def retire(site: Site, name: str) -> None:

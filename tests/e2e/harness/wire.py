@@ -15,6 +15,26 @@ def request(*words: Any) -> bytes:
     return b"*%d\r\n%s" % (len(encoded), bulks)
 
 
+def _parse(data: bytes, start: int) -> tuple[Any, int]:
+    end = data.index(b"\r\n", start) + 2
+    kind, text = data[start : start + 1], data[start + 1 : end - 2]
+    if kind in (b"$", b"=") and int(text) >= 0:
+        return (kind, data[end : end + int(text)]), end + int(text) + 2
+    if kind not in ELEMENTS_PER_ENTRY or int(text) < 0:
+        return (kind if kind != b"$" else b"$-", text), end
+
+    elements = []
+    for _ in range(int(text) * ELEMENTS_PER_ENTRY[kind]):
+        element, end = _parse(data, end)
+        elements.append(element)
+    return (kind, elements), end
+
+
+def parse_reply(data: bytes) -> tuple[bytes, Any]:
+    """The type byte, and the text or the list of elements."""
+    return _parse(data, 0)[0]
+
+
 class Wire:
     def __init__(self, port: int) -> None:
         self.socket = socket.create_connection((LOOPBACK, port), PATIENCE_SECONDS)
