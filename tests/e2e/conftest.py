@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 from harness import Lab, Site
 from harness.kafka import _shared_broker, broker, topic  # noqa: F401
+from harness.project import ROOT
 
-DEFAULT_BINARY = Path(__file__).resolve().parents[2] / "build" / "tombship"
+DEFAULT_BINARY = ROOT / "build" / "tombship"
 
 
 def pytest_configure(config: pytest.Config) -> None:

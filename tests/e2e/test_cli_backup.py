@@ -10,10 +10,9 @@ from pathlib import Path
 
 import pytest
 from harness import eventually
-from harness.files import files_in
+from harness.files import KIB, files_in
 from harness.streams import all_hold, contents, reap_all, share, some_records, stream
 
-KIB = 1024
 SNAPSHOTS = "/v1/namespaces/default/snapshots"
 
 

@@ -7,10 +7,9 @@ import subprocess
 import time
 
 from harness import record_path
+from harness.files import KIB, MIB, find, flip_bit
 from harness.streams import contents, some_records
 
-KIB = 1024
-MIB = 1024 * KIB
 HOUR_MS = 3600 * 1000
 
 
@@ -111,9 +110,7 @@ def test_export_fails_if_the_node_restarts_under_it(site):
 def test_export_goes_past_a_damaged_record_and_exits_with_1(site):
     site.write({"marked": "a marked value"} | some_records("user"))
     site.restart().stop()
-    for path in site.data_dir.rglob("*"):
-        if path.is_file() and b"a marked value" in (data := path.read_bytes()):
-            path.write_bytes(data.replace(b"a marked value", b"A MARKED VALUE"))
+    flip_bit(*find(site, b"a marked value"))
 
     result = site.start().cli("export", expect=1)
     assert result.stdout.count("\n") == 20

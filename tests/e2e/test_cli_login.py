@@ -125,7 +125,7 @@ def test_the_node_is_verified_and_each_mistake_about_tls_is_named(lab, site, gua
     ],
 )
 def test_wrong_usage_is_refused_and_no_password_is_repeated(lab, arguments, complaint):
-    address = f"127.0.0.1:{lab.port()}"
+    address = lab.address()
     result = lab.cli("status", *(word.format(address=address) for word in arguments), expect=2)
     assert complaint in result.stderr
     assert "hunter2" not in result.stderr

@@ -21,12 +21,6 @@ from harness.streams import (
 DAY = 24 * 3600
 
 
-def one_way(lab):
-    east, west = lab.site("east"), lab.site("west")
-    lab.link(east, west)
-    return lab.start(east, west)
-
-
 def site_with_absent_destination(lab):
     east = lab.site("east")
     lab.link(east, lab.site("west"))
@@ -34,7 +28,7 @@ def site_with_absent_destination(lab):
 
 
 def test_status_says_whether_a_destination_is_up_to_date_and_why_not(lab):
-    east, west = one_way(lab)
+    east, west = lab.chain("east", "west")
     share(some_records("user", 7), east, west)
     text = east.cli("status").stdout
     assert re.search(r"^default +device +7 ", text, re.MULTILINE)
@@ -53,8 +47,7 @@ def test_status_says_whether_a_destination_is_up_to_date_and_why_not(lab):
 
 def test_status_and_why_know_a_kafka_destination(lab):
     east = lab.site("east")
-    kafka = {"brokers": f"127.0.0.1:{lab.port()}", "topic": "changes"}
-    east.config["destinations"] = [{"name": "events", "kafka": kafka}]
+    kafka = east.add_feed(lab.address(), "changes")
     east.start().write({"gone": 1})
     east.delete(["gone"])
     wait_state(east, "events", "down")
@@ -69,7 +62,7 @@ def test_reload_lists_what_it_applied_and_what_needs_a_restart(lab, site):
     assert "no setting has changed" in site.cli("reload").stdout
 
     site.namespace["tomb-raider-eligible-age"] = "2h"
-    site.config["listen"]["resp"] = f"127.0.0.1:{lab.port()}"
+    site.config["listen"]["resp"] = lab.address()
     site.write_config()
     assert site.cli("reload").stdout.splitlines() == [
         "Applied: namespaces.default.tomb-raider-eligible-age",
@@ -170,7 +163,7 @@ def test_retire_asks_first_and_then_frees_the_tombstones(lab):
 
 
 def test_ship_pauses_resumes_and_rewinds_a_stream(lab):
-    east, west = one_way(lab)
+    east, west = lab.chain("east", "west")
     share(some_records("early"), east, west)
     east.cli("ship", "pause", "west")
     assert "tombship ship resume west" in east.cli("status").stdout
@@ -191,7 +184,7 @@ def test_ship_pauses_resumes_and_rewinds_a_stream(lab):
 
 
 def test_verify_exits_with_1_on_a_difference_and_reconcile_can_be_ordered(lab):
-    east, west = one_way(lab)
+    east, west = lab.chain("east", "west")
     share(some_records("user"), east, west)
     assert "west has the same records" in east.cli("verify", "west").stdout
 
@@ -207,7 +200,7 @@ def test_verify_exits_with_1_on_a_difference_and_reconcile_can_be_ordered(lab):
 @pytest.mark.slow
 @pytest.mark.parametrize("order", ["subtract", "refill"])
 def test_withheld_records_are_counted_before_the_operator_chooses(lab, order):
-    east, west = one_way(lab)
+    east, west = lab.chain("east", "west")
     assert f"nothing to {order}" in east.cli("ship", order, "west", "--yes", expect=1).stderr
     records = some_records("user", 5)
     share(records, east, west)
@@ -222,7 +215,7 @@ def test_withheld_records_are_counted_before_the_operator_chooses(lab, order):
 
 
 def test_quarantine_lists_subtracted_records_in_a_form_that_import_takes(lab):
-    east, west = one_way(lab)
+    east, west = lab.chain("east", "west")
     assert west.cli("quarantine").stdout == ""
     records = some_records("user", 1200) | {"bell\a": b"ring"}
     share(records, east, west)

@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 from harness import eventually
 from harness.disks import FaultyDisk
+from harness.project import ROOT
 
-MANUAL = Path(__file__).resolve().parents[2] / "docs" / "cli.md"
+MANUAL = ROOT / "docs" / "cli.md"
 
 
 def test_every_subcommand_has_help_with_examples_and_is_in_the_manual(lab):
@@ -52,7 +53,7 @@ def test_wrong_usage_exits_with_2_and_says_what_is_wrong(lab, arguments, complai
 
 
 def test_a_node_that_does_not_answer_is_named(lab):
-    address = f"127.0.0.1:{lab.port()}"
+    address = lab.address()
     assert (
         f"no answer from http://{address}" in lab.cli("status", "--url", address, expect=1).stderr
     )

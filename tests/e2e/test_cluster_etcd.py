@@ -88,11 +88,7 @@ def test_a_node_passes_over_members_of_etcd_that_refuse_or_hang(lab):
     (node,) = east.nodes
     gateway = lab.site("gateway")  # only something to cut off
     hanging = f"http://{LOOPBACK}:{lab.network.relay(lab.etcd.port, gateway)}"
-    node.config["cluster"]["etcd"] = [
-        f"http://{LOOPBACK}:{lab.port()}",
-        hanging,
-        lab.etcd.url + "/",
-    ]
+    node.config["cluster"]["etcd"] = [f"http://{lab.address()}", hanging, lab.etcd.url + "/"]
     east.start().call("SET", "k", "v")
 
     def revision():

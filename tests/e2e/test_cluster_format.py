@@ -1,7 +1,6 @@
 """The map and the witness that an earlier build kept open whole, and later formats are refused."""
 
 import base64
-import ctypes
 import json
 import shutil
 import socket
@@ -11,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from harness import Lab, eventually
 from harness.etcd import encoded
+from harness.files import checksum
 from harness.kept_folders import CLUSTER_FILES, FELLOWS, describe_map, east_cluster
 from harness.project import ROOT
 from harness.streams import wait_state
@@ -69,10 +69,8 @@ def test_a_witness_of_format_1_shows_that_etcd_has_gone_back(lab, member):
 
 
 def with_format(content: bytes, number: int) -> bytes:
-    xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits
-    xxh3.restype = ctypes.c_uint64
     sealed = bytes([number]) + content[1 : -SEAL.size]
-    return sealed + SEAL.pack(xxh3(sealed, ctypes.c_size_t(len(sealed))))
+    return sealed + SEAL.pack(checksum(sealed))
 
 
 @pytest.mark.parametrize("name", CLUSTER_FILES)

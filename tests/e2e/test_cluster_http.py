@@ -41,10 +41,6 @@ def key_of(cluster: Cluster, master) -> str:
     return next(key for key in KEYS if cluster.master_of(key) is master)
 
 
-def refusal(reply) -> tuple[int, str]:
-    return reply.status, reply.json["error"]["code"]
-
-
 def lines_of(keys) -> bytes:
     return "".join(json.dumps({"key": key, "bins": {"of": key}}) + "\n" for key in keys).encode()
 
@@ -81,7 +77,7 @@ def check_single_records(east: Cluster) -> None:
     path = record_path(key)
     etag = node.http("PUT", path, BODY, {"If-None-Match": "*"}).headers["ETag"]
     unmet = node.http("PATCH", path, BODY, {"If-Match": '"7"'})
-    assert (*refusal(unmet), unmet.headers["ETag"]) == (412, "precondition-failed", etag)
+    assert (*unmet.refusal, unmet.headers["ETag"]) == (412, "precondition-failed", etag)
     assert node.http("PUT", path, BODY, {"If-Match": ""}).status == 400
     assert node.http("GET", path, None, {"If-None-Match": etag}).status == 304
     head = node.http("HEAD", path)
@@ -92,7 +88,7 @@ def check_single_records(east: Cluster) -> None:
     assert node.api("GET", path)["bins"] == {"a": 1, "b": large}
     assert node.api("POST", record_path(key, kind="operate"), ADD)["results"] == [1]
     assert node.api("DELETE", path + "?durable=true")["deleted"]
-    assert refusal(node.http("GET", path)) == (404, "not-found")
+    assert node.http("GET", path).refusal == (404, "not-found")
     assert node.api("GET", record_path(key, kind="tombstones"))["cause"] == "delete"
 
     # What was passed on is never passed on again.
@@ -109,7 +105,7 @@ def check_batches(east: Cluster) -> None:
 
         spanning = [{"op": "put", "key": key, **BODY} for key in KEYS]
         reply = node.http("POST", NAMESPACE + "/batch/write", {"writes": spanning})
-        assert refusal(reply) == (400, "cross-master") and "hash tag" in reply.text
+        assert reply.refusal == (400, "cross-master") and "hash tag" in reply.text
     assert scan(east.nodes) == ["a:{7}", "b:{7}", "c:{7}"]
     assert east.call("HGET", "c:{7}", "n") == b"3"
 
@@ -227,10 +223,7 @@ def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
     ]
 
     settle(east)
-    assert refusal(node.http("GET", f"{NAMESPACE}/records?cursor={cursor}")) == (
-        410,
-        "stale-cursor",
-    )
+    assert node.http("GET", f"{NAMESPACE}/records?cursor={cursor}").refusal == (410, "stale-cursor")
     assert scan(east.nodes) == sorted(KEYS)
 
     assert node.http("DELETE", member).status == 400
@@ -248,7 +241,7 @@ def test_a_master_that_hangs_or_lacks_copies_gives_clear_errors(lab):
 
     master.pause()
     reply = node.http("POST", record_path(key, kind="operate"), ADD)
-    assert refusal(reply) == (502, "unreachable")
+    assert reply.refusal == (502, "unreachable")
     assert "east2" in reply.text and "may have taken effect" in reply.text
 
     eventually(lambda: node.http("GET", record_path(key)).status, 200)
@@ -258,13 +251,13 @@ def test_a_master_that_hangs_or_lacks_copies_gives_clear_errors(lab):
         (NAMESPACE + "/truncate", None),
     ):
         reply = node.http("POST", path, body)
-        assert refusal(reply) == (503, "busy") and "min-copies" in reply.text
+        assert reply.refusal == (503, "busy") and "min-copies" in reply.text
     assert scan([node]) == [key]
     master.kill()
 
     lab.etcd.kill()
     eventually(lambda: node.http("GET", "/readyz").status, 503)
-    assert refusal(node.http("GET", record_path(key))) == (503, "busy")
+    assert node.http("GET", record_path(key)).refusal == (503, "busy")
     assert node.http("GET", "/healthz").status == 200
 
 
@@ -302,11 +295,11 @@ def test_orders_reach_every_member_and_name_one_that_is_away(lab):
     node.api("POST", "/v1/sites/west/retire")
     for member in east.nodes:
         assert re.findall(r"an operator's order: (\w+) west", member.log) == [*orders, "retire"]
-    assert refusal(node.http("POST", "/v1/destinations/north/pause")) == (404, "not-found")
+    assert node.http("POST", "/v1/destinations/north/pause").refusal == (404, "not-found")
 
     absent.kill()
     reply = node.http("POST", "/v1/destinations/west/reconcile")
-    assert refusal(reply) == (502, "unreachable")
+    assert reply.refusal == (502, "unreachable")
     assert "2 of 3 members took the order; give it again for east3" in reply.text
     assert [each["member"] for each in reply.json["error"]["members"]] == ["east3"]
     assert node.api("POST", "/v1/destinations/west/pause")["pending"] == ["east3"]

@@ -118,7 +118,7 @@ def test_a_migration_shows_its_progress_and_only_force_loses_a_last_copy(lab):
     east.write(some_records("user", 400))
 
     # Nothing listens there, so the new copies stay empty.
-    second = east.add_node(advertise_url=f"http://127.0.0.1:{lab.port()}").launch()
+    second = east.add_node(advertise_url=f"http://{lab.address()}").launch()
     expected = {"percent": 0, "records_copied": 0, "records_to_copy": 200}
     eventually(lambda: seen_by(first)["migration"], expected)
     assert "Migrating: filling 128 partitions, 0% (about 0 of 200" in first.cli("status").stdout

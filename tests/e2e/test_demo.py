@@ -9,8 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
-from harness import etcd, eventually
-from harness.kafka import SERVICE
+from harness import etcd, eventually, kafka
 from harness.waiting import PATIENCE_SECONDS
 
 
@@ -59,11 +58,15 @@ def running_demo(lab, *arguments: str) -> Iterator[Demo]:
         demo.process.wait()
 
 
-def test_the_demo_shows_a_delete_that_outlasts_an_outage(lab):
-    with running_demo(lab) as demo:
+def assert_tells(lab, story: list[str], *arguments: str) -> None:
+    """The demo succeeds, leaves nothing behind, and prints these patterns in this order."""
+    with running_demo(lab, *arguments) as demo:
         assert demo.wait_exit() == 0, demo.text
         assert demo.leftovers() == []
+    assert re.search(".*".join(story), demo.text, re.DOTALL), demo.text
 
+
+def test_the_demo_shows_a_delete_that_outlasts_an_outage(lab):
     story = [
         r'west  GET user:1 -> \{"name":"Ada"',
         r"link to west: down",
@@ -77,15 +80,11 @@ def test_the_demo_shows_a_delete_that_outlasts_an_outage(lab):
         r"west  raid --erase -> reaped 1, 0 tombstones left",
         r"west  GET user:1 -> not found",
     ]
-    assert re.search(".*".join(story), demo.text, re.DOTALL), demo.text
+    assert_tells(lab, story)
 
 
 @pytest.mark.slow
 def test_with_kafka_the_demo_shows_the_delete_arriving_there(lab):
-    with running_demo(lab, "--kafka", str(SERVICE)) as demo:
-        assert demo.wait_exit() == 0, demo.text
-        assert demo.leftovers() == []
-
     story = [
         r'kafka user:1 -> \{"op":"write","bins":\{"name":"Ada"',
         r"Heal the link",
@@ -93,15 +92,11 @@ def test_with_kafka_the_demo_shows_the_delete_arriving_there(lab):
         r"kafka user:1 -> null",
         r"west  raid --erase -> reaped 1",
     ]
-    assert re.search(".*".join(story), demo.text, re.DOTALL), demo.text
+    assert_tells(lab, story, "--kafka", str(kafka.SERVICE))
 
 
 @pytest.mark.slow
 def test_with_a_cluster_the_demo_shows_a_delete_that_outlasts_its_master(lab):
-    with running_demo(lab, "--cluster", str(etcd.SERVICE)) as demo:
-        assert demo.wait_exit() == 0, demo.text
-        assert demo.leftovers() == []
-
     story = [
         r"(?P<master>e\d) +DELETE user:1",
         r'west  GET user:1 -> \{"name":"Ada"',
@@ -114,7 +109,7 @@ def test_with_a_cluster_the_demo_shows_a_delete_that_outlasts_its_master(lab):
         r"(?P=master) +raid --erase -> reaped 2, 0 tombstones left",
         r"(?P=master) +GET user:1 -> not found",
     ]
-    assert re.search(".*".join(story), demo.text, re.DOTALL), demo.text
+    assert_tells(lab, story, "--cluster", str(etcd.SERVICE))
 
 
 def test_the_demo_fails_when_its_broker_does_not_run(lab):

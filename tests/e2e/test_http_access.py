@@ -7,13 +7,13 @@ import ssl
 import pytest
 from harness import basic_login, eventually, record_path
 from harness.certificates import Authority
+from harness.files import MIB
 from harness.link import LOOPBACK
 from harness.raw_http import connect, head, read_reply, read_to_end, request
 
 PATH = record_path("k")
 BODY = {"bins": {"a": 1}}
 NOBODY = {"Authorization": None}
-MIB = 1 << 20
 
 ROLES = {"read", "write", "admin", "ship", "metrics"}
 LOCAL = ROLES - {"ship"}
@@ -98,7 +98,7 @@ def test_a_refused_request_changes_nothing_and_shows_nothing(guarded):
     ]
     for user, method, path, body, words in refused:
         reply = guarded.http(method, path, body, as_user(user))
-        assert (reply.status, reply.json["error"]["code"]) == (403, "forbidden")
+        assert reply.refusal == (403, "forbidden")
         assert words in reply.text and "secret" not in reply.text
     assert guarded.api("GET", PATH)["generation"] == 1
 
@@ -106,7 +106,7 @@ def test_a_refused_request_changes_nothing_and_shows_nothing(guarded):
 def test_a_stranger_learns_nothing_of_routes_namespaces_or_users(guarded):
     for path in ("/nowhere", record_path("k", "other"), PATH + "?what=1"):
         reply = guarded.http("GET", path, headers=NOBODY)
-        assert (reply.status, reply.json["error"]["code"]) == (401, "unauthorized")
+        assert reply.refusal == (401, "unauthorized")
         assert reply.headers["WWW-Authenticate"].startswith('Basic realm="tombship"')
 
     wrong = [basic_login(user, "hunter2") for user in ("read", "absent", "", "read\0")]
@@ -258,7 +258,7 @@ def test_a_reload_names_what_it_took_and_what_needs_a_restart(site):
 
     site.config_path.write_text("node:\n  sight: east\n")
     reply = site.http("POST", "/v1/reload")
-    assert (reply.status, reply.json["error"]["code"]) == (400, "invalid")
+    assert reply.refusal == (400, "invalid")
     assert f"{site.config_path}:2: " in reply.json["error"]["message"]
 
 

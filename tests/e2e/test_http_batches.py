@@ -5,11 +5,11 @@ import resource
 
 from harness import record_path
 from harness.disks import FaultyDisk
+from harness.files import MIB
 
 READ = "/v1/namespaces/default/batch/read"
 WRITE = "/v1/namespaces/default/batch/write"
 SCAN = "/v1/namespaces/default/records"
-MIB = 1 << 20
 
 
 def put(key, **bins) -> dict:
@@ -186,4 +186,4 @@ def test_a_wrong_or_stale_cursor_is_refused(site):
     for query in ("cursor=null", f"cursor={cursor}0", "limit=0", "limit=1001", "set=a:", "bins=no"):
         assert site.http("GET", f"{SCAN}?{query}").status == 400, query
     reply = site.restart().http("GET", f"{SCAN}?cursor={cursor}")
-    assert (reply.status, reply.json["error"]["code"]) == (410, "stale-cursor")
+    assert reply.refusal == (410, "stale-cursor")

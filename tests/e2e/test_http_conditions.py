@@ -37,7 +37,7 @@ def test_every_write_obeys_both_conditions(site):
 
         for headers in ({"If-Match": stale}, {"If-None-Match": "*"}, {"If-None-Match": current}):
             reply = site.http(method, path, body, headers)
-            assert (reply.status, reply.json["error"]["code"]) == (412, "precondition-failed")
+            assert reply.refusal == (412, "precondition-failed")
             assert reply.headers["ETag"] == current == etag(site)
 
         reply = site.http(method, path, body, {"If-Match": current})

@@ -8,10 +8,10 @@ import socket
 
 import pytest
 from harness import eventually, record_path
+from harness.files import MIB
 from harness.raw_http import chunked_head, connect, head, read_reply, read_to_end, request
 
 PATH = record_path("k")
-MIB = 1 << 20
 MEMORY_MAX = 256 * MIB
 CONNECTIONS_MAX = 32
 
@@ -21,22 +21,18 @@ def start_with_few_connections(site):
     return site.start()
 
 
-def refusal(reply) -> tuple[int, str]:
-    return reply.status, reply.json["error"]["code"]
-
-
 def test_a_body_past_the_limit_is_refused_by_its_head_alone(site):
     with connect(site) as connection:
         connection.sendall(head("PUT", PATH, f"Content-Length: {9 * MIB}\r\n"))
-        assert refusal(read_reply(connection)) == (413, "too-large")
+        assert read_reply(connection).refusal == (413, "too-large")
 
 
 def test_a_client_that_sends_a_large_body_before_it_reads_still_gets_the_refusal(site):
-    assert refusal(site.http("PUT", PATH, b" " * 40_000_000)) == (413, "too-large")
+    assert site.http("PUT", PATH, b" " * 40_000_000).refusal == (413, "too-large")
 
     with connect(site) as connection:
         connection.sendall(chunked_head("PUT", PATH) + 20 * (b"100000\r\n%s\r\n" % bytes(MIB)))
-        assert refusal(read_reply(connection)) == (413, "too-large")
+        assert read_reply(connection).refusal == (413, "too-large")
 
 
 def test_a_head_or_a_chunk_size_that_never_ends_is_refused(site):
@@ -49,7 +45,7 @@ def test_a_head_or_a_chunk_size_that_never_ends_is_refused(site):
     for sent, expected in cases.items():
         with connect(site) as connection:
             connection.sendall(sent)
-            assert refusal(read_reply(connection)) == expected
+            assert read_reply(connection).refusal == expected
 
     assert site.http("GET", "/healthz", headers={"Padding": "x" * 32_000}).status == 200
 
@@ -60,7 +56,7 @@ def test_a_body_may_have_as_many_values_as_fit_a_record_and_not_many_more(site):
     assert site.api("GET", PATH)["bins"]["a"] == zeros
 
     reply = site.http("PUT", PATH, {"bins": {"a": [{}] * MIB}})
-    assert refusal(reply) == (413, "too-large")
+    assert reply.refusal == (413, "too-large")
     assert "values" in reply.json["error"]["message"]
 
 
@@ -74,7 +70,7 @@ def test_connections_that_do_nothing_give_way_to_a_newcomer(lab):
             held.enter_context(connect(site))
 
         eventually(lambda: site.answers("/healthz"))
-        assert refusal(read_reply(slow)) == (408, "timeout")
+        assert read_reply(slow).refusal == (408, "timeout")
         assert site.metric("http_connections_refused_total") >= 1
 
 
@@ -114,7 +110,7 @@ def test_a_client_that_stalls_is_closed_after_a_minute(lab):
         leap.touch()
         assert site.redis.ping()
 
-        assert refusal(read_reply(in_body)) == (408, "timeout")
+        assert read_reply(in_body).refusal == (408, "timeout")
         assert read_to_end(idle) == b""
         in_body.close()
         eventually(lambda: site.metric("http_connections"), 1)
@@ -145,7 +141,7 @@ def test_bodies_that_never_end_are_capped_and_give_way(site):
 
         eventually(lambda: len(select.select(connections, [], [], 0)[0]) >= 3)
         for connection in select.select(connections, [], [], 0)[0]:
-            assert refusal(read_reply(connection)) in [(408, "timeout"), (503, "busy")]
+            assert read_reply(connection).refusal in [(408, "timeout"), (503, "busy")]
 
         site.api("PUT", PATH, {"bins": {"a": "small"}})
         eventually(lambda: site.http("PUT", PATH, {"bins": {"a": "x" * MIB}}).status, 200)

@@ -3,20 +3,17 @@
 import time
 
 from harness import eventually, record_path
+from harness.streams import stream
 
 NAMESPACE = "/v1/namespaces/default"
 WEST = "/v1/destinations/west"
-
-
-def stream(site):
-    return site.status()["namespaces"][0]["destinations"][0]
 
 
 def test_a_tombstone_names_all_that_holds_it(lab):
     east, west = lab.mesh("east", "west", tomb_raider_eligible_age="1h")
     east.redis.set("k", "v")
     eventually(lambda: west.redis.get("k"), b"v")
-    eventually(lambda: stream(east)["last_ship_time_seconds"])
+    eventually(lambda: stream(east, "west")["last_ship_time_seconds"])
     assert "is live" in east.http("GET", record_path("k", kind="tombstones")).text
 
     west.stop()
@@ -93,7 +90,7 @@ def test_verify_adds_up_the_namespaces(lab):
     lab.start(east, west)
 
     order = west.api("POST", "/v1/destinations/east/pause")
-    assert (order, stream(west)["state"]) == ({"order": "pause", "name": "east"}, "paused")
+    assert (order, stream(west, "east")["state"]) == ({"order": "pause", "name": "east"}, "paused")
     assert "paused" in west.http("POST", "/v1/destinations/east/verify").json["error"]["message"]
 
     west.redis.set("k", "v")
@@ -141,7 +138,7 @@ def test_rewind_reconcile_and_retire_reach_the_stream(lab):
         (f"rewind?to={stamp}", "shipped_records_total"),
         ("reconcile", "reconciles_total"),
     ]:
-        eventually(lambda: stream(east)["state"], "shipping")
+        eventually(lambda: stream(east, "west")["state"], "shipping")
         before = east.metric(metric)
         east.api("POST", f"{WEST}/{order}")
         eventually(lambda metric=metric, before=before: east.metric(metric) > before)
@@ -149,7 +146,7 @@ def test_rewind_reconcile_and_retire_reach_the_stream(lab):
 
     west.stop()
     east.api("POST", "/v1/sites/west/retire")
-    assert stream(east)["state"] == "retired"
+    assert stream(east, "west")["state"] == "retired"
 
 
 def test_an_order_for_an_unknown_name_is_not_found(site):

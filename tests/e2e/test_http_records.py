@@ -192,7 +192,7 @@ def test_the_largest_record_fits_however_it_is_escaped(site):
 
     for method, bins in (("PUT", {"a": value + "x"}), ("PATCH", {"b": "x"})):
         reply = site.http(method, PATH, {"bins": bins})
-        assert (reply.status, reply.json["error"]["code"]) == (413, "too-large")
+        assert reply.refusal == (413, "too-large")
     assert site.api("GET", PATH)["bins"] == {"a": value}
 
 

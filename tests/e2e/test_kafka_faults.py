@@ -179,7 +179,7 @@ def test_a_compacted_topic_rebuilds_the_store(east, broker, topic):
 
 def test_an_absent_broker_is_named_and_holds_every_tombstone(lab, east, broker, topic):
     kafka = east.destination("events")["kafka"]
-    kafka["brokers"] = f"127.0.0.1:{lab.port()}"
+    kafka["brokers"] = lab.address()
     east.start().write({"stays": "v", "goes": "v"})
     east.delete(["goes"])
 
@@ -197,8 +197,7 @@ def test_an_absent_broker_is_named_and_holds_every_tombstone(lab, east, broker, 
 def test_a_name_that_does_not_resolve_delays_neither_clients_nor_the_stop(lab, host):
     east = lab.site("east")
     east.preload("resolver")
-    kafka = {"brokers": f"{host}:9092", "topic": "changes"}
-    east.config["destinations"] = [{"name": "events", "kafka": kafka}]
+    east.add_feed(f"{host}:9092", "changes")
 
     east.start().write({"k": "v"})
     assert host in wait_state(east, "events", "down")

@@ -12,7 +12,7 @@ import pytest
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from harness import record_path
 from harness.feeds import NO_DIFFERENCES, differences
-from harness.project import ROOT, TOOLS, run
+from harness.project import JAVA, ROOT, TOOLS, run
 from harness.streams import wait_shipped
 
 PARTITIONS = 7
@@ -145,7 +145,7 @@ def test_kafka_connect_reads_debezium_and_java_agrees_on_the_partitions(publish)
     site, last = publish("debezium")
     program = Path(__file__).parent / "harness" / "ReadWithJava.java"
     lines = subprocess.run(
-        ["java", "-XX:TieredStopAtLevel=1", "-cp", TOOLS / "kafka" / "*", program, str(PARTITIONS)],
+        [*JAVA, TOOLS / "kafka" / "*", program, str(PARTITIONS)],
         input="".join(f"{key.hex()} {each.value.hex()}\n" for key, each in last.items()).encode(),
         stdout=subprocess.PIPE,
         check=True,

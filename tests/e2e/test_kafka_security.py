@@ -81,9 +81,7 @@ def test_tls_and_logins_work_and_each_refusal_is_named(lab, guarded):
         "sasl.mechanism": "PLAIN",
         "sasl.username": "app",
     }
-    kafka = guarded.feed(east, "changes", brokers=guarded.by_password, properties=properties)[
-        "kafka"
-    ]
+    kafka = east.add_feed(guarded.by_password, "changes", create_topic=True, properties=properties)
     kafka["property-files"] = {"sasl.password": str(password_file)}
     guarded.create_topic("changes")
     east.start().write(some_records("user"))
@@ -122,7 +120,7 @@ def test_tls_and_logins_work_and_each_refusal_is_named(lab, guarded):
 
 def site_with_kafka(lab: Lab, **kafka) -> Site:
     site = lab.site("east")
-    kafka = {"brokers": f"127.0.0.1:{lab.port()}", "topic": "changes", **kafka}
+    kafka = {"brokers": lab.address(), "topic": "changes", **kafka}
     site.config["destinations"] = [{"name": "events", "kafka": kafka}]
     return site
 

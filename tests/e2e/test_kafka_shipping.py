@@ -309,17 +309,13 @@ def test_each_namespace_and_set_can_have_a_topic(east, broker, topic):
 
 
 def test_a_reload_adds_keeps_and_removes_the_destination(site, broker, topic):
-    def reload() -> None:
-        site.write_config()
-        site.api("POST", "/v1/reload")
-
     site.write(some_records("user") | some_records("cart"))
-    destination = broker.feed(site, topic)
-    reload()
+    kafka = broker.feed(site, topic)
+    site.reload()
     assert_topic_is_store(broker, topic, site)
 
-    destination["kafka"]["properties"] = {"compression.type": "zstd"}
-    reload()
+    kafka["properties"] = {"compression.type": "zstd"}
+    site.reload()
     site.cli("truncate", "--set", "cart", "--yes")
     site.redis.execute_command("EXPUNGE", "user:1")
     assert_topic_is_store(broker, topic, site)
@@ -328,7 +324,7 @@ def test_a_reload_adds_keeps_and_removes_the_destination(site, broker, topic):
     steer(site, "events", "pause")
     site.delete(["user:2"])
     del site.config["destinations"]
-    reload()
+    site.reload()
     site.reap()
 
 

@@ -3,7 +3,6 @@
 import datetime
 import json
 import re
-import signal
 
 import pytest
 import redis
@@ -67,8 +66,7 @@ def test_a_reload_turns_the_periodic_line_on(lab):
     assert "records 0" not in east.log
 
     east.config["log"] = {"period": "1s"}
-    east.write_config()
-    east.process.send_signal(signal.SIGHUP)
+    east.hang_up()
     eventually(lambda: "records 0, tombstones 0" in east.log)
 
 
@@ -127,8 +125,7 @@ def test_a_stall_names_its_namespace_and_hides_no_outage(lab):
 def test_an_absent_broker_is_one_line_for_all_namespaces(lab):
     east = lab.site("east")
     east.add_namespace("carts")
-    kafka = {"brokers": f"127.0.0.1:{lab.port()}", "topic": "{namespace}"}
-    east.config["destinations"] = [{"name": "events", "kafka": kafka}]
+    east.add_feed(lab.address(), "{namespace}")
     east.start()
 
     for name in NAMESPACES:

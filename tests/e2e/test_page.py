@@ -247,8 +247,7 @@ def test_it_works_over_tls_with_a_login_and_says_what_a_role_may_not_ask(lab, vi
 
 def test_kafka_is_drawn_as_kafka(lab, visit):
     site = lab.site("east")
-    kafka = {"brokers": f"127.0.0.1:{lab.port()}", "topic": "changes"}
-    site.config["destinations"] = [{"name": "events", "kafka": kafka}]
+    site.add_feed(lab.address(), "changes")
     site.start().write({"key": 1})
     site.delete(["key"])
 

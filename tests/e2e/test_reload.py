@@ -3,11 +3,6 @@
 from harness import eventually
 
 
-def reload(site):
-    site.write_config()
-    return site.api("POST", "/v1/reload")
-
-
 def test_sighup_retunes_the_raider(lab):
     site = lab.site("east", tomb_raider_period="1d", tomb_raider_eligible_age="1d", erase_within=1)
     site.start().redis.set("k", "v")
@@ -15,7 +10,6 @@ def test_sighup_retunes_the_raider(lab):
     assert site.raid(erase=True)["held"]["too-young"] == 1
 
     site.namespace.update({"tomb-raider-period": "50ms", "tomb-raider-eligible-age": 0})
-    site.write_config()
     site.hang_up()
     eventually(lambda: site.metric("tombstones"), 0)
     assert "namespaces.default.tomb-raider-period" in site.log
@@ -42,14 +36,14 @@ def test_a_setting_that_needs_a_restart_is_named_and_the_rest_applies(lab):
     site.config["node"]["max-clock-skew"] = "1m"
     site.add_namespace("more")
 
-    answer = reload(site)
+    answer = site.reload()
     assert answer["applied"] == ["namespaces.default.defrag-sleep"]
     assert answer["need_restart"] == [
         "node.max-clock-skew",
         "namespaces.default.segment-size",
         "namespaces",
     ]
-    assert reload(site) == {**answer, "applied": []}
+    assert site.reload() == {**answer, "applied": []}
 
 
 def test_a_first_destination_is_filled_and_a_removed_one_frees_its_tombstones(lab):
@@ -58,7 +52,7 @@ def test_a_first_destination_is_filled_and_a_removed_one_frees_its_tombstones(la
     east.write(records)
 
     link = lab.link(east, west)
-    assert reload(east)["applied"] == ["destinations"]
+    assert east.reload()["applied"] == ["destinations"]
     east.redis.set("later", "v")
     eventually(west.redis.dbsize, len(records) + 1)
 
@@ -67,7 +61,7 @@ def test_a_first_destination_is_filled_and_a_removed_one_frees_its_tombstones(la
     assert east.raid(erase=True)["held"]["not-shipped"] == 1
 
     east.config["destinations"] = []
-    reload(east)
+    east.reload()
     east.reap()
     assert "the destination west was removed" in east.log
 
@@ -80,12 +74,12 @@ def test_reloads_under_load_lose_nothing_and_keep_a_pause(lab):
         east.write(more)
         records |= more
         east.destination("west")["reconcile-period"] = f"{turn + 1}d"
-        reload(east)
+        east.reload()
     eventually(lambda: west.read(records), records)
 
     east.api("POST", "/v1/destinations/west/pause")
     east.destination("west")["reconcile-period"] = "1h"
-    reload(east)
+    east.reload()
     assert east.metric("ship_state", state="paused") == 1
 
 

@@ -2,14 +2,14 @@
 
 import re
 import time
-from pathlib import Path
 
 import pytest
 import redis
 from harness import eventually, record_path
+from harness.project import ROOT
 from harness.wire import Wire, request
 
-MANUAL = Path(__file__).resolve().parents[2] / "docs" / "commands.md"
+MANUAL = ROOT / "docs" / "commands.md"
 WRONG_TYPE = "-WRONGTYPE Operation against a key holding the wrong kind of value"
 NOT_AN_INTEGER = "-ERR value is not an integer or out of range"
 

@@ -9,11 +9,11 @@ import subprocess
 import pytest
 from harness import eventually
 from harness.disks import FaultyDisk
+from harness.files import MIB
 from harness.link import LOOPBACK
 from harness.waiting import PATIENCE_SECONDS
 from harness.wire import Wire, request
 
-MIB = 1 << 20
 STRINGS = {b"s:%d" % n: b"%d" % n * 30 for n in range(3000)}
 
 

@@ -2,21 +2,19 @@
 
 import contextlib
 import re
-import signal
 import socket
 import ssl
-from pathlib import Path
 
 import pytest
 import redis
 from harness import eventually
 from harness.certificates import Authority
 from harness.link import LOOPBACK
-from harness.project import run
+from harness.project import ROOT, run
 from harness.waiting import PATIENCE_SECONDS
 from harness.wire import Wire, parse_reply, request
 
-MANUAL = Path(__file__).resolve().parents[2] / "docs" / "commands.md"
+MANUAL = ROOT / "docs" / "commands.md"
 ROW = re.compile(r"^\| `([A-Z_]+(?: [A-Z]+\b(?!\\))?).*?` \| ([a-z, ]+) \|", re.MULTILINE)
 USERS = ["read", "write", "admin", "ship", "metrics", "read-write"]
 NO_LOGIN = b"-NOAUTH Authentication required.\r\n"
@@ -150,8 +148,7 @@ def reload(site):
     """Returns once the node has taken the file. Each call adds a user, by which that shows."""
     name = f"witness{len(site.config['users']) if site.login else 0}"
     password = site.add_user(name, "read")
-    site.write_config()
-    site.process.send_signal(signal.SIGHUP)
+    site.hang_up()
     with Wire(site.resp_port) as wire:
         eventually(lambda: wire("AUTH", name, password), OK)
 

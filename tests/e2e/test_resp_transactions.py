@@ -10,14 +10,13 @@ import pytest
 import redis
 from harness import eventually, record_path
 from harness.disks import FaultyDisk
-from harness.files import find, flip_bit
+from harness.files import MIB, find, flip_bit
 from harness.streams import all_hold, wait_shipped
 from harness.wire import Wire, request
 
 RUN_ALL = """
     for _, words in ipairs(cjson.decode(ARGV[1])) do redis.pcall(unpack(words)) end
     return 'done'"""
-MIB = 1 << 20
 
 
 def as_transaction(client, commands):
@@ -238,7 +237,7 @@ def test_others_are_served_while_cold_records_are_fetched(lab, requests):
 def test_commands_that_would_wait_run_to_their_end(lab):
     site = lab.site("east", segment_size="32KiB", max_record_size="4KiB")
     FaultyDisk(site, "cold-reads")
-    site.add_destination("west", f"http://127.0.0.1:{lab.port()}")
+    site.add_destination("west", f"http://{lab.address()}")
     site.start().write({f"k:{n}": n for n in range(3000)})
 
     commands = [("SET", "k:0", 0), ("KEYS", "*"), ("MGET", "k:1", "k:2"), ("WAITSHIP", 0)]

@@ -6,6 +6,7 @@ import random
 import pytest
 import redis
 from harness import eventually, stays
+from harness.files import KIB
 from harness.streams import (
     after_requests,
     all_hold,
@@ -13,6 +14,7 @@ from harness.streams import (
     namespace_status,
     reap_all,
     reconcile,
+    retire,
     share,
     some_records,
     steer,
@@ -20,7 +22,6 @@ from harness.streams import (
     wait_shipped,
 )
 
-KIB = 1024
 RECONCILED_RECORDS = int(os.environ.get("TOMBSHIP_RECONCILED_RECORDS", "50000"))
 
 
@@ -63,9 +64,7 @@ def test_a_restored_site_loses_what_was_deleted_and_regains_its_later_writes(lab
 
 
 def test_a_destination_that_is_wiped_while_idle_is_refilled(lab):
-    east, west = lab.site("east"), lab.site("west")
-    lab.link(east, west)
-    lab.start(east, west)
+    east, west = lab.chain("east", "west")
     records = some_records("user", 500)
     share(records, east, west)
 
@@ -75,9 +74,7 @@ def test_a_destination_that_is_wiped_while_idle_is_refilled(lab):
 
 
 def test_a_rolled_back_sender_ships_new_writes_and_removes_nothing(lab):
-    east, west = lab.site("east"), lab.site("west")
-    lab.link(east, west)
-    lab.start(east, west)
+    east, west = lab.chain("east", "west")
     early, lost, new = some_records("early"), some_records("lost"), some_records("new")
     share(early, east, west)
     copy = snapshot(east)
@@ -186,9 +183,7 @@ def test_a_new_site_is_filled_over_a_slow_link_with_interruptions_under_load(lab
 @pytest.mark.slow
 @pytest.mark.parametrize("order", ["subtract", "refill"])
 def test_a_site_that_has_reaped_subtracts_nothing_from_a_new_destination_unasked(lab, order):
-    east, west = lab.site("east"), lab.site("west")
-    lab.link(east, west)
-    lab.start(east, west)
+    east, west = lab.chain("east", "west")
     records = some_records("user")
     share(records, east, west)
     west.delete(records)
@@ -206,17 +201,14 @@ def test_a_site_that_has_reaped_subtracts_nothing_from_a_new_destination_unasked
 
 @pytest.mark.slow
 def test_a_subtraction_travels_on_to_the_next_site(lab):
-    east, west, north = sites = [lab.site(name) for name in ("east", "west", "north")]
-    lab.link(east, west)
-    lab.link(west, north)
-    lab.start(*sites)
+    east, west, north = lab.chain("east", "west", "north")
     doomed, kept = some_records("doomed"), some_records("kept")
     share(doomed | kept, east, west, north)
     wait_shipped(west)
 
     east.links["west"].cut()
     east.delete(doomed)
-    east.api("POST", "/v1/sites/west/retire")
+    retire(east, "west")
     east.reap()
 
     east.links["west"].heal()
@@ -284,9 +276,8 @@ def test_repairing_few_differences_moves_few_bytes(lab):
 
 
 def test_a_refilled_relay_passes_on_a_delete_whose_tombstone_is_gone(lab):
-    source, relay, end = (lab.site(name) for name in ("source", "relay", "end"))
-    inbound, onward = lab.link(source, relay), lab.link(relay, end)
-    lab.start(source, relay, end)
+    source, relay, end = lab.chain("source", "relay", "end")
+    inbound, onward = source.links["relay"], relay.links["end"]
     kept, doomed = some_records("kept"), some_records("doomed")
     share(kept | doomed, source, relay, end)
     wait_shipped(relay)

@@ -66,7 +66,6 @@ def test_a_destination_with_the_wrong_certificate_gets_nothing_until_it_is_repla
     assert east.metric("shipped_bytes_total") == 0
 
     west.config["tls"] = good
-    west.write_config()
     west.hang_up()
     eventually(lambda: east.metric("shipped_records_total"), 1)
     assert west.redis.get("k") == b"v"

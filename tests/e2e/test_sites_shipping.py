@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import redis
 from harness import eventually, record_path, stays
+from harness.files import KIB
 from harness.streams import (
     all_hold,
     contents,
@@ -18,8 +19,6 @@ from harness.streams import (
     stream,
     wait_shipped,
 )
-
-KIB = 1024
 
 
 def test_a_record_arrives_with_its_bins_version_and_expiry(lab):

@@ -3,6 +3,7 @@
 import time
 
 from harness import eventually, stays
+from harness.files import KIB
 from harness.streams import (
     after_requests,
     all_hold,
@@ -15,8 +16,6 @@ from harness.streams import (
     wait_shipped,
     wait_state,
 )
-
-KIB = 1024
 
 
 def test_a_pause_holds_changes_and_tombstones_through_a_kill(lab):
@@ -51,9 +50,7 @@ def test_a_rewind_ships_again_from_a_time_or_from_the_start(lab):
 
 
 def test_verify_counts_each_kind_of_difference_and_changes_nothing(lab):
-    east, west = lab.site("east"), lab.site("west")
-    lab.link(east, west)
-    lab.start(east, west)
+    east, west = lab.chain("east", "west")
     share(some_records("user", 100), east, west)
     assert steer(east, "west", "verify")["equal"]
 

@@ -2,11 +2,11 @@
 
 import os
 import re
-from pathlib import Path
 
 import pytest
 from harness import Site
 from harness.project import ROOT
+from harness.storage import heap_size
 
 RECORDS = int(os.environ.get("TOMBSHIP_SIZED_RECORDS", "10000"))
 VALUE = "v" * 100
@@ -34,9 +34,7 @@ def grow_and_measure(site: Site, row: str, numbers: range) -> tuple[int, int]:
     site.restart()
     assert site.metric("tombstones" if row == "Tombstone" else "records") == numbers.stop
 
-    status = Path(f"/proc/{site.process.pid}/status").read_text()
-    memory = 1024 * int(re.search(r"RssAnon:\s+(\d+)", status)[1])
-    return sum(path.stat().st_size for path in site.data_dir.rglob("*.s[eu]*")), memory
+    return sum(path.stat().st_size for path in site.data_dir.rglob("*.s[eu]*")), heap_size(site)
 
 
 @pytest.mark.parametrize("row", WRITES)

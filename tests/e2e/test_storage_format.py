@@ -1,6 +1,5 @@
 """Data folders that an earlier build wrote open whole, and those of a later format are refused."""
 
-import ctypes
 import json
 import shutil
 import struct
@@ -8,11 +7,12 @@ from pathlib import Path
 
 import pytest
 from harness import eventually
-from harness.files import files_in, overwrite, store_files
+from harness.files import checksum, files_in, overwrite, store_files
 from harness.kept_folders import MADE_AT_SECONDS, describe, exported, two_sites
+from harness.project import ROOT
 from harness.streams import stream
 
-FORMAT_1 = Path(__file__).resolve().parents[1] / "fixtures" / "format-1"
+FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
 MAGIC_SIZE = 8
 MAKING_SECONDS = 120
@@ -59,10 +59,8 @@ def test_sites_of_format_1_ship_their_backlog_from_the_digest_log(sites):
 
 
 def give_format(path: Path, number: int) -> None:
-    xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits
-    xxh3.restype = ctypes.c_uint32
     header = path.read_bytes()[:MAGIC_SIZE] + struct.pack("<I", number)
-    overwrite(path, 0, header + struct.pack("<I", xxh3(header, ctypes.c_size_t(len(header)))))
+    overwrite(path, 0, header + struct.pack("<I", checksum(header) % 2**32))
 
 
 @pytest.mark.parametrize(

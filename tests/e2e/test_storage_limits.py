@@ -2,15 +2,13 @@
 
 import os
 import random
-import re
 import select
-from pathlib import Path
 
 import pytest
 from harness import eventually
 from harness.disks import FaultyDisk
 from harness.files import KIB, MIB, files_holding, folder_size, store_files
-from harness.storage import SMALL_SEGMENTS, crash_and_start, refusal, write_until_refused
+from harness.storage import SMALL_SEGMENTS, crash_and_start, heap_size, refusal, write_until_refused
 from harness.streams import all_hold, contents, share, some_records
 from harness.wire import Wire, request
 
@@ -137,12 +135,6 @@ def test_a_memory_namespace_writes_no_file_and_starts_empty_beside_a_device_one(
     site.stop()
     assert files_holding(site, b"only in memory") == []
     assert (site.start().redis.dbsize(), site.client(1).get("k0")) == (0, b"on the device")
-
-
-def heap_size(site) -> int:
-    """Resident memory, without the files that the kernel may drop."""
-    status = Path(f"/proc/{site.process.pid}/status").read_text()
-    return int(re.search(r"RssAnon:\s*(\d+) kB", status)[1]) * KIB
 
 
 @pytest.mark.slow

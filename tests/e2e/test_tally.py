@@ -2,11 +2,11 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from harness.project import ROOT
 
-TALLY = Path(__file__).resolve().parents[1] / "tally.py"
+TALLY = ROOT / "tests" / "tally.py"
 PASS = "<testcase name='a'/>"
 CHECK = """<testcase name='b'>{}
 <system-out>{}%: Checks: 4, Failures: {}, Errors: 0</system-out></testcase>"""

@@ -1,6 +1,7 @@
 """Looking into a data folder, and damaging it. `store/frame.h` has the layout of a segment."""
 
 import contextlib
+import ctypes
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -55,6 +56,13 @@ def frames(segment: Path) -> Iterator[tuple[int, int]]:
         offset += FRAME_FIXED_SIZE + optional_size + key_size
         yield kind, offset
         offset += body_size
+
+
+def checksum(content: bytes) -> int:
+    """XXH3 of 64 bits. A file's header keeps the low half."""
+    xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits
+    xxh3.restype = ctypes.c_uint64
+    return xxh3(content, ctypes.c_size_t(len(content)))
 
 
 def overwrite(path: Path, offset: int, content: bytes) -> None:

@@ -22,7 +22,7 @@ from confluent_kafka.admin import (
 
 from .link import LOOPBACK
 from .project import ROOT
-from .site import Site, settings
+from .site import Site
 from .snare import Snare
 from .waiting import PATIENCE_SECONDS, eventually
 
@@ -133,11 +133,9 @@ class Kafka:
         last = {message.key: message for message in self.messages(topic, **options)}
         return {key: message for key, message in last.items() if message.is_write}
 
-    def feed(self, site: Site, topic: str, name: str = "events", **kafka: Any) -> dict[str, Any]:
-        """Makes a topic a destination of a site, from its next start, and returns the settings."""
-        kafka = {"brokers": self.address, "topic": topic, "create-topic": True, **settings(kafka)}
-        site.config.setdefault("destinations", []).append({"name": name, "kafka": kafka})
-        return site.destination(name)
+    def feed(self, site: Site, topic: str, **options: Any) -> dict[str, Any]:
+        """As `Site.add_feed`, to this broker, with a topic that the site creates."""
+        return site.add_feed(self.address, topic, create_topic=True, **options)
 
 
 class Broker(Kafka):

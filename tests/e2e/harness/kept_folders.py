@@ -6,7 +6,6 @@ from typing import Any
 
 from .cluster import Cluster
 from .lab import Lab
-from .link import LOOPBACK
 from .site import Site
 
 MADE_AT_SECONDS = 1_735_689_600  # 2025-01-01
@@ -69,7 +68,7 @@ def east_cluster(lab: Lab, size: int) -> Cluster:
     """Not started. Its destinations, west and north, never answer."""
     east = Cluster(lab, "east", size)
     for name in ("west", "north"):
-        east.add_destination(name, f"http://{LOOPBACK}:{lab.port()}")
+        east.add_destination(name, f"http://{lab.address()}")
     return east
 
 

@@ -58,6 +58,10 @@ class Lab:
         keeper.bind((LOOPBACK, 0))
         return keeper.getsockname()[1]
 
+    def address(self) -> str:
+        """HOST:PORT of a new `port`."""
+        return f"{LOOPBACK}:{self.port()}"
+
     def site(self, name: str, **namespace: Any) -> Site:
         """A site that is not started. The options are those of its namespace, `default`."""
         namesakes = sum(site.name == name for site in self.sites)
@@ -94,10 +98,17 @@ class Lab:
         self.join(*sites)
         return self.start(*sites)
 
+    def chain(self, *names: str) -> tuple[Site, ...]:
+        """Running sites that each ship to the next, and none back."""
+        sites = [self.site(name) for name in names]
+        for source, target in itertools.pairwise(sites):
+            self.link(source, target)
+        return self.start(*sites)
+
     def cli(self, *arguments: Any, **options: Any) -> subprocess.CompletedProcess:
         """Runs a subcommand in the test's folder. Its default URL is one where nothing listens."""
         options.setdefault("cwd", self.folder)
-        environment = {"TOMBSHIP_URL": f"http://{LOOPBACK}:{self.port()}"}
+        environment = {"TOMBSHIP_URL": f"http://{self.address()}"}
         return run_binary(self.binary, arguments, environment, **options)
 
     def log_tails(self) -> list[tuple[str, str]]:

@@ -90,6 +90,11 @@ class Response:
     def json(self) -> Any:
         return json.loads(self.body)
 
+    @property
+    def refusal(self) -> tuple[int, str]:
+        """The status and the code of an error."""
+        return self.status, self.json["error"]["code"]
+
 
 class Site(Strings):
     """Changes to `config`, `environment` and `wrapper` take effect at the next start."""
@@ -135,6 +140,12 @@ class Site(Strings):
     def add_destination(self, name: str, url: str, **options: Any) -> None:
         destination = {"name": name, "url": url, **settings(options)}
         self.config.setdefault("destinations", []).append(destination)
+
+    def add_feed(self, brokers: str, topic: str, **options: Any) -> dict[str, Any]:
+        """Adds the Kafka destination `events`, and returns its settings under `kafka`."""
+        kafka = {"brokers": brokers, "topic": topic, **settings(options)}
+        self.config.setdefault("destinations", []).append({"name": "events", "kafka": kafka})
+        return kafka
 
     def add_user(self, name: str, *roles: str, **options: Any) -> str:
         """Returns the password. The first call also adds `root`, with every role, as whom this
@@ -261,8 +272,14 @@ class Site(Strings):
         self.is_paused = False
 
     def hang_up(self) -> None:
-        """SIGHUP, for a reload."""
+        """Writes the configuration and sends SIGHUP. It does not wait for the reload."""
+        self.write_config()
         self.process.send_signal(signal.SIGHUP)
+
+    def reload(self) -> Any:
+        """Writes the configuration, has the node take it, and returns the node's report."""
+        self.write_config()
+        return self.api("POST", "/v1/reload")
 
     def restart(self) -> "Site":
         self.stop()

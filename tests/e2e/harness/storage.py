@@ -1,12 +1,16 @@
 """Workloads that fill segments, or a node up to its limit, and what then becomes of it."""
 
+import re
+from pathlib import Path
+
 import redis
 
+from .files import KIB
 from .site import Site
 from .streams import some_records
 from .waiting import eventually
 
-SEGMENT_SIZE = 16 * 1024
+SEGMENT_SIZE = 16 * KIB
 FILLER_SIZE = 1000
 CHURN_ROUNDS = 4
 SMALL_SEGMENTS = {"segment_size": SEGMENT_SIZE}
@@ -45,6 +49,12 @@ def write_until_refused(client: redis.Redis, size: int) -> tuple[dict[str, bytes
             return written, error
         written[key] = value
     raise AssertionError(f"{len(written)} writes met no limit")
+
+
+def heap_size(site: Site) -> int:
+    """Resident memory, without the files that the kernel may drop."""
+    status = Path(f"/proc/{site.process.pid}/status").read_text()
+    return int(re.search(r"RssAnon:\s*(\d+) kB", status)[1]) * KIB
 
 
 def crash_and_start(site: Site) -> Site:
