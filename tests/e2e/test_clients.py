@@ -1,14 +1,8 @@
 """Real Redis clients at their default settings. tests/clients/README.md has the steps."""
 
-import os
-
 import pytest
-from harness.project import JAVA, ROOT, TOOLS, run
-
-SOURCES = ROOT / "tests/clients"
-INSTALLED = TOOLS / "clients"
-PYTHON = INSTALLED / "python/bin/python"
-ENVIRONMENT = {**os.environ, "NODE_PATH": str(INSTALLED / "node_modules")}
+from harness.clients import ENVIRONMENT, INSTALLED, PYTHON, SOURCES
+from harness.project import JAVA, run
 
 CLIENTS = {
     "redis-cli": [SOURCES / "redis-cli"],

@@ -246,22 +246,6 @@ def test_a_login_that_is_tied_to_a_site_ships_for_no_other(lab):
 # ---- Reloading ----
 
 
-def test_a_reload_names_what_it_took_and_what_needs_a_restart(site):
-    assert site.api("POST", "/v1/reload") == {"applied": [], "need_restart": []}
-
-    site.namespace.update({"defrag-sleep": 7, "segment-size": "4MiB"})
-    site.write_config()
-    assert site.api("POST", "/v1/reload") == {
-        "applied": ["namespaces.default.defrag-sleep"],
-        "need_restart": ["namespaces.default.segment-size"],
-    }
-
-    site.config_path.write_text("node:\n  sight: east\n")
-    reply = site.http("POST", "/v1/reload")
-    assert reply.refusal == (400, "invalid")
-    assert f"{site.config_path}:2: " in reply.json["error"]["message"]
-
-
 def test_a_reload_takes_a_login_away_even_in_the_middle_of_a_body(guarded):
     body = b'{"bins": {"a": 1}}'
     extra = login_header("write", "password-of-write") + "Expect: 100-continue\r\n"

@@ -1,4 +1,4 @@
-"""TLS, logins, and the properties that are refused."""
+"""TLS and logins to a broker, and secrets that stay hidden."""
 
 import contextlib
 from collections.abc import Iterator
@@ -118,17 +118,11 @@ def test_tls_and_logins_work_and_each_refusal_is_named(lab, guarded):
     assert differences(east) == NO_DIFFERENCES
 
 
-def site_with_kafka(lab: Lab, **kafka) -> Site:
-    site = lab.site("east")
-    kafka = {"brokers": lab.address(), "topic": "changes", **kafka}
-    site.config["destinations"] = [{"name": "events", "kafka": kafka}]
-    return site
-
-
 def test_a_client_that_cannot_start_is_named_and_the_node_serves(lab):
     properties = {"security.protocol": "SSL", "ssl.ca.location": str(lab.folder / "nowhere")}
-    east = site_with_kafka(lab, properties=properties).start()
-    east.write({"k": "v"})
+    east = lab.site("east")
+    east.add_feed(lab.address(), "changes", properties=properties)
+    east.start().write({"k": "v"})
     wait_problem(east, "ssl.ca.location")
 
 
@@ -147,82 +141,8 @@ def test_a_secret_that_the_library_quotes_is_hidden(lab, properties, name, value
     path = lab.folder / "secret"
     path.write_text(value)
     path.chmod(0o600)
-    kafka = {
-        "properties": {"security.protocol": "SASL_PLAINTEXT", **properties},
-        "property-files": {name: str(path)},
-    }
-    east = site_with_kafka(lab, **kafka).start()
-    wait_problem(east, words)
+    east = lab.site("east")
+    kafka = east.add_feed(lab.address(), "changes", property_files={name: str(path)})
+    kafka["properties"] = {"security.protocol": "SASL_PLAINTEXT", **properties}
+    wait_problem(east.start(), words)
     assert PASSWORD not in east.log + str(east.status())
-
-
-REFUSED = [
-    ({"properties": {"acks": 1}}, "could be lost"),
-    ({"properties": {"topic.request.required.acks": 0}}, "could be lost"),
-    ({"properties": {"enable.idempotence": False}}, "change their order"),
-    ({"properties": {"max.in.flight": 6}}, "change their order"),
-    ({"properties": {"retries": 0}}, "idempotence"),
-    ({"properties": {"partitioner": "random"}}, "Java client"),
-    ({"properties": {"transactional.id": "x"}}, "sets its own"),
-    ({"properties": {"allow.auto.create.topics": True}}, "`create-topic`"),
-    ({"properties": {"delivery.report.only.error": True}}, "every delivery report"),
-    ({"properties": {"bootstrap.servers": "127.0.0.1:1"}}, "use `brokers`"),
-    ({"property-files": {"acks": "file"}}, "could be lost"),
-    ({"properties": {"lingre.ms": 5}}, "has no property `lingre.ms`"),
-    ({"properties": {"security.protocol": PASSWORD}}, "does not take this value"),
-    ({"properties": {"sasl.password": "x"}, "property-files": {"sasl.password": "f"}}, "keep one"),
-    ({"topic": "a b"}, "a topic's name is"),
-    ({"topic": "{site}"}, "a topic's name is"),
-    ({"topic": "x" * 200 + "{set}"}, "a topic's name is"),
-    ({"topic": None}, "`topic`"),
-    ({"brokers": ","}, "needs `brokers`"),
-]
-
-
-@pytest.mark.parametrize(("kafka", "words"), REFUSED, ids=range(len(REFUSED)))
-def test_a_setting_that_would_break_the_guarantee_is_refused(lab, kafka, words):
-    path = site_with_kafka(lab, **kafka).write_config()
-    message = lab.cli("check-config", path, expect=2).stderr
-    assert message.startswith(f"{path}:") and words in message and PASSWORD not in message
-
-
-def test_harmless_properties_are_taken(lab):
-    properties = {"acks": "all", "enable.idempotence": True, "linger.ms": 20, "max.in.flight": 1}
-    lab.cli("check-config", site_with_kafka(lab, properties=properties).write_config())
-
-
-def test_two_namespaces_cannot_share_a_topic(lab):
-    site = site_with_kafka(lab, topic="changes-{set}")
-    site.add_namespace("shop")
-    assert "each other's keys" in lab.cli("check-config", site.write_config(), expect=2).stderr
-
-    first = site.destination("events") | {"namespaces": ["default"]}
-    site.config["destinations"] = [first]
-    lab.cli("check-config", site.write_config())
-
-    second = {"name": "more", "kafka": dict(first["kafka"]), "namespaces": ["shop"]}
-    site.config["destinations"].append(second)
-    assert "each other's keys" in lab.cli("check-config", site.write_config(), expect=2).stderr
-
-
-@pytest.mark.parametrize(
-    ("first", "second", "filters", "status"),
-    [
-        ({"topic": "x-{set}"}, {"topic": "x-user"}, {}, 2),
-        ({"topic": "x-user"}, {"topic": "x-{set}"}, {}, 2),
-        ({"topic": "x-user"}, {"topic": "x-{set}"}, {"sets": ["cart"]}, 0),
-        ({"topic": "x-user"}, {"topic": "y-{set}"}, {}, 0),
-        ({"brokers": "127.0.0.1:1,127.0.0.1:2"}, {"brokers": "127.0.0.1:3, 127.0.0.1:2"}, {}, 2),
-        ({"brokers": "127.0.0.1:12"}, {"brokers": "127.0.0.1:1"}, {}, 0),
-    ],
-)
-def test_one_topic_is_recognized_however_it_is_spelled(lab, first, second, filters, status):
-    site = site_with_kafka(lab)
-    site.add_namespace("shop")
-    kafka = site.destination("events")["kafka"]
-    site.config["destinations"] = [
-        {"name": "events", "kafka": kafka | first, "namespaces": ["default"]},
-        {"name": "more", "kafka": kafka | second, "namespaces": ["shop"], **filters},
-    ]
-    message = lab.cli("check-config", site.write_config(), expect=status).stderr
-    assert ("each other's keys" in message) == (status != 0)

@@ -15,6 +15,21 @@ def test_sighup_retunes_the_raider(lab):
     assert "namespaces.default.tomb-raider-period" in site.log
 
 
+def test_a_reload_names_what_it_took_and_what_needs_a_restart(site):
+    assert site.api("POST", "/v1/reload") == {"applied": [], "need_restart": []}
+
+    site.namespace.update({"defrag-sleep": 7, "segment-size": "4MiB"})
+    assert site.reload() == {
+        "applied": ["namespaces.default.defrag-sleep"],
+        "need_restart": ["namespaces.default.segment-size"],
+    }
+
+    site.config_path.write_text("node:\n  sight: east\n")
+    reply = site.http("POST", "/v1/reload")
+    assert reply.refusal == (400, "invalid")
+    assert f"{site.config_path}:2: " in reply.json["error"]["message"]
+
+
 def test_a_bad_file_changes_nothing(lab):
     site = lab.site("east", tomb_raider_eligible_age="1d").start()
     site.redis.set("k", "v")

@@ -63,6 +63,29 @@ def test_a_restored_site_loses_what_was_deleted_and_regains_its_later_writes(lab
     assert west.api("GET", "/v1/namespaces/default/quarantine")["records"] == []
 
 
+def test_a_restored_destination_gets_what_was_shipped_before_two_restarts(lab):
+    """The digest log does not answer for changes that a start left out of it."""
+    east, west = lab.site("east"), lab.site("west")
+    east.config["digest-log"] = {"size": "1MiB"}
+    lab.link(east, west)
+    lab.start(east, west)
+    early, middle = some_records("early"), some_records("middle")
+    late = some_records("late", 5000)
+
+    share(early, east, west)
+    west.stop()
+    backup = west.copy_data()
+    share(middle, east, west.start())
+    west.stop()
+
+    east.restart().write(late)
+    eventually(lambda: list(east.data_dir.rglob("*.block")))
+    east.restart()
+
+    west.put_back(backup)
+    all_hold(early | middle | late, west.start())
+
+
 def test_a_destination_that_is_wiped_while_idle_is_refilled(lab):
     east, west = lab.chain("east", "west")
     records = some_records("user", 500)

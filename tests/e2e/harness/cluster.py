@@ -48,6 +48,10 @@ def is_passing(error: Exception) -> bool:
     )
 
 
+def count_mastered(node: Site) -> int:
+    return (node.status()["cluster"] or {}).get("partitions_mastered", 0)
+
+
 class Share(NamedTuple):
     """How many partitions a node holds, has in sync, and is the master of."""
 
