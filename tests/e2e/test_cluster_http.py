@@ -12,6 +12,7 @@ import pytest
 from harness import basic_login, eventually, record_path
 from harness.cluster import Cluster
 from harness.raw_http import connect, read_reply, request
+from harness.streams import steer
 
 NAMESPACE = "/v1/namespaces/default"
 VERIFY = "/v1/destinations/west/verify"
@@ -184,6 +185,24 @@ def test_any_node_serves_any_key(lab):
 # ---- Masters that move ----
 
 
+def add_until(is_over: threading.Event, node) -> collections.Counter:
+    """Returns how often it has added to each key."""
+    added = collections.Counter()
+    for key in itertools.takewhile(lambda _: not is_over.is_set(), itertools.cycle(KEYS)):
+        node.api("POST", record_path(key, kind="operate"), ADD)
+        added[key] += 1
+    return added
+
+
+def truncate_and_read_until(is_over: threading.Event, node) -> None:
+    doomed = [f"doomed:{number}" for number in range(40)]
+    while not is_over.is_set():
+        assert node.api("POST", NAMESPACE + "/import", lines_of(doomed))["imported"] == 40
+        node.api("POST", NAMESPACE + "/truncate?set=doomed")
+        found = node.api("POST", NAMESPACE + "/batch/read", {"keys": doomed + KEYS})
+        assert [each and each["key"] for each in found["records"]] == [None] * 40 + KEYS
+
+
 def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
     east = settle(Cluster(lab, "east", 3, lease=LONG_LEASE))
     node, member = east.nodes[0], "/v1/cluster/members/east3"
@@ -191,26 +210,9 @@ def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
     cursor = node.api("GET", NAMESPACE + "/records?limit=1")["cursor"]
     is_over = threading.Event()
 
-    def add(through) -> collections.Counter:
-        added = collections.Counter()
-        for key in itertools.takewhile(lambda _: not is_over.is_set(), itertools.cycle(KEYS)):
-            through.api("POST", record_path(key, kind="operate"), ADD)
-            added[key] += 1
-        return added
-
-    def truncate_and_read() -> None:
-        doomed = [f"doomed:{number}" for number in range(40)]
-        while not is_over.is_set():
-            assert node.api("POST", NAMESPACE + "/import", lines_of(doomed))["imported"] == 40
-            node.api("POST", NAMESPACE + "/truncate?set=doomed")
-            records = node.api("POST", NAMESPACE + "/batch/read", {"keys": doomed + KEYS})[
-                "records"
-            ]
-            assert [each and each["key"] for each in records] == [None] * 40 + KEYS
-
     with ThreadPoolExecutor() as pool:
-        adders = [pool.submit(add, through) for through in east.nodes[1:]]
-        truncator = pool.submit(truncate_and_read)
+        adders = [pool.submit(add_until, is_over, through) for through in east.nodes[1:]]
+        truncator = pool.submit(truncate_and_read_until, is_over, node)
         try:
             assert node.api("POST", member + "/drain") == {"order": "drain", "name": "east3"}
             eventually(lambda: east.share(east.nodes[2]), (0, 0, 0))
@@ -218,9 +220,8 @@ def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
             is_over.set()
     truncator.result()
     added = sum((adder.result() for adder in adders), collections.Counter())
-    assert [int(n or 0) for n in east.batch(("HGET", key, "n") for key in KEYS)] == [
-        added[key] for key in KEYS
-    ]
+    counts = east.batch(("HGET", key, "n") for key in KEYS)
+    assert [int(count or 0) for count in counts] == [added[key] for key in KEYS]
 
     settle(east)
     assert node.http("GET", f"{NAMESPACE}/records?cursor={cursor}").refusal == (410, "stale-cursor")
@@ -229,7 +230,7 @@ def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
     assert node.http("DELETE", member).status == 400
     assert node.http("POST", "/v1/cluster/members/east9/undrain").status == 404
     east.nodes[2].stop()
-    assert eventually(lambda: node.http("DELETE", member).status == 200)
+    eventually(lambda: node.http("DELETE", member).status, 200)
     assert node.api("POST", "/v1/cluster/members/east2/undrain")["order"] == "undrain"
 
 
@@ -264,34 +265,33 @@ def test_a_master_that_hangs_or_lacks_copies_gives_clear_errors(lab):
 # ---- Orders ----
 
 
+def verify(node) -> list[int] | None:
+    """The records compared, those only in west, and those compared in the namespace."""
+    reply = node.http("POST", VERIFY)
+    if reply.status != 200:
+        return None
+    report, (namespace,) = reply.json, reply.json["namespaces"]
+    assert report["equal"] == (report["only_there"] + report["only_here"] == 0)
+    return [report["compared"], report["only_there"], namespace["compared"]]
+
+
 def test_orders_reach_every_member_and_name_one_that_is_away(lab):
     east = Cluster(lab, "east", 3, namespace={"tomb_raider_eligible_age": "1h"})
     west = lab.site("west").start()
     east.add_destination("west", west.url)
     node, _, absent = settle(east).nodes
 
-    def verify() -> list[int] | None:
-        reply = node.http("POST", VERIFY)
-        if reply.status != 200:
-            return None
-        report, (namespace,) = reply.json, reply.json["namespaces"]
-        assert report["equal"] == (report["only_there"] + report["only_here"] == 0)
-        return [report["compared"], report["only_there"], namespace["compared"]]
-
     east.write(dict.fromkeys(KEYS, "v"))
     east.delete(KEYS[:20])
-    eventually(verify, [100, 0, 100])
+    eventually(lambda: verify(node), [100, 0, 100])
     west.write({"stray": "v"})
-    assert verify() == [100, 1, 100]
+    assert verify(node) == [100, 1, 100]
     assert sum(node.raid()["held"].values()) == 2 * 20
     assert node.api("POST", "/v1/clock/trust")["trusted_time"] < 2**62
 
     orders = ["pause", "resume", "rewind", "reconcile", "subtract", "refill"]
     for order in orders:
-        assert node.api("POST", f"/v1/destinations/west/{order}") == {
-            "order": order,
-            "name": "west",
-        }
+        assert steer(node, "west", order) == {"order": order, "name": "west"}
     node.api("POST", "/v1/sites/west/retire")
     for member in east.nodes:
         assert re.findall(r"an operator's order: (\w+) west", member.log) == [*orders, "retire"]

@@ -8,7 +8,7 @@ import pytest
 from harness import eventually
 from harness.cluster import Cluster
 from harness.prometheus import PROMTOOL
-from harness.streams import some_records, steer
+from harness.streams import some_records, steer, stream
 
 KEPT = {"tomb_raider_eligible_age": "1h"}
 
@@ -150,8 +150,7 @@ def test_a_member_that_was_away_or_is_new_takes_the_orders_that_last(lab):
     steer(first, "west", "subtract")
 
     def states():
-        spaces = [node.status()["namespaces"][0] for node in east.running]
-        return {space["destinations"][0]["state"] for space in spaces}
+        return {stream(node, "west")["state"] for node in east.running}
 
     second.stop()
     assert "east2 has not taken the order" in first.cli("ship", "pause", "west").stderr

@@ -132,8 +132,9 @@ def check_commands_on_all_keys(east):
         assert node.redis.dbsize() == node.redis.info("keyspace")["db0"]["keys"] == len(own)
         assert {node.redis.randomkey() for _ in range(20)} <= own
 
+    spared = {key for key in keys if east.master_of(key) is not east.nodes[-1]}
     east.nodes[-1].redis.flushdb()
-    assert east.read(keys).keys() == keys - own
+    assert east.read(keys).keys() == spared
 
 
 def check_outage(wire, key):
@@ -200,7 +201,7 @@ def test_a_handover_refuses_no_command_and_ends_a_watch(lab):
                 for key in replies.keys() - set(waiting):
                     counts[key] += 1
                     assert replies[key] == b":%d\r\n" % counts[key]
-                port = sum(wires) - port
+                (port,) = wires.keys() - {port}
 
         deadline = time.monotonic() + PATIENCE_SECONDS
         while east.share(second).mastered < PARTITIONS // 2:

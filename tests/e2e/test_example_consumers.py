@@ -5,7 +5,7 @@ import json
 import sqlite3
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pytest
@@ -28,14 +28,23 @@ def rows(path: Path) -> dict[bytes, dict] | None:
             return None  # the consumer has not made the table yet
 
 
+def wait_for_rows(tables: Iterable[Path], expected: dict[bytes, dict]) -> None:
+    for path in tables:
+        eventually(lambda path=path: rows(path), expected, timeout=START_SECONDS)
+
+
 @contextlib.contextmanager
-def running(command: list) -> Iterator[None]:
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL) as process:
-        try:
-            yield
-            assert process.poll() is None
-        finally:
-            process.kill()
+def consuming(tables: dict[Path, list], address: str, topic: str) -> Iterator[None]:
+    """Runs the consumer of each table, and kills it afterwards. None may have ended by itself."""
+    with contextlib.ExitStack() as stack:
+        processes = []
+        for path, command in tables.items():
+            process = subprocess.Popen([*command, address, topic, path], stdin=subprocess.DEVNULL)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            processes.append(process)
+        yield
+        assert [process.poll() for process in processes] == [None] * len(tables)
 
 
 @pytest.mark.slow
@@ -45,17 +54,6 @@ def test_both_consumers_keep_a_table_in_step_across_a_kill(lab, broker, topic):
     site.start()
     tables = {lab.folder / f"{name}.db": command for name, command in CONSUMERS.items()}
 
-    @contextlib.contextmanager
-    def consuming() -> Iterator[None]:
-        with contextlib.ExitStack() as stack:
-            for path, command in tables.items():
-                stack.enter_context(running([*command, broker.address, topic, path]))
-            yield
-
-    def wait_for_tables() -> None:
-        for path in tables:
-            eventually(lambda path=path: rows(path), expected, timeout=START_SECONDS)
-
     strings = {b"item:%d" % number: str(number) for number in range(300)}
     strings |= {b"": "an empty key", b"\xff\x00": "a binary key", b"empty": ""}
     bins = {"name": "Ada 😀", "low": -(2**63), "high": 2**63 - 1, "half": 0.5}
@@ -64,15 +62,15 @@ def test_both_consumers_keep_a_table_in_step_across_a_kill(lab, broker, topic):
     expected = {key: {"value": value} for key, value in strings.items()} | {b"user:1": bins}
     eventually(lambda: topic in broker.topics())
 
-    with consuming():
-        wait_for_tables()
+    with consuming(tables, broker.address, topic):
+        wait_for_rows(tables, expected)
         site.delete([b"", b"\xff\x00"])
         site.redis.pexpire("empty", 1)
         site.redis.set("item:0", "changed")
         for key in (b"", b"\xff\x00", b"empty"):
             del expected[key]
         expected[b"item:0"] = {"value": "changed"}
-        wait_for_tables()
+        wait_for_rows(tables, expected)
 
     # A row that nothing publishes again stays changed only if the consumers go on where they were.
     for path in tables:
@@ -82,5 +80,5 @@ def test_both_consumers_keep_a_table_in_step_across_a_kill(lab, broker, topic):
     site.cli("truncate", "--set", "item", "--yes")
     site.redis.set("item:7", "again")
     expected = {b"user:1": {}, b"item:7": {"value": "again"}}
-    with consuming():
-        wait_for_tables()
+    with consuming(tables, broker.address, topic):
+        wait_for_rows(tables, expected)

@@ -112,7 +112,7 @@ def test_the_page_on_two_datacenters_can_be_followed(lab):
         adopt(site, Path(on(site, "/etc/tombship/tombship.yaml")).read_text())
         site.launch()
     for site in sites:
-        eventually(lambda site=site: "ready" in site.log)
+        eventually(lambda site=site: "ready for clients" in site.log)
 
     output = follow(lab, on(east, check))
     assert output.startswith("OK\n1\n")

@@ -116,7 +116,7 @@ def test_a_client_that_stalls_is_closed_after_a_minute(lab):
         eventually(lambda: site.metric("http_connections"), 1)
 
 
-def test_it_accepts_again_after_running_out_of_descriptors(site):
+def test_clients_that_use_up_the_descriptors_free_them_by_leaving(site):
     assert site.redis.ping()
     _, most = resource.prlimit(site.process.pid, resource.RLIMIT_NOFILE)
     resource.prlimit(site.process.pid, resource.RLIMIT_NOFILE, (64, most))
@@ -124,6 +124,7 @@ def test_it_accepts_again_after_running_out_of_descriptors(site):
     with contextlib.ExitStack() as held:
         for _ in range(80):
             held.enter_context(connect(site))
+        eventually(lambda: "cannot accept an HTTP client" in site.log)
         assert site.redis.ping()
 
     assert site.answers("/healthz")

@@ -14,6 +14,7 @@ from harness import Site, eventually, feeds
 from harness.disks import FaultyDisk, small_disk
 from harness.feeds import NO_DIFFERENCES, assert_topic_is_store, causes, differences, strings_in
 from harness.files import MIB, find, flip_bit
+from harness.link import LOOPBACK
 from harness.mock_kafka import MockKafka
 from harness.storage import SMALL_SEGMENTS, fill_segment, refusal, write_until_refused
 from harness.streams import (
@@ -36,7 +37,7 @@ def churning(site: Site, keys: int = 2000) -> Iterator[None]:
 
     def churn() -> None:
         source = random.Random(1)
-        client = redis.Redis(port=site.resp_port)
+        client = redis.Redis(LOOPBACK, site.resp_port)
         while not stop.wait(0.01):
             pipeline = client.pipeline(transaction=False)
             for _ in range(50):

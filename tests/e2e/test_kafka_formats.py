@@ -202,9 +202,8 @@ def test_aerospike_json_has_the_connectors_keys_and_types(publish):
     ]
     write, delete = documented("aerospike-json")
     assert (list(write), list(delete), write["key"]) == (list(user), list(deletes[0]), user["key"])
-    assert {"name": "list", "type": "list", "value": TYPED["list"], "ordered": False} in user[
-        "bins"
-    ]
+    unordered = {"name": "list", "type": "list", "value": TYPED["list"], "ordered": False}
+    assert unordered in user["bins"]
 
 
 def test_aerospike_json_repeats_what_aerospike_itself_gives(lab, broker, topic):

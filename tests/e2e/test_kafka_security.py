@@ -70,6 +70,21 @@ def wait_problem(site: Site, words: str) -> None:
     assert words in site.log
 
 
+def check_login_by_certificate(lab: Lab, guarded: GuardedBroker, east: Site) -> None:
+    kafka = east.destination("events")["kafka"]
+    identity = lab.authority.issue("east")
+    kafka["brokers"] = guarded.by_certificate
+    kafka["property-files"] = {"ssl.key.pem": str(identity.key)}
+    kafka["properties"] = {
+        "security.protocol": "SSL",
+        "ssl.ca.location": str(lab.authority.cert),
+        "ssl.certificate.location": str(identity.cert),
+    }
+    east.restart().write(some_records("cart"))
+    assert_topic_is_store(guarded, "changes", east)
+    assert differences(east) == NO_DIFFERENCES
+
+
 @pytest.mark.slow
 def test_tls_and_logins_work_and_each_refusal_is_named(lab, guarded):
     east = lab.site("east")
@@ -105,17 +120,7 @@ def test_tls_and_logins_work_and_each_refusal_is_named(lab, guarded):
     shown += east.http("GET", "/v1/status").text + east.cli("status").stdout + east.log
     assert PASSWORD not in shown and WRONG_PASSWORD not in shown
 
-    identity = lab.authority.issue("east")
-    kafka["brokers"] = guarded.by_certificate
-    kafka["property-files"] = {"ssl.key.pem": str(identity.key)}
-    kafka["properties"] = {
-        "security.protocol": "SSL",
-        "ssl.ca.location": str(lab.authority.cert),
-        "ssl.certificate.location": str(identity.cert),
-    }
-    east.restart().write(some_records("cart"))
-    assert_topic_is_store(guarded, "changes", east)
-    assert differences(east) == NO_DIFFERENCES
+    check_login_by_certificate(lab, guarded, east)
 
 
 def test_a_client_that_cannot_start_is_named_and_the_node_serves(lab):

@@ -114,7 +114,7 @@ def test_the_oldest_held_tombstone_has_an_age(lab):
     began = time.time()
     site.delete(["old"])
     deleted = time.time()
-    eventually(lambda: time.time() > deleted + 0.2)
+    time.sleep(0.2)  # so that the two ages can be told apart
     site.delete(["new"])
     site.raid()
 

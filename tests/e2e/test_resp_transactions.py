@@ -55,7 +55,7 @@ def test_a_kill_leaves_all_of_the_writes_or_none(lab, run):
         progress = []
         writer = threading.Thread(target=write_until_killed, args=(progress,))
         writer.start()
-        eventually(lambda: len(progress) >= rounds)  # noqa: B023
+        eventually(lambda progress=progress, rounds=rounds: len(progress) >= rounds)
         site.kill()
         writer.join()
 
@@ -64,7 +64,7 @@ def test_a_kill_leaves_all_of_the_writes_or_none(lab, run):
 
 
 @either_way
-def test_a_failed_sync_undoes_all_of_the_writes(lab, run):
+def test_a_failed_commit_undoes_all_of_the_writes(lab, run):
     site = lab.site("east")
     disk = FaultyDisk(site)
     site.start().redis.mset({"a": 1, "b": 1})

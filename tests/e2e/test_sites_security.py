@@ -7,7 +7,7 @@ from harness import eventually
 from harness.certificates import Authority
 
 
-def problem(site):
+def status_text(site):
     return site.cli("status", expect=None).stdout
 
 
@@ -41,7 +41,7 @@ def test_a_wrong_password_is_named_and_never_shown_and_a_reload_mends_it(lab):
     lab.start(east, west)
 
     east.redis.set("k", "v")
-    eventually(lambda: "the login is refused" in problem(east))
+    eventually(lambda: "the login is refused" in status_text(east))
     assert west.redis.get("k") is None
     assert "a-wrong-secret" not in east.log + west.log + str(east.status())
 
@@ -62,7 +62,7 @@ def test_a_destination_with_the_wrong_certificate_gets_nothing_until_it_is_repla
     eventually(lambda: "ready for clients" in west.log)
 
     east.start().redis.set("k", "v")
-    eventually(lambda: "certificate" in problem(east))
+    eventually(lambda: "certificate" in status_text(east))
     assert east.metric("shipped_bytes_total") == 0
 
     west.config["tls"] = good

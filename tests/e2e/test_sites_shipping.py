@@ -10,6 +10,7 @@ import redis
 from harness import eventually, record_path, stays
 from harness.files import KIB
 from harness.streams import (
+    after_requests,
     all_hold,
     contents,
     last_ship_time,
@@ -61,23 +62,6 @@ def test_a_hot_key_ships_once_after_an_outage(lab):
     assert stream(east, "west")["shipped_records_total"] < 20
 
 
-def test_waitship_counts_the_destinations_that_have_the_write(lab):
-    east, west, north = lab.site("east"), lab.site("west"), lab.site("north")
-    lab.link(east, west)
-    lab.link(east, north)
-    lab.start(east, west, north)
-    east.links["north"].cut()
-
-    east.redis.set("key", "value")
-    assert east.redis.execute_command("WAITSHIP", 20000, "west") == 1
-    assert west.redis.get("key") == b"value"
-    assert east.redis.execute_command("WAITSHIP", 50) == 1
-
-    east.links["north"].heal()
-    assert east.redis.execute_command("WAITSHIP", 20000) == 2
-    assert north.redis.get("key") == b"value"
-
-
 def test_last_ship_time_stays_behind_a_refused_batch(lab):
     east, west = lab.mesh("east", "west")
     link = east.links["west"]
@@ -87,8 +71,9 @@ def test_last_ship_time_stays_behind_a_refused_batch(lab):
     written = time.time()
 
     def keep_writing() -> bool:
-        records[f"later:{len(records)}"] = b"x"
-        east.redis.set(f"later:{len(records) - 1}", b"x")
+        key = f"later:{len(records)}"
+        records[key] = b"x"
+        east.redis.set(key, b"x")
         return link.refused >= 3
 
     stays(lambda: last_ship_time(east, "west") < written, until=keep_writing)
@@ -124,10 +109,14 @@ def test_lost_acknowledgements_lose_and_double_nothing(lab):
     link = east.links["west"]
     wait_shipped(east)
     link.lose_replies(lambda _: link.requests % 4 == 0)
+    has_lost_one = after_requests(link, 4)
 
-    for number in range(50):
+    number = 0
+    while number < 50 or not has_lost_one():
+        assert number < 10_000, "no reply was lost"
         east.redis.set("key", number)
         east.redis.set(f"other:{number}", number)
+        number += 1
     all_hold(contents(east), west)
     assert west.api("GET", record_path("key")) == east.api("GET", record_path("key"))
 

@@ -218,8 +218,7 @@ def test_async_commit_stops_acknowledging_when_the_disk_is_a_second_behind(async
     with Wire(site.resp_port) as wire:
         with disk.having("stalled-writes"):
             assert wire("SET", "first", "v") == OK
-            bound = time.monotonic() + ASYNC_SECONDS_MAX
-            eventually(lambda: time.monotonic() > bound)
+            time.sleep(ASYNC_SECONDS_MAX)
             assert not is_answered(site, wire, "second", b"v")
         assert wire.reply() == OK
 

@@ -27,6 +27,8 @@ def test_waitship_counts_the_destinations_that_have_the_writes(lab):
     with Wire(east.resp_port) as wire, Wire(east.resp_port) as idle:
         wire("SET", "k", "v")
         assert wire("WAITSHIP", 0, "west", "west") == b":1\r\n"
+        assert west.redis.get("k") == b"v"
+        assert wire("WAITSHIP", 20_000, "west") == b":1\r\n"
         assert wire("WAITSHIP", 50) == b":1\r\n"
         assert wire("WAITSHIP", 50, "north") == b":0\r\n"
         assert idle("WAITSHIP", 0) == b":2\r\n"
@@ -38,6 +40,7 @@ def test_waitship_counts_the_destinations_that_have_the_writes(lab):
         east.links["north"].heal()
         assert [wire.reply(), wire.reply()] == [b":2\r\n", b"+OK\r\n"]
         assert north.redis.get("k") == b"v"
+        assert wire("WAITSHIP", 20_000) == b":2\r\n"
 
 
 def test_waitship_does_not_count_a_destination_that_lacks_the_namespace(lab):
