@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 from harness import eventually
-from harness.shims import build_shim
+from harness.disks import FaultyDisk
+from harness.project import ROOT
 
-MANUAL = Path(__file__).resolve().parents[2] / "docs" / "cli.md"
+MANUAL = ROOT / "docs" / "cli.md"
 
 
 def test_every_subcommand_has_help_with_examples_and_is_in_the_manual(lab):
@@ -52,7 +53,7 @@ def test_wrong_usage_exits_with_2_and_says_what_is_wrong(lab, arguments, complai
 
 
 def test_a_node_that_does_not_answer_is_named(lab):
-    address = f"127.0.0.1:{lab.port()}"
+    address = lab.address()
     assert (
         f"no answer from http://{address}" in lab.cli("status", "--url", address, expect=1).stderr
     )
@@ -62,7 +63,7 @@ def test_a_node_that_is_still_opening_says_so(lab):
     site = lab.site("east", segment_size="4KiB", max_record_size="2KiB").start()
     site.write({f"k{number}": b"x" * 2000 for number in range(300)})
     site.stop()
-    site.environment["LD_PRELOAD"] = build_shim("slow_read", site.data_dir)
+    FaultyDisk(site, "slow-reads")
     site.launch()
     eventually(lambda: site.answers("/healthz"))
 

@@ -9,7 +9,6 @@ from harness.cluster import Cluster
 from harness.etcd import encoded
 from harness.link import LOOPBACK
 from harness.load import Load
-from harness.shims import build_shim
 
 pytestmark = pytest.mark.slow
 
@@ -89,11 +88,7 @@ def test_a_node_passes_over_members_of_etcd_that_refuse_or_hang(lab):
     (node,) = east.nodes
     gateway = lab.site("gateway")  # only something to cut off
     hanging = f"http://{LOOPBACK}:{lab.network.relay(lab.etcd.port, gateway)}"
-    node.config["cluster"]["etcd"] = [
-        f"http://{LOOPBACK}:{lab.port()}",
-        hanging,
-        lab.etcd.url + "/",
-    ]
+    node.config["cluster"]["etcd"] = [f"http://{lab.address()}", hanging, lab.etcd.url + "/"]
     east.start().call("SET", "k", "v")
 
     def revision():
@@ -109,11 +104,7 @@ def test_old_revisions_are_compacted_and_a_name_is_taken_only_once(lab):
     east = Cluster(lab, "east", 2, etcd_prefix="/other/")
     node, twin = east.nodes
     leap = lab.folder / "leap"
-    node.environment.update(
-        LD_PRELOAD=build_shim("leap", node.data_dir),
-        LEAP_SHIM_FILE=str(leap),
-        LEAP_SHIM_SECONDS="600",
-    )
+    node.preload("leap", LEAP_SHIM_FILE=leap, LEAP_SHIM_SECONDS=600)
     node.start()
     key = encoded("/other/east/map")
     assert lab.etcd.post("kv/range", key=key)["count"] == "1"

@@ -12,6 +12,7 @@ import pytest
 from harness import basic_login, eventually, record_path
 from harness.cluster import Cluster
 from harness.raw_http import connect, read_reply, request
+from harness.streams import steer
 
 NAMESPACE = "/v1/namespaces/default"
 VERIFY = "/v1/destinations/west/verify"
@@ -39,10 +40,6 @@ def settle(cluster: Cluster) -> Cluster:
 
 def key_of(cluster: Cluster, master) -> str:
     return next(key for key in KEYS if cluster.master_of(key) is master)
-
-
-def refusal(reply) -> tuple[int, str]:
-    return reply.status, reply.json["error"]["code"]
 
 
 def lines_of(keys) -> bytes:
@@ -81,7 +78,7 @@ def check_single_records(east: Cluster) -> None:
     path = record_path(key)
     etag = node.http("PUT", path, BODY, {"If-None-Match": "*"}).headers["ETag"]
     unmet = node.http("PATCH", path, BODY, {"If-Match": '"7"'})
-    assert (*refusal(unmet), unmet.headers["ETag"]) == (412, "precondition-failed", etag)
+    assert (*unmet.refusal, unmet.headers["ETag"]) == (412, "precondition-failed", etag)
     assert node.http("PUT", path, BODY, {"If-Match": ""}).status == 400
     assert node.http("GET", path, None, {"If-None-Match": etag}).status == 304
     head = node.http("HEAD", path)
@@ -92,7 +89,7 @@ def check_single_records(east: Cluster) -> None:
     assert node.api("GET", path)["bins"] == {"a": 1, "b": large}
     assert node.api("POST", record_path(key, kind="operate"), ADD)["results"] == [1]
     assert node.api("DELETE", path + "?durable=true")["deleted"]
-    assert refusal(node.http("GET", path)) == (404, "not-found")
+    assert node.http("GET", path).refusal == (404, "not-found")
     assert node.api("GET", record_path(key, kind="tombstones"))["cause"] == "delete"
 
     # What was passed on is never passed on again.
@@ -109,7 +106,7 @@ def check_batches(east: Cluster) -> None:
 
         spanning = [{"op": "put", "key": key, **BODY} for key in KEYS]
         reply = node.http("POST", NAMESPACE + "/batch/write", {"writes": spanning})
-        assert refusal(reply) == (400, "cross-master") and "hash tag" in reply.text
+        assert reply.refusal == (400, "cross-master") and "hash tag" in reply.text
     assert scan(east.nodes) == ["a:{7}", "b:{7}", "c:{7}"]
     assert east.call("HGET", "c:{7}", "n") == b"3"
 
@@ -188,6 +185,24 @@ def test_any_node_serves_any_key(lab):
 # ---- Masters that move ----
 
 
+def add_until(is_over: threading.Event, node) -> collections.Counter:
+    """Returns how often it has added to each key."""
+    added = collections.Counter()
+    for key in itertools.takewhile(lambda _: not is_over.is_set(), itertools.cycle(KEYS)):
+        node.api("POST", record_path(key, kind="operate"), ADD)
+        added[key] += 1
+    return added
+
+
+def truncate_and_read_until(is_over: threading.Event, node) -> None:
+    doomed = [f"doomed:{number}" for number in range(40)]
+    while not is_over.is_set():
+        assert node.api("POST", NAMESPACE + "/import", lines_of(doomed))["imported"] == 40
+        node.api("POST", NAMESPACE + "/truncate?set=doomed")
+        found = node.api("POST", NAMESPACE + "/batch/read", {"keys": doomed + KEYS})
+        assert [each and each["key"] for each in found["records"]] == [None] * 40 + KEYS
+
+
 def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
     east = settle(Cluster(lab, "east", 3, lease=LONG_LEASE))
     node, member = east.nodes[0], "/v1/cluster/members/east3"
@@ -195,26 +210,9 @@ def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
     cursor = node.api("GET", NAMESPACE + "/records?limit=1")["cursor"]
     is_over = threading.Event()
 
-    def add(through) -> collections.Counter:
-        added = collections.Counter()
-        for key in itertools.takewhile(lambda _: not is_over.is_set(), itertools.cycle(KEYS)):
-            through.api("POST", record_path(key, kind="operate"), ADD)
-            added[key] += 1
-        return added
-
-    def truncate_and_read() -> None:
-        doomed = [f"doomed:{number}" for number in range(40)]
-        while not is_over.is_set():
-            assert node.api("POST", NAMESPACE + "/import", lines_of(doomed))["imported"] == 40
-            node.api("POST", NAMESPACE + "/truncate?set=doomed")
-            records = node.api("POST", NAMESPACE + "/batch/read", {"keys": doomed + KEYS})[
-                "records"
-            ]
-            assert [each and each["key"] for each in records] == [None] * 40 + KEYS
-
     with ThreadPoolExecutor() as pool:
-        adders = [pool.submit(add, through) for through in east.nodes[1:]]
-        truncator = pool.submit(truncate_and_read)
+        adders = [pool.submit(add_until, is_over, through) for through in east.nodes[1:]]
+        truncator = pool.submit(truncate_and_read_until, is_over, node)
         try:
             assert node.api("POST", member + "/drain") == {"order": "drain", "name": "east3"}
             eventually(lambda: east.share(east.nodes[2]), (0, 0, 0))
@@ -222,21 +220,17 @@ def test_a_drain_loses_no_request_and_misleads_no_scan(lab):
             is_over.set()
     truncator.result()
     added = sum((adder.result() for adder in adders), collections.Counter())
-    assert [int(n or 0) for n in east.batch(("HGET", key, "n") for key in KEYS)] == [
-        added[key] for key in KEYS
-    ]
+    counts = east.batch(("HGET", key, "n") for key in KEYS)
+    assert [int(count or 0) for count in counts] == [added[key] for key in KEYS]
 
     settle(east)
-    assert refusal(node.http("GET", f"{NAMESPACE}/records?cursor={cursor}")) == (
-        410,
-        "stale-cursor",
-    )
+    assert node.http("GET", f"{NAMESPACE}/records?cursor={cursor}").refusal == (410, "stale-cursor")
     assert scan(east.nodes) == sorted(KEYS)
 
     assert node.http("DELETE", member).status == 400
     assert node.http("POST", "/v1/cluster/members/east9/undrain").status == 404
     east.nodes[2].stop()
-    assert eventually(lambda: node.http("DELETE", member).status == 200)
+    eventually(lambda: node.http("DELETE", member).status, 200)
     assert node.api("POST", "/v1/cluster/members/east2/undrain")["order"] == "undrain"
 
 
@@ -248,7 +242,7 @@ def test_a_master_that_hangs_or_lacks_copies_gives_clear_errors(lab):
 
     master.pause()
     reply = node.http("POST", record_path(key, kind="operate"), ADD)
-    assert refusal(reply) == (502, "unreachable")
+    assert reply.refusal == (502, "unreachable")
     assert "east2" in reply.text and "may have taken effect" in reply.text
 
     eventually(lambda: node.http("GET", record_path(key)).status, 200)
@@ -258,17 +252,27 @@ def test_a_master_that_hangs_or_lacks_copies_gives_clear_errors(lab):
         (NAMESPACE + "/truncate", None),
     ):
         reply = node.http("POST", path, body)
-        assert refusal(reply) == (503, "busy") and "min-copies" in reply.text
+        assert reply.refusal == (503, "busy") and "min-copies" in reply.text
     assert scan([node]) == [key]
     master.kill()
 
     lab.etcd.kill()
     eventually(lambda: node.http("GET", "/readyz").status, 503)
-    assert refusal(node.http("GET", record_path(key))) == (503, "busy")
+    assert node.http("GET", record_path(key)).refusal == (503, "busy")
     assert node.http("GET", "/healthz").status == 200
 
 
 # ---- Orders ----
+
+
+def verify(node) -> list[int] | None:
+    """The records compared, those only in west, and those compared in the namespace."""
+    reply = node.http("POST", VERIFY)
+    if reply.status != 200:
+        return None
+    report, (namespace,) = reply.json, reply.json["namespaces"]
+    assert report["equal"] == (report["only_there"] + report["only_here"] == 0)
+    return [report["compared"], report["only_there"], namespace["compared"]]
 
 
 def test_orders_reach_every_member_and_name_one_that_is_away(lab):
@@ -277,36 +281,25 @@ def test_orders_reach_every_member_and_name_one_that_is_away(lab):
     east.add_destination("west", west.url)
     node, _, absent = settle(east).nodes
 
-    def verify() -> list[int] | None:
-        reply = node.http("POST", VERIFY)
-        if reply.status != 200:
-            return None
-        report, (namespace,) = reply.json, reply.json["namespaces"]
-        assert report["equal"] == (report["only_there"] + report["only_here"] == 0)
-        return [report["compared"], report["only_there"], namespace["compared"]]
-
     east.write(dict.fromkeys(KEYS, "v"))
     east.delete(KEYS[:20])
-    eventually(verify, [100, 0, 100])
+    eventually(lambda: verify(node), [100, 0, 100])
     west.write({"stray": "v"})
-    assert verify() == [100, 1, 100]
+    assert verify(node) == [100, 1, 100]
     assert sum(node.raid()["held"].values()) == 2 * 20
     assert node.api("POST", "/v1/clock/trust")["trusted_time"] < 2**62
 
     orders = ["pause", "resume", "rewind", "reconcile", "subtract", "refill"]
     for order in orders:
-        assert node.api("POST", f"/v1/destinations/west/{order}") == {
-            "order": order,
-            "name": "west",
-        }
+        assert steer(node, "west", order) == {"order": order, "name": "west"}
     node.api("POST", "/v1/sites/west/retire")
     for member in east.nodes:
         assert re.findall(r"an operator's order: (\w+) west", member.log) == [*orders, "retire"]
-    assert refusal(node.http("POST", "/v1/destinations/north/pause")) == (404, "not-found")
+    assert node.http("POST", "/v1/destinations/north/pause").refusal == (404, "not-found")
 
     absent.kill()
     reply = node.http("POST", "/v1/destinations/west/reconcile")
-    assert refusal(reply) == (502, "unreachable")
+    assert reply.refusal == (502, "unreachable")
     assert "2 of 3 members took the order; give it again for east3" in reply.text
     assert [each["member"] for each in reply.json["error"]["members"]] == ["east3"]
     assert node.api("POST", "/v1/destinations/west/pause")["pending"] == ["east3"]

@@ -8,7 +8,7 @@ import pytest
 from harness import eventually
 from harness.cluster import Cluster
 from harness.prometheus import PROMTOOL
-from harness.streams import some_records, steer
+from harness.streams import some_records, steer, stream
 
 KEPT = {"tomb_raider_eligible_age": "1h"}
 
@@ -118,7 +118,7 @@ def test_a_migration_shows_its_progress_and_only_force_loses_a_last_copy(lab):
     east.write(some_records("user", 400))
 
     # Nothing listens there, so the new copies stay empty.
-    second = east.add_node(advertise_url=f"http://127.0.0.1:{lab.port()}").launch()
+    second = east.add_node(advertise_url=f"http://{lab.address()}").launch()
     expected = {"percent": 0, "records_copied": 0, "records_to_copy": 200}
     eventually(lambda: seen_by(first)["migration"], expected)
     assert "Migrating: filling 128 partitions, 0% (about 0 of 200" in first.cli("status").stdout
@@ -150,8 +150,7 @@ def test_a_member_that_was_away_or_is_new_takes_the_orders_that_last(lab):
     steer(first, "west", "subtract")
 
     def states():
-        spaces = [node.status()["namespaces"][0] for node in east.running]
-        return {space["destinations"][0]["state"] for space in spaces}
+        return {stream(node, "west")["state"] for node in east.running}
 
     second.stop()
     assert "east2 has not taken the order" in first.cli("ship", "pause", "west").stderr

@@ -4,12 +4,12 @@ import base64
 import resource
 
 from harness import record_path
-from harness.shims import build_shim
+from harness.disks import FaultyDisk
+from harness.files import MIB
 
 READ = "/v1/namespaces/default/batch/read"
 WRITE = "/v1/namespaces/default/batch/write"
 SCAN = "/v1/namespaces/default/records"
-MIB = 1 << 20
 
 
 def put(key, **bins) -> dict:
@@ -37,7 +37,7 @@ def scanned_keys(site, query: str = "") -> list[str]:
 def restart_cold(site) -> None:
     """Pushes what has been written out of the segments in memory, and out of the cache."""
     site.write({f"filler:{number}": bytes(MIB) for number in range(5)})
-    site.environment["LD_PRELOAD"] = build_shim("cold", site.data_dir)
+    FaultyDisk(site, "cold-reads")
     site.restart()
 
 
@@ -186,4 +186,4 @@ def test_a_wrong_or_stale_cursor_is_refused(site):
     for query in ("cursor=null", f"cursor={cursor}0", "limit=0", "limit=1001", "set=a:", "bins=no"):
         assert site.http("GET", f"{SCAN}?{query}").status == 400, query
     reply = site.restart().http("GET", f"{SCAN}?cursor={cursor}")
-    assert (reply.status, reply.json["error"]["code"]) == (410, "stale-cursor")
+    assert reply.refusal == (410, "stale-cursor")

@@ -14,8 +14,8 @@ from harness import Site, eventually, feeds
 from harness.disks import FaultyDisk, small_disk
 from harness.feeds import NO_DIFFERENCES, assert_topic_is_store, causes, differences, strings_in
 from harness.files import MIB, find, flip_bit
-from harness.mock_kafka import MockCluster
-from harness.shims import build_shim
+from harness.link import LOOPBACK
+from harness.mock_kafka import MockKafka
 from harness.storage import SMALL_SEGMENTS, fill_segment, refusal, write_until_refused
 from harness.streams import (
     held_by,
@@ -37,7 +37,7 @@ def churning(site: Site, keys: int = 2000) -> Iterator[None]:
 
     def churn() -> None:
         source = random.Random(1)
-        client = redis.Redis(port=site.resp_port)
+        client = redis.Redis(LOOPBACK, site.resp_port)
         while not stop.wait(0.01):
             pipeline = client.pipeline(transaction=False)
             for _ in range(50):
@@ -180,7 +180,7 @@ def test_a_compacted_topic_rebuilds_the_store(east, broker, topic):
 
 def test_an_absent_broker_is_named_and_holds_every_tombstone(lab, east, broker, topic):
     kafka = east.destination("events")["kafka"]
-    kafka["brokers"] = f"127.0.0.1:{lab.port()}"
+    kafka["brokers"] = lab.address()
     east.start().write({"stays": "v", "goes": "v"})
     east.delete(["goes"])
 
@@ -197,9 +197,8 @@ def test_an_absent_broker_is_named_and_holds_every_tombstone(lab, east, broker, 
 @pytest.mark.parametrize("host", ["unknown.invalid", "hanging.invalid"])
 def test_a_name_that_does_not_resolve_delays_neither_clients_nor_the_stop(lab, host):
     east = lab.site("east")
-    east.environment["LD_PRELOAD"] = build_shim("resolver", east.data_dir)
-    kafka = {"brokers": f"{host}:9092", "topic": "changes"}
-    east.config["destinations"] = [{"name": "events", "kafka": kafka}]
+    east.preload("resolver")
+    east.add_feed(f"{host}:9092", "changes")
 
     east.start().write({"k": "v"})
     assert host in wait_state(east, "events", "down")
@@ -316,8 +315,8 @@ def test_a_tombstone_that_lost_its_key_to_damage_is_published(lab, broker, topic
 
 
 @pytest.fixture
-def mock(lab, topic) -> Iterator[MockCluster]:
-    with contextlib.closing(MockCluster(topic)) as cluster:
+def mock(lab, topic) -> Iterator[MockKafka]:
+    with contextlib.closing(MockKafka(topic)) as cluster:
         yield cluster
 
 

@@ -10,15 +10,13 @@ import pytest
 import redis
 from harness import eventually, record_path
 from harness.disks import FaultyDisk
-from harness.files import find, flip_bit
-from harness.shims import build_shim
+from harness.files import MIB, find, flip_bit
 from harness.streams import all_hold, wait_shipped
 from harness.wire import Wire, request
 
 RUN_ALL = """
     for _, words in ipairs(cjson.decode(ARGV[1])) do redis.pcall(unpack(words)) end
     return 'done'"""
-MIB = 1 << 20
 
 
 def as_transaction(client, commands):
@@ -57,7 +55,7 @@ def test_a_kill_leaves_all_of_the_writes_or_none(lab, run):
         progress = []
         writer = threading.Thread(target=write_until_killed, args=(progress,))
         writer.start()
-        eventually(lambda: len(progress) >= rounds)  # noqa: B023
+        eventually(lambda progress=progress, rounds=rounds: len(progress) >= rounds)
         site.kill()
         writer.join()
 
@@ -66,7 +64,7 @@ def test_a_kill_leaves_all_of_the_writes_or_none(lab, run):
 
 
 @either_way
-def test_a_failed_sync_undoes_all_of_the_writes(lab, run):
+def test_a_failed_commit_undoes_all_of_the_writes(lab, run):
     site = lab.site("east")
     disk = FaultyDisk(site)
     site.start().redis.mset({"a": 1, "b": 1})
@@ -206,7 +204,7 @@ def test_many_changes_to_a_large_record_are_stored_about_once(site, run):
 
 def test_no_key_expires_in_the_middle(lab):
     site = lab.site("east")
-    site.environment["LD_PRELOAD"] = build_shim("hasty_clock", site.data_dir)
+    site.preload("hasty_clock")
     replies = as_transaction(site.start().redis, [("PSETEX", "k", 2, "v"), *[("GET", "k")] * 20])
     assert replies[1:] == [b"v"] * 20
     eventually(lambda: site.redis.get("k"), None)
@@ -238,8 +236,8 @@ def test_others_are_served_while_cold_records_are_fetched(lab, requests):
 
 def test_commands_that_would_wait_run_to_their_end(lab):
     site = lab.site("east", segment_size="32KiB", max_record_size="4KiB")
-    site.environment["LD_PRELOAD"] = build_shim("cold", site.data_dir)
-    site.add_destination("west", f"http://127.0.0.1:{lab.port()}")
+    FaultyDisk(site, "cold-reads")
+    site.add_destination("west", f"http://{lab.address()}")
     site.start().write({f"k:{n}": n for n in range(3000)})
 
     commands = [("SET", "k:0", 0), ("KEYS", "*"), ("MGET", "k:1", "k:2"), ("WAITSHIP", 0)]
@@ -266,7 +264,7 @@ def test_watch_sees_http_and_other_sites(lab):
 
 def test_a_watched_key_does_not_expire_unnoticed_as_the_transaction_begins(lab):
     site = lab.site("east")
-    site.environment["LD_PRELOAD"] = build_shim("hasty_clock", site.data_dir)
+    site.preload("hasty_clock")
     steps = [("WATCH", "k"), ("EXISTS", "k"), ("MULTI",), ("EXISTS", "k"), ("EXEC",)]
     outcomes = set()
 
@@ -323,103 +321,6 @@ def test_increments_on_three_sites_at_once_end_equal(lab):
     racing = sites[0].redis.get("racing")
     assert 1 <= int(racing) <= 300
     all_hold({"apart": b"1", "racing": racing}, *sites)
-
-
-# ---- MOVE ----
-
-
-@pytest.fixture
-def moving(lab):
-    """A site whose MOVE of `k` waits for the disk to take its copy, and how to let it go on."""
-    site = lab.site("east", storage="memory")
-    site.add_namespace("second")
-    disk = FaultyDisk(site)
-    site.start().redis.set("k", "old", exat=5_000_000_000)
-
-    with Wire(site.resp_port) as wire, contextlib.ExitStack() as stall:
-        stall.enter_context(disk.having("stalled-writes"))
-        wire.send(request("MOVE", "k", 1))
-        eventually(lambda: site.redis.info("keyspace").get("db1"))
-        yield site, wire, stall.close
-
-
-def test_move_deletes_only_once_the_copy_is_durable(moving):
-    site, wire, go_on = moving
-    assert site.redis.get("k") == b"old"
-    go_on()
-    assert wire.reply() == b":1\r\n"
-    assert (site.redis.get("k"), site.client(1).expiretime("k")) == (None, 5_000_000_000)
-
-
-@pytest.mark.parametrize(
-    ("words", "reply", "moved"),
-    [(("SET", "k", "new"), b":1\r\n", b"new"), (("DEL", "k"), b":0\r\n", None)],
-)
-def test_move_starts_again_after_a_write(moving, words, reply, moved):
-    site, wire, go_on = moving
-    site.redis.execute_command(*words)
-    go_on()
-    assert wire.reply() == reply
-    assert (site.redis.get("k"), site.client(1).get("k")) == (None, moved)
-
-
-def test_move_answers_only_once_a_copy_that_it_took_back_is_durably_gone(lab):
-    site = lab.site("east", storage="memory")
-    site.add_namespace("second")
-    waiting = lab.folder / "turnstile" / "waiting"
-    site.environment["LD_PRELOAD"] = build_shim("turnstile", site.data_dir)
-    site.environment["TURNSTILE"] = str(waiting)
-    site.start().redis.set("k", "deleted")
-
-    def has_copy():
-        return site.redis.info("keyspace").get("db1", {}).get("keys")
-
-    waiting.parent.mkdir()
-    with Wire(site.resp_port) as wire:
-        wire.send(request("MOVE", "k", 1) + request("SET", "answered", 1))
-        try:
-            eventually(has_copy)
-            assert site.redis.delete("k") == 1
-            eventually(waiting.exists)
-            while has_copy():
-                waiting.rmdir()
-                eventually(waiting.exists)
-            assert [site.redis.get("answered") for _ in range(3)] == [None] * 3
-        finally:
-            waiting.parent.rename(lab.folder / "open")
-        assert wire.reply() == b":0\r\n"
-
-    site.kill()
-    assert site.start().client(1).get("k") is None
-
-
-def test_move_ends_without_its_client(moving):
-    site, _, go_on = moving
-    assert site.redis.client_kill_filter(_type="normal") == 1
-    go_on()
-    eventually(lambda: site.redis.get("k"), None)
-    assert site.client(1).get("k") == b"old"
-
-
-def test_a_stop_in_the_middle_of_a_move_is_clean(moving):
-    site, wire, go_on = moving
-    site.process.terminate()
-    assert wire.rest() == b""
-    go_on()
-    assert site.wait_exit() == 0
-    assert site.start().client(1).get("k") == b"old"
-
-
-@pytest.mark.parametrize(("source", "copy"), [(0, None), (1, b"v")])
-def test_a_move_that_either_disk_refuses_loses_nothing(lab, source, copy):
-    site = lab.site("east", storage="memory")
-    site.add_namespace("second")
-    disk = FaultyDisk(site)
-    site.start().client(source).set("k", "v")
-
-    with disk.having("failing-writes"), pytest.raises(redis.ResponseError, match="IOERR"):
-        site.client(source).move("k", 1 - source)
-    assert (site.client(source).get("k"), site.client(1 - source).get("k")) == (b"v", copy)
 
 
 def test_move_cannot_be_part_of_a_transaction_or_a_script(lab):

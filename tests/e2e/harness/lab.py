@@ -18,6 +18,8 @@ LOG_TAIL_SIZE = 6000
 
 
 class Lab:
+    """All that it makes lies in `folder`, and is stopped by `close`."""
+
     def __init__(self, binary: Path, folder: Path) -> None:
         self.binary = binary
         self.folder = folder
@@ -35,7 +37,7 @@ class Lab:
 
     @functools.cached_property
     def network(self) -> Network:
-        network = Network(self.folder)
+        network = Network()
         self._resources.callback(network.close)
         return network
 
@@ -55,6 +57,10 @@ class Lab:
         keeper.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         keeper.bind((LOOPBACK, 0))
         return keeper.getsockname()[1]
+
+    def address(self) -> str:
+        """HOST:PORT of a new `port`."""
+        return f"{LOOPBACK}:{self.port()}"
 
     def site(self, name: str, **namespace: Any) -> Site:
         """A site that is not started. The options are those of its namespace, `default`."""
@@ -92,10 +98,17 @@ class Lab:
         self.join(*sites)
         return self.start(*sites)
 
+    def chain(self, *names: str) -> tuple[Site, ...]:
+        """Running sites that each ship to the next, and none back."""
+        sites = [self.site(name) for name in names]
+        for source, target in itertools.pairwise(sites):
+            self.link(source, target)
+        return self.start(*sites)
+
     def cli(self, *arguments: Any, **options: Any) -> subprocess.CompletedProcess:
         """Runs a subcommand in the test's folder. Its default URL is one where nothing listens."""
         options.setdefault("cwd", self.folder)
-        environment = {"TOMBSHIP_URL": f"http://{LOOPBACK}:{self.port()}"}
+        environment = {"TOMBSHIP_URL": f"http://{self.address()}"}
         return run_binary(self.binary, arguments, environment, **options)
 
     def log_tails(self) -> list[tuple[str, str]]:

@@ -9,6 +9,7 @@ import re
 import shutil
 import signal
 import ssl
+import struct
 import subprocess
 import urllib.parse
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,7 +22,7 @@ import yaml
 
 from .certificates import Authority
 from .link import LOOPBACK, Link
-from .shims import Clock
+from .shims import build_shim
 from .strings import Key, Strings
 from .waiting import PATIENCE_SECONDS, eventually
 
@@ -89,6 +90,11 @@ class Response:
     def json(self) -> Any:
         return json.loads(self.body)
 
+    @property
+    def refusal(self) -> tuple[int, str]:
+        """The status and the code of an error."""
+        return self.status, self.json["error"]["code"]
+
 
 class Site(Strings):
     """Changes to `config`, `environment` and `wrapper` take effect at the next start."""
@@ -119,7 +125,6 @@ class Site(Strings):
         self.login: tuple[str, str] | None = None  # of the clients below
 
         self._clients: list[redis.Redis] = []
-        self._clock: Clock | None = None
         self.redis = self.client()
 
     def __repr__(self) -> str:
@@ -135,6 +140,12 @@ class Site(Strings):
     def add_destination(self, name: str, url: str, **options: Any) -> None:
         destination = {"name": name, "url": url, **settings(options)}
         self.config.setdefault("destinations", []).append(destination)
+
+    def add_feed(self, brokers: str, topic: str, **options: Any) -> dict[str, Any]:
+        """Adds the Kafka destination `events`, and returns its settings under `kafka`."""
+        kafka = {"brokers": brokers, "topic": topic, **settings(options)}
+        self.config.setdefault("destinations", []).append({"name": "events", "kafka": kafka})
+        return kafka
 
     def add_user(self, name: str, *roles: str, **options: Any) -> str:
         """Returns the password. The first call also adds `root`, with every role, as whom this
@@ -175,13 +186,23 @@ class Site(Strings):
         self.config_path.write_text(yaml.safe_dump(self.config, sort_keys=False))
         return self.config_path
 
+    def preload(self, shim: str, **variables: Any) -> None:
+        """Adds `<shim>_shim.c` from the next start, with the variables that it reads."""
+        libraries = [*self.environment.get("LD_PRELOAD", "").split(), build_shim(shim)]
+        self.environment["LD_PRELOAD"] = " ".join(libraries)
+        self.environment.update({name: str(value) for name, value in variables.items()})
+
     def set_clock_offset(self, seconds: float) -> None:
         """Moves the node's wall clock. Call it once before the start, if only with 0."""
-        if self._clock is None:
+        offset_file = self.config_path.with_suffix(".clock")
+        if "CLOCK_SHIM_FILE" not in self.environment:
             assert self.process is None, "the first call must come before the start"
-            self._clock = Clock(self.data_dir)
-            self.environment.update(self._clock.environment)
-        self._clock.set_offset(seconds)
+            offset_file.touch()
+            self.preload("clock", CLOCK_SHIM_FILE=offset_file)
+
+        # In place, since the node has it mapped.
+        with offset_file.open("r+b") as file:
+            file.write(struct.pack("q", round(seconds * 1e9)))
 
     # ---- The process ----
 
@@ -211,8 +232,8 @@ class Site(Strings):
         except (ConnectionError, ssl.SSLEOFError):
             return False
 
-    def wait_ready(self, timeout: float = PATIENCE_SECONDS) -> "Site":
-        eventually(lambda: self.answers("/readyz"), timeout=timeout)
+    def wait_ready(self) -> "Site":
+        eventually(lambda: self.answers("/readyz"))
         return self
 
     def start(self) -> "Site":
@@ -251,8 +272,14 @@ class Site(Strings):
         self.is_paused = False
 
     def hang_up(self) -> None:
-        """SIGHUP, for a reload."""
+        """Writes the configuration and sends SIGHUP. It does not wait for the reload."""
+        self.write_config()
         self.process.send_signal(signal.SIGHUP)
+
+    def reload(self) -> Any:
+        """Writes the configuration, has the node take it, and returns the node's report."""
+        self.write_config()
+        return self.api("POST", "/v1/reload")
 
     def restart(self) -> "Site":
         self.stop()
@@ -276,9 +303,9 @@ class Site(Strings):
         assert self.process is None
         shutil.rmtree(self.data_dir)
 
-    def copy_data(self, label: str = "copy") -> Path:
+    def copy_data(self) -> Path:
         assert self.process is None
-        return shutil.copytree(self.data_dir, self.data_dir.with_suffix(f".{label}"))
+        return shutil.copytree(self.data_dir, self.data_dir.with_suffix(".copy"))
 
     def put_back(self, copy: Path) -> None:
         self.wipe()
