@@ -56,6 +56,7 @@ static const struct guarded_property GUARDED[] = {
     {"delivery.report.only.error", {"false", "f", "0"}, "the node needs every delivery report"},
     {"enabled_events", {NULL}, "the node needs every delivery report"},
     {"api.version.request", {"true", "t", "1"}, "messages would have no headers"},
+    {"enable.sparse.connections", {"false", "f", "0"}, "a new leader could go unnoticed for long"},
     {"transactional.id", {NULL}, "a node of a cluster sets its own, and a lone one uses none"},
     {"allow.auto.create.topics",
      {"false", "f", "0"},

@@ -355,3 +355,26 @@ def test_last_ship_time_waits_for_a_message_that_times_out(lab, mock, topic):
     mock.heal()
     wait_shipped(east, to="events")
     assert causes(mock, topic) == {b"k": "delete"}
+
+
+@pytest.mark.slow
+def test_messages_that_wait_for_a_dead_leader_go_to_the_next(lab, topic):
+    """They wait long enough for the producer to rest, which must not keep it from looking."""
+    east = lab.site("east")
+    with contextlib.closing(MockKafka(topic, brokers=5)) as mock:
+        mock.elect(1)
+        mock.feed(east, topic)
+        east.start().write({"first": "value"})
+        wait_shipped(east, to="events")
+
+        for dead in range(1, 5):
+            mock.stop(dead)
+            east.write(some_records(f"after-{dead}", 20))
+            eventually(lambda: stream(east, "events")["ship_lag_seconds"] > 0.5)
+            mock.elect(dead + 1)
+            wait_shipped(east, to="events")
+        assert "has not acknowledged" not in east.log
+
+        for broker in range(1, 5):
+            mock.start(broker)
+        assert_topic_is_store(mock, topic, east)

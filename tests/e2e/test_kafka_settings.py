@@ -19,6 +19,7 @@ REFUSED = [
     ({"properties": {"max.in.flight": 6}}, "change their order"),
     ({"properties": {"retries": 0}}, "idempotence"),
     ({"properties": {"partitioner": "random"}}, "Java client"),
+    ({"properties": {"enable.sparse.connections": True}}, "a new leader"),
     ({"properties": {"transactional.id": "x"}}, "sets its own"),
     ({"properties": {"allow.auto.create.topics": True}}, "`create-topic`"),
     ({"properties": {"delivery.report.only.error": True}}, "every delivery report"),

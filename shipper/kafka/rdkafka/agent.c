@@ -20,11 +20,13 @@ static const struct default_property FOR_BOTH[] = {
     {"reconnect.backoff.max.ms", "1000"},
 };
 
-/* The feed bounds the queue, and checks sizes against each topic's own limit. */
+/* The feed bounds the queue, and checks sizes against each topic's own limit. With sparse
+ * connections, a producer in a lull (`lull.h`) would neither reconnect nor seek a new leader. */
 static const struct default_property FOR_PRODUCER[] = {
-    {"enable.idempotence", "true"},      {"acks", "all"},
-    {"partitioner", "murmur2_random"},   {"linger.ms", "5"},
-    {"message.max.bytes", "1000000000"}, {"queue.buffering.max.messages", "1000000"},
+    {"enable.idempotence", "true"},         {"acks", "all"},
+    {"partitioner", "murmur2_random"},      {"linger.ms", "5"},
+    {"message.max.bytes", "1000000000"},    {"queue.buffering.max.messages", "1000000"},
+    {"enable.sparse.connections", "false"},
 };
 
 /* These come after the user's, which are meant for producing. */
@@ -97,6 +99,8 @@ static void use_transactions(struct agent *agent, const struct kafka_link_option
 {
     agent->link_name = memory_copy_text(options->name);
     agent->spare_settings = rd_kafka_conf_dup(agent->settings);
+    /* A stand-in sends no messages, and needs only its coordinator. */
+    rd_kafka_conf_set(agent->spare_settings, "enable.sparse.connections", "true", NULL, 0);
     set_transactional_id(agent, agent->settings, options->node);
 }
 

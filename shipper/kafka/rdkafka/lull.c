@@ -11,7 +11,8 @@ void lull_add_topic(struct lull *lull, const char *name, uint32_t partition_coun
     LIST_PUSH(lull->topics, (struct lull_topic){name, partition_count});
 }
 
-/* A partition that the library does not know yet is passed over, and has nothing on the wire. */
+/* From here on, the library keeps the messages for a partition that has gone until they time out.
+ * The feed's survey notices sooner, and ends the link. */
 static void pause_all(struct lull *lull)
 {
     lull->paused = rd_kafka_topic_partition_list_new(0);
@@ -29,7 +30,7 @@ static void resume_all(struct lull *lull)
     rd_kafka_topic_partition_list_destroy(lull->paused);
     lull->paused = NULL;
 
-    /* Resuming wakes none of the library's threads, and a flush that does not wait wakes all. */
+    /* Resuming wakes none of the library's threads, and a flush wakes those that are connected. */
     rd_kafka_flush(lull->agent->handle, 0);
 }
 

@@ -1,7 +1,7 @@
 /* Rests a producer whose brokers are silent. While an idempotent producer has messages both on the
  * wire and queued for one partition, librdkafka polls without a pause, and so takes a core from the
  * clients. It leaves a paused partition alone. So after some silence all partitions are paused, and
- * let go for a moment now and then, in which the library can retry and reconnect.
+ * let go for a moment now and then, in which the library can retry.
  *
  * This only delays messages; it never drops or reorders one. It is for the producer's thread. */
 #pragma once
