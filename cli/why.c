@@ -3,7 +3,7 @@
 #include "cli/members.h"
 #include "cli/remote.h"
 #include "cli/terminal.h"
-#include "shipper/layout.h"
+#include "shipper/sites/layout.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -60,7 +60,7 @@ static json_t *look_up(struct client *client, const char *namespace, struct slic
 /* For a hold on account of `name`, which is "SITE/MEMBER". */
 static void print_member_remedy(const json_t *status, const char *name)
 {
-    struct site_name site = node_site(name);
+    struct site_name site = node_name_site(name);
     const char *member = strchr(name, '/') + 1;
 
     if (strcmp(site.text, field_text(status, "site")) != 0) {
@@ -83,7 +83,7 @@ static void print_remedy(const json_t *status, const json_t *hold)
 {
     const char *name = field_text(hold, "destination");
     const char *culprit = name[0] != '\0' ? name : field_text(hold, "site");
-    struct site_name destination = node_site(name);
+    struct site_name destination = node_name_site(name);
     const json_t *stream = remote_stream(remote_namespace(status), destination.text);
 
     if (strcmp(field_text(stream, "state"), "paused") == 0) {

@@ -1,6 +1,6 @@
 #include "cluster/etcd_gateway.h"
 
-#include "shipper/http_post.h"
+#include "shipper/http/post.h"
 
 #include <inttypes.h>
 #include <openssl/evp.h>

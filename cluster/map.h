@@ -6,7 +6,7 @@
 #pragma once
 
 #include "shipper/decrees.h"
-#include "shipper/layout.h"
+#include "shipper/sites/layout.h"
 
 struct member {
     char name[NAME_SIZE];

@@ -90,7 +90,7 @@ bool witness_decode(struct witness *witness, struct slice bytes, struct error *e
     seen.map_version = reader_varint(&reader);
     for (uint64_t left = reader_count(&reader, CLUSTER_NODES_MAX); left > 0; left--) {
         struct testimony testimony = {0};
-        node_read_name(&reader, testimony.name);
+        node_name_read(&reader, testimony.name);
         testimony.revision = reader_varint(&reader);
         progresses_decode(&testimony.progress, &reader);
         LIST_PUSH(seen.members, testimony);

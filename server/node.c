@@ -11,7 +11,7 @@
 #include "server/reload.h"
 #include "server/resp/resp_server.h"
 #include "server/startup.h"
-#include "shipper/http_transport.h"
+#include "shipper/http/transport.h"
 #include "shipper/kafka/rdkafka/driver.h"
 
 #include <event2/event.h>

@@ -108,7 +108,7 @@ void annex_decode(struct slice bytes, struct sites *sites, struct standings *sta
 
     char name[NAME_SIZE];
     for (uint64_t left = reader_count(&reader, SITES_MAX);
-         left > 0 && node_read_name(&reader, name); left--) {
+         left > 0 && node_name_read(&reader, name); left--) {
         struct site *site = sites_find_or_add(sites, name);
         uint64_t retired_at = reader_varint(&reader);
         if (site != NULL) {
@@ -118,7 +118,7 @@ void annex_decode(struct slice bytes, struct sites *sites, struct standings *sta
 
     for (uint64_t left = reader_count(&reader, SITES_MAX); left > 0; left--) {
         struct standing standing = {0};
-        if (!node_read_name(&reader, standing.name)) {
+        if (!node_name_read(&reader, standing.name)) {
             return;
         }
         read_standing(&reader, &standing);

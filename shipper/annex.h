@@ -7,7 +7,7 @@
  * with their size. Names have their size in front. */
 #pragma once
 
-#include "shipper/sites.h"
+#include "shipper/sites/sites.h"
 
 /* How things stand with one destination. */
 struct standing {

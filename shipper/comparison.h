@@ -1,7 +1,7 @@
 /* What both sides of a reconcile must work out alike, and the receiver's part in one. */
 #pragma once
 
-#include "shipper/columns.h"
+#include "shipper/wire/columns.h"
 #include "store/replica.h"
 
 /* A range is never narrower than this many bits. */

@@ -1,6 +1,6 @@
 #include "shipper/decrees.h"
 
-#include "shipper/layout.h"
+#include "shipper/sites/layout.h"
 
 static bool decree_can_be(enum steering order)
 {
@@ -58,7 +58,7 @@ void decrees_decode(struct decrees *decrees, struct reader *reader)
 {
     for (uint64_t left = reader_count(reader, DECREES_MAX); left > 0; left--) {
         struct decree decree = {0};
-        node_read_name(reader, decree.name);
+        node_name_read(reader, decree.name);
         decree.order = (enum steering)reader_u8(reader);
         decree.id = reader_u64(reader);
         decree.given_at = reader_u64(reader);

@@ -4,8 +4,8 @@
 #pragma once
 
 #include "shipper/decrees.h"
-#include "shipper/layout.h"
 #include "shipper/shipper.h"
+#include "shipper/sites/layout.h"
 #include "store/share.h"
 
 /* A node that must have this one's writes to some partitions before a client is told of them. */

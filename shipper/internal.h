@@ -2,16 +2,16 @@
 #pragma once
 
 #include "shipper/duty.h"
-#include "shipper/envelope.h"
 #include "shipper/kafka/feed.h"
 #include "shipper/keyspace.h"
-#include "shipper/line.h"
 #include "shipper/orders.h"
 #include "shipper/readiness.h"
-#include "shipper/receiver.h"
+#include "shipper/receiver/receiver.h"
 #include "shipper/shipper.h"
 #include "shipper/steering.h"
-#include "shipper/stream.h"
+#include "shipper/stream/line.h"
+#include "shipper/stream/stream.h"
+#include "shipper/wire/envelope.h"
 
 /* The log's lines of an outage, which serve all namespaces. They begin with the destination. */
 #define LINK_DOWN_LINE "destination %s: down: %s"

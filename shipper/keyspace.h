@@ -5,7 +5,7 @@
 #include "base/log.h"
 #include "digestlog/digestlog.h"
 #include "shipper/annex.h"
-#include "shipper/tickets.h"
+#include "shipper/receiver/tickets.h"
 #include "store/replica.h"
 
 #define HEARTBEAT_PERIOD (500 * MILLISECOND)

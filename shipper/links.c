@@ -133,11 +133,11 @@ static bool is_configured(const struct keyspace *keyspace, const struct standing
     for (size_t i = 0; i < config->destination_count; i++) {
         const struct destination_config *destination = &config->destinations[i];
         if (ships_to_site(keyspace, destination) &&
-            node_is_of_site(standing->name, destination->name)) {
+            node_name_is_of_site(standing->name, destination->name)) {
             return true;
         }
     }
-    return node_is_of_site(standing->name, config->site);
+    return node_name_is_of_site(standing->name, config->site);
 }
 
 static void retire_if_removed(struct keyspace *keyspace, const struct standing *standing)
@@ -151,7 +151,7 @@ static void retire_if_removed(struct keyspace *keyspace, const struct standing *
                  standing->name);
     if (!standing->is_feed) {
         sites_find_or_add(&keyspace->sites, standing->name);
-        keyspace_retire(keyspace, node_site(standing->name).text, 0);
+        keyspace_retire(keyspace, node_name_site(standing->name).text, 0);
     }
 }
 

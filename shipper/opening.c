@@ -83,7 +83,7 @@ static bool has_narrowed(const struct keyspace *keyspace, const struct standings
     bool is_narrower = false;
     for (size_t i = 0; !is_narrower && i < standings->list.count; i++) {
         const struct standing *before = &standings->list.items[i];
-        struct site_name site = node_site(before->name);
+        struct site_name site = node_name_site(before->name);
         const struct destination *destination = keyspace_destination(keyspace, site.text);
         if (before->is_feed || strcmp(site.text, keyspace->own->home) == 0) {
             continue;

@@ -148,7 +148,7 @@ static void restore(struct keyspace *keyspace, struct slice annex)
         const struct standing *standing = &standings.list.items[i];
         for (size_t s = 0; s < keyspace->streams.count; s++) {
             struct stream *stream = keyspace->streams.items[s];
-            if (node_is_of_site(standing->name, stream->site->home)) {
+            if (node_name_is_of_site(standing->name, stream->site->home)) {
                 stream->standing.paused = standing->paused;
             }
         }

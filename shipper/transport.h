@@ -1,5 +1,5 @@
 /* The way from a stream to one destination: requests that each get one reply or one error. The
- * real one is HTTP (`http_transport.h`); the simulator has its own. */
+ * real one is HTTP (`http/transport.h`); the simulator has its own. */
 #pragma once
 
 #include "base/buffer.h"

@@ -2,7 +2,7 @@
 
 #include "server/http/call.h"
 #include "server/http/transfers.h"
-#include "shipper/http_post.h"
+#include "shipper/http/post.h"
 
 #include <stdlib.h>
 

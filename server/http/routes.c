@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "server/http/relay.h"
-#include "shipper/http_transport.h"
+#include "shipper/http/transport.h"
 
 #define NAMESPACE "/v1/namespaces/{namespace}"
 #define RECORD NAMESPACE "/records/{key}"

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "server/http/moment.h"
 #include "server/http/relay.h"
-#include "shipper/http_transport.h"
+#include "shipper/http/transport.h"
 
 #include <stdlib.h>
 

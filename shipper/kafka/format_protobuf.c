@@ -1,7 +1,7 @@
 #include "base/memory.h"
 #include "shipper/kafka/change.pb-c.h"
 #include "shipper/kafka/format.h"
-#include "shipper/wire.h"
+#include "shipper/wire/wire.h"
 #include "store/bins.h"
 
 #include <stdlib.h>

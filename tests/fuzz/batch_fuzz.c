@@ -2,8 +2,8 @@
  *
  * Each part of an input is a request. It gets the receiver's last ticket and a sound envelope,
  * unless it begins like an envelope: then it goes as it is. */
-#include "shipper/envelope.h"
-#include "shipper/wire.h"
+#include "shipper/wire/envelope.h"
+#include "shipper/wire/wire.h"
 #include "store/maintenance.h"
 #include "tests/fuzz/site.h"
 

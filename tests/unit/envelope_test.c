@@ -1,7 +1,7 @@
 #include "base/hash.h"
 #include "base/memory.h"
 #include "base/reader.h"
-#include "shipper/envelope.h"
+#include "shipper/wire/envelope.h"
 #include "tests/unit/unit.h"
 
 enum offset {

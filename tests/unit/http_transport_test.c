@@ -1,8 +1,8 @@
 /* The real transport against a server on the test's own loop. */
 #include "base/hash.h"
-#include "shipper/envelope.h"
-#include "shipper/http_post.h"
-#include "shipper/http_transport.h"
+#include "shipper/http/post.h"
+#include "shipper/http/transport.h"
+#include "shipper/wire/envelope.h"
 #include "tests/unit/unit.h"
 
 #include <event2/buffer.h>
@@ -269,8 +269,8 @@ END_TEST
 
 START_TEST(a_reply_is_capped)
 {
-    void *huge = memory_new(HTTP_REPLY_SIZE_MAX + 1, 1);
-    the.answer = slice_of(huge, HTTP_REPLY_SIZE_MAX + 1);
+    void *huge = memory_new(REPLY_SIZE_MAX + 1, 1);
+    the.answer = slice_of(huge, REPLY_SIZE_MAX + 1);
     open_transport("127.0.0.1", "");
     ck_assert_int_eq(exchange_one(8)->code, ERROR_DAMAGED);
 

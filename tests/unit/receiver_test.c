@@ -1,8 +1,8 @@
 /* A real receiver in a simulated world, given requests whose envelopes are sound. */
 #include "shipper/comparison.h"
-#include "shipper/envelope.h"
 #include "shipper/shipper.h"
-#include "shipper/sites.h"
+#include "shipper/sites/sites.h"
+#include "shipper/wire/envelope.h"
 #include "store/bins.h"
 #include "store/truncation.h"
 #include "tests/sim/disk.h"

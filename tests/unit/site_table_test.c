@@ -1,4 +1,4 @@
-#include "shipper/sites.h"
+#include "shipper/sites/sites.h"
 #include "store/marks.h"
 #include "tests/unit/unit.h"
 

@@ -1,5 +1,5 @@
 #include "base/env.h"
-#include "shipper/tickets.h"
+#include "shipper/receiver/tickets.h"
 #include "tests/unit/unit.h"
 
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 
 #include "base/hash.h"
 #include "base/memory.h"
-#include "shipper/envelope.h"
+#include "shipper/wire/envelope.h"
 
 #include <stdlib.h>
 #include <sys/queue.h>

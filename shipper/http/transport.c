@@ -1,8 +1,8 @@
-#include "shipper/http_transport.h"
+#include "shipper/http/transport.h"
 
 #include "base/memory.h"
-#include "shipper/envelope.h"
-#include "shipper/http_post.h"
+#include "shipper/http/post.h"
+#include "shipper/wire/envelope.h"
 
 #include <limits.h>
 #include <pthread.h>

@@ -1,4 +1,4 @@
-#include "shipper/layout.h"
+#include "shipper/sites/layout.h"
 
 #include <stdlib.h>
 
@@ -59,14 +59,14 @@ static bool read_url(struct reader *reader, char url[NODE_URL_SIZE])
 /* A partition that nobody held would be shipped nowhere, and its tombstones not be waited for. */
 void layout_decode(struct layout *layout, struct reader *reader)
 {
-    bool ok = node_read_name(reader, layout->site) && strchr(layout->site, '/') == NULL;
+    bool ok = node_name_read(reader, layout->site) && strchr(layout->site, '/') == NULL;
     layout->version = reader_varint(reader);
     layout->placed_version = reader_varint(reader);
 
     struct partitions held = {0};
     for (uint64_t left = reader_count(reader, CLUSTER_NODES_MAX); ok && left > 0; left--) {
         struct layout_node node = {0};
-        ok = node_read_name(reader, node.name) && node_is_of_site(node.name, layout->site) &&
+        ok = node_name_read(reader, node.name) && node_name_is_of_site(node.name, layout->site) &&
              read_url(reader, node.url);
         node.held = partitions_decode(reader);
         node.mastered = partitions_decode(reader);
@@ -79,40 +79,4 @@ void layout_decode(struct layout *layout, struct reader *reader)
     if (!ok || !partitions_are_all(held) || layout->version > INT64_MAX) {
         reader_fail(reader);
     }
-}
-
-bool node_name_is_valid(struct slice text)
-{
-    const uint8_t *slash = text.size == 0 ? NULL : memchr(text.data, '/', text.size);
-    if (slash == NULL) {
-        return config_is_name(text);
-    }
-    size_t site_size = (size_t)(slash - text.data);
-    return text.size < NAME_SIZE && config_is_name(slice_of(text.data, site_size)) &&
-           config_is_name(slice_of(slash + 1, text.size - site_size - 1));
-}
-
-bool node_is_of_site(const char *name, const char *site)
-{
-    size_t size = strlen(site);
-    return strncmp(name, site, size) == 0 && (name[size] == '\0' || name[size] == '/');
-}
-
-bool node_read_name(struct reader *reader, char name[NAME_SIZE])
-{
-    struct slice text = reader_sized(reader);
-    if (text.data == NULL || !node_name_is_valid(text)) {
-        reader_fail(reader);
-        return false;
-    }
-    memcpy(name, text.data, text.size);
-    name[text.size] = '\0';
-    return true;
-}
-
-struct site_name node_site(const char *name)
-{
-    struct site_name site = {0};
-    memcpy(site.text, name, MIN(strcspn(name, "/"), NAME_SIZE - 1));
-    return site;
 }

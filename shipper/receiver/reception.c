@@ -1,6 +1,6 @@
-#include "shipper/reception.h"
+#include "shipper/receiver/reception.h"
 
-#include "shipper/layout.h"
+#include "shipper/sites/layout.h"
 #include "store/truncation.h"
 
 #include <stdlib.h>

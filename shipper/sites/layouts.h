@@ -1,7 +1,7 @@
 /* The layouts in a table of sites. The rest of their functions are in `sites.h`. */
 #pragma once
 
-#include "shipper/sites.h"
+#include "shipper/sites/sites.h"
 
 /* Reads a count, and that many layouts, into a table that has none. */
 bool layouts_decode(struct sites *sites, struct reader *reader);

@@ -352,7 +352,7 @@ static void take_parsed(struct flight *flight, Ship__Reply *reply)
 {
     struct stream *stream = flight->stream;
     char problem[ERROR_MESSAGE_SIZE];
-    if (!node_is_of_site(reply->site, stream->site->home)) {
+    if (!node_name_is_of_site(reply->site, stream->site->home)) {
         (void)snprintf(problem, sizeof problem,
                        "%s is the address of the site '%s'; correct the url", stream->line->url,
                        slice_printable(slice_of_text(reply->site)).text);

@@ -1,7 +1,7 @@
-#include "shipper/intake.h"
+#include "shipper/receiver/intake.h"
 
-#include "shipper/answer.h"
 #include "shipper/internal.h"
+#include "shipper/receiver/answer.h"
 #include "shipper/succession.h"
 #include "store/rules.h"
 

@@ -1,8 +1,8 @@
 /* One request of a stream, from its filling to its acknowledgement. */
 #pragma once
 
-#include "shipper/columns.h"
 #include "shipper/transport.h"
+#include "shipper/wire/columns.h"
 #include "store/replica.h"
 
 /* Marks as they stood at a time. A time of 0 stands for none. */

@@ -1,4 +1,4 @@
-#include "shipper/tickets.h"
+#include "shipper/receiver/tickets.h"
 
 #include "base/env.h"
 #include "store/version.h"

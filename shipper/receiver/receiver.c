@@ -1,7 +1,7 @@
 #include "base/format.h"
-#include "shipper/answer.h"
-#include "shipper/intake.h"
 #include "shipper/internal.h"
+#include "shipper/receiver/answer.h"
+#include "shipper/receiver/intake.h"
 #include "store/rules.h"
 
 #include <stdio.h>
@@ -29,16 +29,16 @@ static bool find_keyspace(struct reception *reception)
     const struct config *config = reception->shipper->config;
     struct error *problem = &reception->problem;
     if (reception->tied_site[0] != '\0' &&
-        !node_is_of_site(request->from_site, reception->tied_site)) {
+        !node_name_is_of_site(request->from_site, reception->tied_site)) {
         return error_set(problem, ERROR_INVALID, "its login at %s is tied to the site %s, not %s",
                          config->site, reception->tied_site, request->from_site);
     }
-    if (!node_is_of_site(request->to_site, config->site)) {
+    if (!node_name_is_of_site(request->to_site, config->site)) {
         return error_set(problem, ERROR_INVALID, "it is meant for the site %s, and this is %s",
                          request->to_site, config->site);
     }
     if (origin_site(request->origin) == reception->shipper->site ||
-        (!config_is_clustered(config) && node_is_of_site(request->from_site, config->site))) {
+        (!config_is_clustered(config) && node_name_is_of_site(request->from_site, config->site))) {
         return error_set(problem, ERROR_INVALID, "two nodes have the site name %s",
                          config->wire_name);
     }

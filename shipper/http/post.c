@@ -1,9 +1,9 @@
-#include "shipper/http_post.h"
+#include "shipper/http/post.h"
 
 #include "base/format.h"
 #include "base/memory.h"
-#include "shipper/envelope.h"
-#include "shipper/http_transport.h"
+#include "shipper/http/transport.h"
+#include "shipper/wire/envelope.h"
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -129,7 +129,7 @@ static size_t take_reply(const char *bytes, size_t size, size_t count, void *con
 {
     struct http_post *post = context;
     struct buffer *reply = &post->exchange->reply;
-    if (size * count > HTTP_REPLY_SIZE_MAX - reply->size) {
+    if (size * count > REPLY_SIZE_MAX - reply->size) {
         post->reply_is_too_large = true;
         return 0;
     }
@@ -266,7 +266,7 @@ void http_post_judge(struct http_post *post, CURLcode result)
                   address, status, slice_printable(reply).text);
     } else if (post->reply_is_too_large) {
         error_set(error, ERROR_DAMAGED, "%s: the reply is larger than %s; is that a tombship node?",
-                  address, format_size(HTTP_REPLY_SIZE_MAX).text);
+                  address, format_size(REPLY_SIZE_MAX).text);
     } else if (result != CURLE_OK) {
         error_set(error, ERROR_UNREACHABLE, "%s: %s", address,
                   post->detail[0] != '\0' ? post->detail : curl_easy_strerror(result));

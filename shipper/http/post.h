@@ -4,10 +4,9 @@
 #include "base/memory.h"
 #include "config/config.h"
 #include "shipper/transport.h"
+#include "shipper/wire/wire.h"
 
 #include <curl/curl.h>
-
-#define HTTP_REPLY_SIZE_MAX (16 * MIB)
 
 /* What the posts to one destination share. */
 struct http_target {

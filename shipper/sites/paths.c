@@ -1,5 +1,5 @@
 /* Works out from the table of sites what can come from each to here. */
-#include "shipper/sites.h"
+#include "shipper/sites/sites.h"
 
 /* Adds what passes a link and then reaches here from its far end, which is NULL if that is here.
  * Returns whether that is anything new. */

@@ -1,12 +1,12 @@
 /* The table of sites: who ships what to whom. Each site writes its own row, and the rows spread
  * with requests and replies. From it a node works out which sites have a path to it, and which hear
- * from each other directly. Each node of a cluster has a row (`layout.h`), and the layouts spread
- * with the rows. It is plain state, with no I/O. */
+ * from each other directly. Each node of a cluster has a row (`node_name.h`), and the layouts
+ * spread with the rows. It is plain state, with no I/O. */
 #pragma once
 
 #include "base/memory.h"
 #include "config/config.h"
-#include "shipper/layout.h"
+#include "shipper/sites/layout.h"
 #include "store/key_filter.h"
 
 #define SITES_MAX 1024

@@ -1,4 +1,4 @@
-#include "shipper/layouts.h"
+#include "shipper/sites/layouts.h"
 
 #include "store/version.h"
 
@@ -43,7 +43,7 @@ bool sites_set_layout(struct sites *sites, const struct layout *layout)
 
 struct partitions sites_held_by(const struct sites *sites, const char *name)
 {
-    const struct layout *layout = sites_layout(sites, node_site(name).text);
+    const struct layout *layout = sites_layout(sites, node_name_site(name).text);
     return layout == NULL ? PARTITIONS_ALL : layout_held_by(layout, name);
 }
 

@@ -1,4 +1,4 @@
-#include "shipper/envelope.h"
+#include "shipper/wire/envelope.h"
 
 #include "base/hash.h"
 #include "base/memory.h"

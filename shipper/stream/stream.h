@@ -12,12 +12,12 @@
  * and no flight vouches for anything until a task (`task.c`) has closed it. */
 #pragma once
 
-#include "shipper/flight.h"
 #include "shipper/keyspace.h"
-#include "shipper/line.h"
 #include "shipper/shipper.h"
+#include "shipper/stream/flight.h"
+#include "shipper/stream/line.h"
+#include "shipper/stream/task.h"
 #include "shipper/stuck.h"
-#include "shipper/task.h"
 #include "shipper/verify.h"
 
 /* How often the destination is asked for its marks while a relay waits on them. */

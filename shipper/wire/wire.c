@@ -1,4 +1,4 @@
-#include "shipper/wire.h"
+#include "shipper/wire/wire.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
 /* The receiver's replies. Each of these ends a reception, and frees it. */
 #pragma once
 
-#include "shipper/reception.h"
+#include "shipper/receiver/reception.h"
 
 void answer_now(struct reception *reception);
 

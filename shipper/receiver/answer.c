@@ -1,4 +1,4 @@
-#include "shipper/answer.h"
+#include "shipper/receiver/answer.h"
 
 #include "shipper/internal.h"
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "shipper/comparison.h"
-#include "shipper/envelope.h"
+#include "shipper/wire/envelope.h"
 
 struct reception {
     struct shipper *shipper;

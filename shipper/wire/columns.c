@@ -1,4 +1,4 @@
-#include "shipper/columns.h"
+#include "shipper/wire/columns.h"
 
 #include "base/reader.h"
 

@@ -1,6 +1,6 @@
-#include "shipper/sites.h"
+#include "shipper/sites/sites.h"
 
-#include "shipper/layouts.h"
+#include "shipper/sites/layouts.h"
 #include "store/version.h"
 
 #include <stdio.h>
@@ -63,7 +63,7 @@ struct site *sites_find_or_add(struct sites *sites, const char *name)
     site->held = sites_held_by(sites, name);
     site->reach = KEY_FILTER_NONE;
     site->delete_reach = KEY_FILTER_NONE;
-    memcpy(site->home, node_site(name).text, NAME_SIZE);
+    memcpy(site->home, node_name_site(name).text, NAME_SIZE);
     (void)snprintf(site->name, sizeof site->name, "%s", name);
     LIST_PUSH(sites->rows, site);
 
@@ -130,7 +130,7 @@ static void encode_row(const struct site *site, struct buffer *into)
 static bool decode_row(struct sites *sites, struct reader *reader)
 {
     char name[NAME_SIZE];
-    if (!node_read_name(reader, name)) {
+    if (!node_name_read(reader, name)) {
         return false;
     }
 

@@ -11,8 +11,8 @@
 #pragma once
 
 #include "shipper/comparison.h"
-#include "shipper/flight.h"
 #include "shipper/shipper.h"
+#include "shipper/stream/flight.h"
 
 struct ranges {
     LIST(struct digest_range) list;

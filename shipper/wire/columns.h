@@ -1,7 +1,7 @@
 /* Records to and from the columns of the wire. Safe on any thread. */
 #pragma once
 
-#include "shipper/wire.h"
+#include "shipper/wire/wire.h"
 #include "store/record.h"
 
 /* Zeroed, it is empty and ready. */
