@@ -14,7 +14,6 @@
 #include <sys/file.h>
 #include <sys/random.h>
 #include <sys/resource.h>
-#include <time.h>
 #include <unistd.h>
 
 #define RANDOM_BATCH 32 /* 256 bytes, which getrandom never cuts short */
@@ -265,10 +264,4 @@ uint64_t system_raise_file_limit(void)
 
     struct rlimit raised = {.rlim_cur = limit.rlim_max, .rlim_max = limit.rlim_max};
     return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? raised.rlim_cur : limit.rlim_cur;
-}
-
-void system_sleep(uint64_t duration_ns)
-{
-    struct timespec duration = {(time_t)(duration_ns / SECOND), (long)(duration_ns % SECOND)};
-    nanosleep(&duration, NULL);
 }

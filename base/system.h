@@ -39,8 +39,5 @@ void system_unlock_folder(struct folder_lock *lock);
 /* Whether a path leads to anything, be it a file, a folder or a device. */
 bool system_has_path(const char *path);
 
-/* Blocks the calling thread, so it is never for a loop that runs. A signal may cut it short. */
-void system_sleep(uint64_t duration_ns);
-
 /* Raises the limit on open files as far as is allowed, and returns it. */
 uint64_t system_raise_file_limit(void);

@@ -2,9 +2,9 @@
 
 #include "base/job_queue.h"
 #include "base/memory.h"
+#include "base/thread.h"
 
 #include <pthread.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 
@@ -37,7 +37,6 @@ static struct job *await_job(struct worker_pool *pool)
 static void *work(void *context)
 {
     struct worker_pool *pool = context;
-    pthread_setname_np(pthread_self(), pool->name);
 
     for (struct job *job = await_job(pool); job != NULL; job = await_job(pool)) {
         job->work(job->context);
@@ -49,16 +48,10 @@ static void *work(void *context)
     return NULL;
 }
 
-/* Returns 0 or an errno value. The thread inherits a full mask, so signals go to the loop. */
+/* Returns 0 or an errno value. */
 static int start_thread(struct worker_pool *pool)
 {
-    sigset_t all;
-    sigset_t original;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &original);
-    int failure = pthread_create(&pool->threads[pool->thread_count], NULL, work, pool);
-    pthread_sigmask(SIG_SETMASK, &original, NULL);
-
+    int failure = thread_start(&pool->threads[pool->thread_count], pool->name, work, pool);
     if (failure == 0) {
         pool->thread_count++;
     }

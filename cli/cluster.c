@@ -1,4 +1,4 @@
-#include "base/system.h"
+#include "base/thread.h"
 #include "cli/members.h"
 #include "cli/remote.h"
 #include "cli/terminal.h"
@@ -89,7 +89,7 @@ static json_t *await(const struct invocation *invocation, waiting_fn check, stru
         progress_show(&progress, "Not there yet: %s",
                       field_is_true(cluster, "has_lease") ? members_describe_migration(cluster).text
                                                           : "the node has no lease");
-        system_sleep(POLL_PERIOD_NS);
+        thread_sleep(POLL_PERIOD_NS);
     }
 }
 

@@ -2,6 +2,7 @@
 #include "cli/demo/relay.h"
 
 #include "base/memory.h"
+#include "base/thread.h"
 #include "cli/demo/port.h"
 
 #include <errno.h>
@@ -129,7 +130,7 @@ static void *run(void *context)
 
 static bool start(struct relay *relay, struct error *error)
 {
-    int failure = pthread_create(&relay->thread, NULL, run, relay->base);
+    int failure = thread_start(&relay->thread, "relay", run, relay->base);
 
     relay->is_running = failure == 0;
     return relay->is_running || error_set_errno(error, failure, "cannot start the relay's thread");

@@ -1,12 +1,12 @@
 #include "shipper/http/transport.h"
 
 #include "base/memory.h"
+#include "base/thread.h"
 #include "shipper/http/post.h"
 #include "shipper/wire/envelope.h"
 
 #include <limits.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
 
 #define CONNECTIONS_MAX 16
@@ -261,22 +261,11 @@ static bool open_handles(struct http_transport *transport,
     return true;
 }
 
-/* The thread, and those that libcurl starts from it, leave every signal to the loop. */
 static bool start_thread(struct http_transport *transport, struct error *error)
 {
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    int result = pthread_create(&transport->thread, NULL, run, transport);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-
-    if (result != 0) {
-        return error_set_errno(error, result, "%s: cannot start a thread",
-                               transport->target.address);
-    }
-    pthread_setname_np(transport->thread, "transport");
-    return true;
+    int failure = thread_start(&transport->thread, "transport", run, transport);
+    return failure == 0 ||
+           error_set_errno(error, failure, "%s: cannot start a thread", transport->target.address);
 }
 
 struct transport *http_transport_new(struct system *system,

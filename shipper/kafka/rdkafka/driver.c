@@ -1,9 +1,9 @@
 #include "shipper/kafka/rdkafka/driver.h"
 
+#include "base/thread.h"
 #include "shipper/kafka/rdkafka/inspector.h"
 #include "shipper/kafka/rdkafka/producer.h"
 
-#include <signal.h>
 #include <stdlib.h>
 
 #define LAST_WAIT_NS (1500 * MILLISECOND)
@@ -74,17 +74,9 @@ static void refuse_requests(struct worker *worker)
 
 static void start_worker(struct worker *worker)
 {
-    sigset_t every_signal;
-    sigset_t loops_mask;
-    sigfillset(&every_signal);
-    pthread_sigmask(SIG_BLOCK, &every_signal, &loops_mask);
-    int failure = pthread_create(&worker->thread, NULL, run, worker);
-    pthread_sigmask(SIG_SETMASK, &loops_mask, NULL);
-
+    int failure = thread_start(&worker->thread, "kafka", run, worker);
     worker->state = failure == 0 ? WORKER_RUNNING : WORKER_THREADLESS;
-    if (failure == 0) {
-        pthread_setname_np(worker->thread, "kafka");
-    } else {
+    if (failure != 0) {
         error_set_errno(&worker->agent.breakage, failure, "cannot start a thread for Kafka");
         refuse_requests(worker);
     }
@@ -230,7 +222,7 @@ void rdkafka_driver_free(struct kafka_driver *interface)
     struct env *env = system_env(driver->system);
     uint64_t deadline = env->steady_ns(env) + LAST_WAIT_NS;
     while (driver->links != NULL && env->steady_ns(env) < deadline) {
-        system_sleep(LAST_POLL_NS);
+        thread_sleep(LAST_POLL_NS);
         system_run_posted(driver->system);
     }
 
