@@ -16,7 +16,7 @@ endforeach()
 
 # Random histories, and those of clusters, run a second copy of the files that consult a rule. It
 # comes first in the link and so takes the place of theirs. Only there can a rule be switched off.
-file(GLOB product CONFIGURE_DEPENDS
+file(GLOB_RECURSE product CONFIGURE_DEPENDS
     ${PROJECT_SOURCE_DIR}/store/*.c ${PROJECT_SOURCE_DIR}/shipper/*.c
     ${PROJECT_SOURCE_DIR}/cluster/*.c)
 foreach(source ${product})
