@@ -5,7 +5,7 @@
 #include "store/index.h"
 #include "store/summary.h"
 
-#define LOOKAHEAD_LINES 16
+#define LOOKAHEAD_LINES 32
 
 struct lookahead {
     struct summary_reader reader;
