@@ -3,7 +3,7 @@
 #include "cli/members.h"
 #include "cli/remote.h"
 #include "cli/terminal.h"
-#include "shipper/sites/layout.h"
+#include "shipper/sites/node_name.h"
 
 #include <ctype.h>
 #include <stdlib.h>

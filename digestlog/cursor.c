@@ -95,15 +95,21 @@ enum digestlog_step digestlog_peek(struct digestlog_cursor *cursor, struct diges
     return DIGESTLOG_LOST;
 }
 
+/* How far the cursor's block can be read without the disk. */
+static size_t end_in_memory(const struct digestlog_cursor *cursor)
+{
+    const struct block *block = cursor->block;
+    return block != NULL && block_is_in_memory(block) ? block->items.size : 0;
+}
+
 size_t digestlog_look_ahead(const struct digestlog_cursor *cursor, struct digestlog_entry *entries,
                             size_t count_max)
 {
-    const struct block *block = cursor->block;
-    size_t end = block != NULL && block_is_in_memory(block) ? block->items.size : 0;
+    size_t end = end_in_memory(cursor);
     size_t count = 0;
     struct block_item found;
     for (size_t at = cursor->offset; at < end && count < count_max; at += found.size) {
-        block_get_item(&block->items, at, &found);
+        block_get_item(&cursor->block->items, at, &found);
         if (found.cut_serial == 0) {
             entries[count++] = found.shown.entry;
         }
@@ -121,12 +127,11 @@ void digestlog_advance(struct digestlog_cursor *cursor)
 size_t digestlog_skip(struct digestlog_cursor *cursor, uint64_t origin, uint64_t end,
                       size_t count_max, uint64_t *last)
 {
-    const struct block *block = cursor->block;
-    size_t size = block != NULL && block_is_in_memory(block) ? block->items.size : 0;
+    size_t size = end_in_memory(cursor);
     size_t count = 0;
     for (; cursor->offset < size && count < count_max; count++) {
         struct block_item found;
-        block_get_item(&block->items, cursor->offset, &found);
+        block_get_item(&cursor->block->items, cursor->offset, &found);
         const struct digestlog_entry *entry = &found.shown.entry;
         if (found.cut_serial != 0 || entry->origin != origin || entry->applied > end) {
             break;

@@ -116,8 +116,7 @@ enum digestlog_step digestlog_peek(struct digestlog_cursor *cursor, struct diges
 void digestlog_advance(struct digestlog_cursor *cursor);
 
 /* Passes, in one go, some of the entries of one origin that come next: at most `count_max`, and
- * none later than `end`. Returns how many, and if any, sets `last` to the applied time of the last.
- */
+ * none later than `end`. Returns how many; if any, `last` gets the applied time of the last. */
 size_t digestlog_skip(struct digestlog_cursor *cursor, uint64_t origin, uint64_t end,
                       size_t count_max, uint64_t *last);
 

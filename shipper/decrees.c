@@ -1,6 +1,6 @@
 #include "shipper/decrees.h"
 
-#include "shipper/sites/layout.h"
+#include "shipper/sites/node_name.h"
 
 static bool decree_can_be(enum steering order)
 {

@@ -102,8 +102,7 @@ void store_visit_range(struct store *store, struct digest_range range,
                        void (*visit)(void *context, const struct store_item *item), void *context);
 
 /* Like store_get, but a tombstone is read too, and a record that is known to be lost is
- * STORE_ABSENT. `slot` is the one that its item had; while it still has that, it spares a search.
- */
+ * STORE_ABSENT. `slot` is the one that its item had; while that holds, it spares a search. */
 enum store_result store_read_any(struct store *store, const struct digest *digest, uint32_t slot,
                                  struct store_access *access, struct record *record);
 

@@ -1,6 +1,6 @@
 #include "shipper/receiver/reception.h"
 
-#include "shipper/sites/layout.h"
+#include "shipper/sites/node_name.h"
 #include "store/truncation.h"
 
 #include <stdlib.h>

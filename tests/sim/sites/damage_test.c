@@ -135,6 +135,15 @@ static struct plan plan_with_further_site(void)
     return plan;
 }
 
+/* Once D has had time to take the closed marks, its reconcile withholds the write at A. */
+static void expect_d_to_spare(struct world *world, int write)
+{
+    world_run(world, 10 * SECOND);
+    site_steer(&world->sites[D], STEER_RECONCILE, A);
+    AWAIT(world, script_stream_stats(world, D, A).withheld == 1);
+    ck_assert_int_eq(script_serving(world, A, KEY), write);
+}
+
 START_TEST(the_only_good_copy_survives_a_further_site_that_takes_the_closed_marks)
 {
     struct world *world = script_begin(_i, plan_with_further_site());
@@ -145,10 +154,7 @@ START_TEST(the_only_good_copy_survives_a_further_site_that_takes_the_closed_mark
 
     site_wipe(&world->sites[D], "");
     site_start(&world->sites[D]);
-    world_run(world, 10 * SECOND);
-    site_steer(&world->sites[D], STEER_RECONCILE, A);
-    AWAIT(world, script_stream_stats(world, D, A).withheld == 1);
-    ck_assert_int_eq(script_serving(world, A, KEY), write);
+    expect_d_to_spare(world, write);
     script_end(world);
 }
 END_TEST
@@ -167,10 +173,7 @@ START_TEST(the_only_good_copy_survives_a_site_that_ships_back_and_takes_the_mark
     world_run(world, 20 * SECOND);
 
     site_steer(&world->sites[B], STEER_RESUME, D);
-    world_run(world, 10 * SECOND);
-    site_steer(&world->sites[D], STEER_RECONCILE, A);
-    AWAIT(world, script_stream_stats(world, D, A).withheld == 1);
-    ck_assert_int_eq(script_serving(world, A, KEY), write);
+    expect_d_to_spare(world, write);
     script_end(world);
 }
 END_TEST
